@@ -1,0 +1,1 @@
+"""The mathematics, free of I/O. One agent and the simulator run the same code."""

@@ -1,0 +1,19 @@
+"""Array types, and their form as bytes on every machine."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Keys = NDArray[np.uint64]
+
+_LITTLE_ENDIAN = np.dtype("<f8")
+
+
+def to_bytes(values: Floats) -> bytes:
+    return values.astype(_LITTLE_ENDIAN, copy=False).tobytes()
+
+
+def from_bytes(data: bytes) -> Floats:
+    return np.frombuffer(data, _LITTLE_ENDIAN)

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, names, limits and safe storage."""

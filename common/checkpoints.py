@@ -1,0 +1,66 @@
+"""Numbered checkpoints in a folder. One that is returned is exactly what was saved.
+
+A file is MAGIC, a format byte, the SHA-256 of the rest, and msgpack [owner, number, content].
+"""
+
+import hashlib
+import logging
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from .errors import InputError
+from .storage import write_atomically, writing
+
+log = logging.getLogger(__name__)
+
+_MAGIC = b"A2CK"
+_FORMAT = 1
+_HEAD = len(_MAGIC) + 1 + 32
+
+
+class Checkpoints:
+    def __init__(self, folder: Path, owner: str) -> None:
+        self._folder, self._owner = folder, owner
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+        found = (path.stem for path in folder.glob("*.ckpt"))
+        self.numbers = sorted({int(stem) for stem in found if stem.isdecimal()})
+        for number in list(self.numbers):
+            self.load(number)
+
+    def save(self, number: int, content: dict[str, Any]) -> None:
+        body = msgpack.packb([self._owner, number, content])
+        version = bytes([_FORMAT])
+        digest = hashlib.sha256(version + body).digest()
+        write_atomically(self._path(number), _MAGIC + version + digest + body)
+        self.numbers = sorted({*self.numbers, number})
+
+    def load(self, number: int) -> dict[str, Any] | None:
+        """The content, or None after striking a damaged checkpoint off the list."""
+        path = self._path(number)
+        try:
+            data = path.read_bytes()
+        except OSError:
+            data = b""
+        version, digest, body = data[4:5], data[5:_HEAD], data[_HEAD:]
+        if data.startswith(_MAGIC) and digest == hashlib.sha256(version + body).digest():
+            if version[0] != _FORMAT:
+                raise InputError(f"{path} has format {version[0]}: upgrade a2c-ucb to read it")
+            owner, saved_as, content = msgpack.unpackb(body)
+            if (owner, saved_as) == (self._owner, number):
+                return dict(content)
+        log.warning("checkpoint %s is damaged or not this role's, and is passed over", path)
+        self.numbers = [other for other in self.numbers if other != number]
+        return None
+
+    def keep(self, first: int = 0, last: float = float("inf")) -> None:
+        """Delete the checkpoints outside first…last."""
+        for number in [n for n in self.numbers if not first <= n <= last]:
+            with writing(self._path(number)):
+                self._path(number).unlink(missing_ok=True)
+            self.numbers.remove(number)
+
+    def _path(self, number: int) -> Path:
+        return self._folder / f"{number:012d}.ckpt"

@@ -1,0 +1,57 @@
+"""The stated limits, checked before anything large is allocated."""
+
+from pathlib import Path
+
+from .errors import InputError
+
+AGENTS = 100_000
+ARMS = 10_000
+AGENT_ARM_PAIRS = 100_000_000
+EDGES = 5_000_000
+ROUNDS = 1_000_000_000
+RUNS = 100_000
+WINDOW = 10_000
+FILE_BYTES = 2**30
+FILE_LINES = 50_000_000
+NAME_LENGTH = 256
+
+
+def check_limit(what: str, count: int, limit: int) -> None:
+    if count > limit:
+        raise InputError(f"{what}: {count:,} is past the limit of {limit:,}")
+
+
+def available_memory() -> int:
+    import psutil
+
+    free = int(psutil.virtual_memory().available)
+    # In a container the host's free memory says little.
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        try:
+            free = min(free, int(Path("/sys/fs/cgroup", name).read_text()))
+        except (OSError, ValueError):
+            continue
+    return free
+
+
+def check_memory(what: str, needed: int, cure: str) -> None:
+    free = available_memory()
+    if needed > free:
+        raise InputError(
+            f"{what} would need about {needed / 2**30:,.1f} GiB of memory, "
+            f"and {free / 2**30:,.1f} GiB is free. {cure}"
+        )
+
+
+def raise_file_limit(needed: int, what: str) -> None:
+    """Let this process and its children open `needed` descriptors, or refuse."""
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if hard != resource.RLIM_INFINITY and needed > hard:
+        raise InputError(
+            f"{what} needs {needed:,} file descriptors, and the limit is {hard:,}. "
+            "Raise it (ulimit -n), or use fewer agents"
+        )
+    if soft != resource.RLIM_INFINITY and needed > soft:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))

@@ -1,0 +1,57 @@
+"""Names of agents and arms are any text. These functions order them and keep them harmless."""
+
+import hashlib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from .errors import InputError
+from .limits import NAME_LENGTH
+
+_SIGNED_NUMBER = re.compile(r"[+-][0-9]+(\.[0-9]+)?")
+_INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def check_name(name: str, where: str) -> str:
+    if not name:
+        raise InputError(f"{where}: a name is empty")
+    if len(name) > NAME_LENGTH:
+        raise InputError(f"{where}: '{name[:30]}…' is past the limit of {NAME_LENGTH} characters")
+    if name[0] in "=+-@" and not _SIGNED_NUMBER.fullmatch(name):
+        raise InputError(
+            f"{where}: the name '{name}' starts with '{name[0]}', so a spreadsheet that opens "
+            "the results would run it as a formula. Rename it"
+        )
+    return name
+
+
+def as_name(value: object, where: str) -> str:
+    """A name from text or an integer, without the spaces around it."""
+    if isinstance(value, bool) or not (isinstance(value, str) or hasattr(value, "__index__")):
+        raise InputError(f"{where}: a name must be text or a whole number, not {value!r}")
+    return check_name(str(value).strip(), where)
+
+
+def natural_order(names: Iterable[str]) -> tuple[str, ...]:
+    """The one canonical order, in which 'n2' comes before 'n10'."""
+
+    def key(name: str) -> tuple[list[str | int], str]:
+        parts = re.split("([0-9]+)", name)
+        return [int(part) if i % 2 else part for i, part in enumerate(parts)], name
+
+    return tuple(sorted(set(names), key=key))
+
+
+def slug(name: str) -> str:
+    """A name fit for a folder, a host and a Compose service. Plain names stay as they are."""
+    if len(name) <= 32 and re.fullmatch("[a-z0-9]+(-[a-z0-9]+)*", name):
+        return name
+    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+    stem = re.sub("[^a-z0-9]+", "-", letters)[:20].strip("-") or "x"
+    # No plain name has two hyphens in a row, so this cannot collide with one.
+    return f"{stem}--{hashlib.sha256(name.encode()).hexdigest()[:10]}"
+
+
+def printable(text: str) -> str:
+    """Text that cannot move a terminal's cursor or start a line of its own."""
+    return _INVISIBLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)

@@ -1,0 +1,67 @@
+"""Checked records, and the versioned JSON files that hold them."""
+
+import json
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from .errors import InputError, some, suggest
+from .storage import write_atomically
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            for key in data:
+                if key not in cls.model_fields:
+                    raise ValueError(f"unknown key '{key}': {suggest(key, cls.model_fields)}")
+        return data
+
+    @classmethod
+    def checked(cls, data: object, where: str) -> Self:
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            problems = (_explain(problem) for problem in error.errors())
+            raise InputError(f"{where}: {some(problems, most=3, separator='; ')}") from None
+
+
+def _explain(problem: Any) -> str:
+    key = ".".join(str(part) for part in problem["loc"])
+    text = str(problem["msg"]).removeprefix("Value error, ")
+    if problem["type"] == "missing":
+        return f"the key '{key}' is missing"
+    if problem["type"] != "value_error" and isinstance(problem["input"], str | int | float):
+        text += f", not {problem['input']!r:.60}"
+    return f"{key}: {text}" if key else text
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """A JSON file of ours, in a format that this release knows."""
+    try:
+        data = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    if not isinstance(data, dict) or "format" not in data:
+        raise InputError(f"{path} is damaged: it states no format")
+    if data["format"] != 1:
+        raise InputError(f"{path} has format {data['format']}: upgrade a2c-ucb to read it")
+    return data
+
+
+class Stored(Record):
+    format: Literal[1] = 1
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        return cls.checked(read_json(path), str(path))
+
+    def write(self, path: Path) -> None:
+        write_atomically(path, self.model_dump_json().encode() + b"\n")

@@ -1,0 +1,136 @@
+"""From a TOML file or a built-in name to a checked scenario."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..bandit.arrays import Flags
+from ..common import limits
+from ..common.errors import InputError, suggest
+from ..common.names import as_name, natural_order
+from ..tables.text import read_toml
+from ..topologies.digraph import Digraph, digraph_from
+from ..topologies.generators import generate
+from ..topologies.graph_files import graph_format, read_graph
+from ..topologies.source import NetworkSource
+from ..topologies.table_files import read_table
+from .access import check_access, read_access
+from .measurements import read_measurements
+from .model import Rewards, Scenario, Settings, access_rows
+from .schema import RewardSource, ScenarioFile
+
+log = logging.getLogger(__name__)
+
+DEFAULT = "paper-6"
+_BUILTIN = Path(__file__).parent / "builtin"
+
+
+def builtin_names() -> list[str]:
+    return sorted(path.stem for path in _BUILTIN.glob("*.toml"))
+
+
+def load(source: str, overrides: Mapping[str, object] | None = None) -> Scenario:
+    """`overrides` holds settings from the command line; None means not given."""
+    given = {key: value for key, value in (overrides or {}).items() if value is not None}
+    Settings.checked(given, "the options")
+    path = Path(source)
+    if source in builtin_names() and not path.is_file():
+        path = _BUILTIN / f"{source}.toml"
+    elif not path.exists():
+        raise InputError(
+            f"'{source}' is neither a file nor a built-in scenario: "
+            f"{suggest(source, builtin_names())}"
+        )
+    if path.suffix == ".json":
+        return Scenario.read(path).changed(**given)
+    data = read_toml(path) | given
+    file = ScenarioFile.checked(data, source)
+    if file.rewards.kind == "live" and "policy" not in data:
+        file = file.model_copy(update={"policy": "relay-thompson"})
+    graph = _network(file.network, file.seed, path)
+    listed_arms, rewards = _rewards(file.rewards, path)
+    check_size(len(graph.agents), len(listed_arms))
+    allowed = read_access(file.access, path, graph.agents, listed_arms)
+    return assemble(source, path.stem, file, graph, natural_order(listed_arms), allowed, rewards)
+
+
+def check_size(agents: int, arms: int) -> None:
+    limits.check_limit("arms", arms, limits.ARMS)
+    limits.check_limit("agents × arms", agents * arms, limits.AGENT_ARM_PAIRS)
+
+
+def assemble(
+    where: str,
+    name: str,
+    settings: Settings,
+    graph: Digraph,
+    arms: tuple[str, ...],
+    allowed: Flags,
+    rewards: Rewards,
+) -> Scenario:
+    check_access(allowed, graph.agents, arms, where)
+    fields = {key: getattr(settings, key) for key in Settings.model_fields} | {
+        "name": name,
+        "agents": graph.agents,
+        "arms": arms,
+        "senders": graph.senders.tolist(),
+        "receivers": graph.receivers.tolist(),
+        "access": access_rows(allowed),
+        "rewards": rewards,
+    }
+    scenario = Scenario.checked(fields, where)
+    if scenario.alpha <= 1 and scenario.policy_class.uses_alpha:
+        log.warning("alpha is %g, and the paper's guarantee needs alpha > 1", scenario.alpha)
+    return scenario
+
+
+def _network(source: NetworkSource, seed: int, path: Path) -> Digraph:
+    if source.generator and source.agents:
+        seed = seed if source.seed is None else source.seed
+        return generate(source.generator, source.agents, source.degree, seed)
+    if source.file is not None:
+        file = path.parent / source.file
+        if graph_format(file):
+            return read_graph(file, source.encoding, source.undirected)
+        return read_table(file, source)
+    where = f"{path}: network.edges"
+    edges = [(as_name(a, where), as_name(b, where)) for a, b in source.edges or ()]
+    return digraph_from(edges, where, undirected=source.undirected)
+
+
+def distinct_names(values: list[object], where: str) -> list[str]:
+    names = [as_name(value, where) for value in values]
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(f"{where}: '{twice}' is there twice")
+    return names
+
+
+def _rewards(source: RewardSource, path: Path) -> tuple[list[str], Rewards]:
+    """The arms as the user listed them, and the rewards in canonical order."""
+    arms = distinct_names(source.arms or [], f"{path}: rewards.arms")
+    if source.kind == "replay":
+        columns = read_measurements(path.parent / str(source.file), source, arms)
+        order = natural_order(columns)
+        return arms or list(order), Rewards.replaying([columns[arm] for arm in order])
+    fields: dict[str, object] = {"kind": source.kind}
+    if source.means is not None:
+        named = distinct_names(list(source.means), f"{path}: rewards.means")
+        arms = arms or named
+        if set(named) != set(arms):
+            raise InputError(f"{path}: rewards.means and rewards.arms name different arms")
+        means = dict(zip(named, source.means.values(), strict=True))
+        fields["means"] = [means[arm] for arm in natural_order(arms)]
+    if source.kind == "beta":
+        fields["concentration"] = source.concentration
+    elif source.kind == "live":
+        fields |= {"worst": source.worst, "best": source.best, "half_life": source.half_life}
+    elif source.kind == "python":
+        file, _, name = str(source.function).rpartition(":")
+        if not file or not name.isidentifier():
+            raise InputError(f'{path}: rewards.function must look like "file.py:name"')
+        if not (path.parent / file).is_file():
+            raise InputError(f"{path}: rewards.function: there is no file {path.parent / file}")
+        fields |= {"function_file": str((path.parent / file).resolve()), "function_name": name}
+        fields["call_timeout"] = source.call_timeout
+    return arms, Rewards.checked(fields, str(path))

@@ -1,0 +1,1 @@
+"""Digraphs: their files, generators and diagnostics."""

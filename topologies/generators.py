@@ -1,0 +1,66 @@
+"""Families of strongly connected digraphs on agents 1…N. Only `random` uses the seed."""
+
+import itertools
+import math
+
+import numpy as np
+
+from ..bandit.draws import Purpose, derive, streams, uniform
+from ..common import limits
+from ..common.errors import InputError, suggest
+from .digraph import Digraph, digraph_from
+
+_Edges = set[tuple[int, int]]
+
+
+def generate(kind: str, agents: int, degree: float, seed: int) -> Digraph:
+    limits.check_limit("agents", agents, limits.AGENTS)
+    if kind == "ring":
+        edges = _cycle(list(range(agents)))
+    elif kind == "complete":
+        limits.check_limit("edges", agents * (agents - 1), limits.EDGES)
+        edges = set(itertools.permutations(range(agents), 2))
+    elif kind == "star":
+        edges = {(0, leaf) for leaf in range(1, agents)}
+    elif kind == "grid":
+        edges = _grid(agents)
+    elif kind == "random":
+        edges = _random(agents, degree, seed)
+    else:
+        known = ["ring", "complete", "star", "grid", "random"]
+        raise InputError(f"unknown generator '{kind}': {suggest(kind, known)}")
+    named = [(str(a + 1), str(b + 1)) for a, b in edges]
+    return digraph_from(named, f"the {kind} network", undirected=kind in ("star", "grid"))
+
+
+def _cycle(order: list[int]) -> _Edges:
+    return set(zip(order, order[1:] + order[:1], strict=True))
+
+
+def _grid(agents: int) -> _Edges:
+    """As square as it can be, filled row by row."""
+    columns = math.isqrt(agents - 1) + 1
+    across = {(i, i + 1) for i in range(agents - 1) if (i + 1) % columns}
+    return across | {(i, i + columns) for i in range(agents - columns)}
+
+
+def _random(agents: int, degree: float, seed: int) -> _Edges:
+    """A cycle through everyone, then chords until the mean out-degree is `degree`.
+
+    The draws are our own, since libraries' streams may change between their releases.
+    """
+    wanted = min(round(agents * degree), agents * (agents - 1))
+    limits.check_limit("edges", wanted, limits.EDGES)
+    keys = streams(seed, Purpose.GRAPH, np.arange(agents), range(1))[:, 0]
+    edges = _cycle(np.argsort(keys).tolist())
+    for attempt in itertools.count():
+        if len(edges) >= wanted:
+            break
+        senders, receivers = (
+            (uniform(derive(keys, 2 * attempt + end)) * agents).astype(int).tolist()
+            for end in (0, 1)
+        )
+        for edge in zip(senders, receivers, strict=True):
+            if edge[0] != edge[1] and len(edges) < wanted:
+                edges.add(edge)
+    return edges

@@ -1,0 +1,40 @@
+"""The `[network]` table of a scenario."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, StrictBool, StrictInt, model_validator
+
+from ..common.stored import Record
+
+
+class FileSource(Record):
+    """The keys that every table file takes."""
+
+    file: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = Field(None, min_length=1, max_length=1)
+
+
+class NetworkSource(FileSource):
+    edges: list[tuple[Any, Any]] | None = None
+    generator: str | None = None
+    agents: StrictInt | None = Field(None, ge=2)
+    degree: float = Field(3, ge=1, le=1e6)
+    seed: StrictInt | None = Field(None, ge=0, lt=2**63)
+    undirected: StrictBool = False
+    layout: Literal["edges", "matrix"] | None = None
+    senders: Literal["rows", "columns"] | None = None
+    source_column: str | None = None
+    target_column: str | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(x is not None for x in (self.edges, self.file, self.generator)) != 1:
+            raise ValueError("give exactly one of edges, file and generator")
+        if (self.generator is None) != (self.agents is None):
+            raise ValueError("generator and agents go together")
+        if (self.source_column is None) != (self.target_column is None):
+            raise ValueError("source_column and target_column go together")
+        if self.generator and self.undirected:
+            raise ValueError("undirected applies to edges and files, not to a generator")
+        return self
