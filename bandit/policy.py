@@ -38,6 +38,8 @@ class Policy(ABC):
 
     sharing: ClassVar[Sharing] = Sharing.NONE
     planes: ClassVar[int] = 2
+    # Whether a share with a negative number can only be a fault, and is dropped.
+    nonnegative: ClassVar[bool] = False
     uses_alpha: ClassVar[bool] = False
     needs_full_access: ClassVar[bool] = False
     simulator_only: ClassVar[bool] = False

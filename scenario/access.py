@@ -29,7 +29,9 @@ class _Grants:
 
     def agent(self, name: str, where: str) -> int:
         if name not in self.agents:
-            raise InputError(f"{where}: no agent '{name}' in the network; {suggest(name, self.agents)}")
+            raise InputError(
+                f"{where}: no agent '{name}' in the network; {suggest(name, self.agents)}"
+            )
         return self.agents[name]
 
     def arm(self, name: str, where: str) -> int | slice:
@@ -69,7 +71,9 @@ def check_access(allowed: Flags, agents: Sequence[str], arms: Sequence[str], whe
 
 def _read_file(table: Table, source: AccessSource, grants: _Grants) -> None:
     def columns(cells: list[str]) -> tuple[int, int] | None:
-        agent = find_column(cells, [source.agent_column] if source.agent_column else _AGENT_HEADINGS)
+        agent = find_column(
+            cells, [source.agent_column] if source.agent_column else _AGENT_HEADINGS
+        )
         arm = find_column(cells, [source.arm_column] if source.arm_column else ARM_HEADINGS)
         if agent is None or arm is None or cells[arm] in grants.arms:
             return None
@@ -179,7 +183,9 @@ def _explain_misfit(table: Table, rows: list[Row], grants: _Grants) -> None:
             grants.agent(row.cells[0], table.where(row.line))
     for row in rows[1:]:
         if len(row.cells) != table.width:
-            raise table.error(row.line, f"{len(row.cells)} cells, where most rows have {table.width}")
+            raise table.error(
+                row.line, f"{len(row.cells)} cells, where most rows have {table.width}"
+            )
     raise table.error(
         first.line,
         f"{len(rows)} rows of {len(rows[-1].cells)} cells are neither a 0/1 matrix of "

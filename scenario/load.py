@@ -42,7 +42,10 @@ def load(source: str, overrides: Mapping[str, object] | None = None) -> Scenario
             f"{suggest(source, builtin_names())}"
         )
     if path.suffix == ".json":
-        return Scenario.read(path).changed(**given)
+        stored = Scenario.read(path)
+        if function := stored.rewards.function_file:
+            given["rewards"] = stored.rewards.calling((path.parent / function).resolve())
+        return stored.changed(**given)
     data = read_toml(path) | given
     file = ScenarioFile.checked(data, source)
     if file.rewards.kind == "live" and "policy" not in data:

@@ -93,7 +93,11 @@ def _long_columns(table: Table, header: Row, source: RewardSource) -> tuple[int,
             (source.value_column, "value_column", _VALUE_HEADINGS),
         )
     )
-    rest = [i for i, c in enumerate(plain) if i not in (arm, value) and heading(c) not in _INDEX_HEADINGS]
+    rest = [
+        i
+        for i, c in enumerate(plain)
+        if i not in (arm, value) and heading(c) not in _INDEX_HEADINGS
+    ]
     if len(rest) == 1:
         arm, value = rest[0] if arm is None else arm, rest[0] if value is None else value
     if arm is None or value is None or arm == value:
@@ -102,7 +106,9 @@ def _long_columns(table: Table, header: Row, source: RewardSource) -> tuple[int,
     if rivals and not source.value_column:
         raise table.error(header.line, "several columns may hold the values. Set value_column")
     if rest and not (source.arm_column and source.value_column):
-        table.notice(f"arms are read from '{header.cells[arm]}', values from '{header.cells[value]}'")
+        table.notice(
+            f"arms are read from '{header.cells[arm]}', values from '{header.cells[value]}'"
+        )
     return arm, value
 
 
@@ -175,7 +181,9 @@ def _looks_long(table: Table, header: Row, columns: list[int]) -> bool:
     if any(cells and not any(map(is_number, cells)) for cells in values):
         return True
     labels = [
-        all(map(str.isdecimal, cells)) and set(cells) - {"0", "1"} and 2 * len(set(cells)) <= len(cells)
+        all(map(str.isdecimal, cells))
+        and set(cells) - {"0", "1"}
+        and 2 * len(set(cells)) <= len(cells)
         for cells in values
     ]
     return len(columns) <= 3 and any(labels) and not all(labels)

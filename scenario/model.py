@@ -4,6 +4,7 @@ import base64
 import zlib
 from collections.abc import Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -34,7 +35,9 @@ class Settings(Record):
     def _in_range(self) -> Self:
         limits.check_limit("rounds", self.rounds, limits.ROUNDS)
         if self.policy not in policy_names():
-            raise ValueError(f"unknown policy '{self.policy}': {suggest(self.policy, policy_names())}")
+            raise ValueError(
+                f"unknown policy '{self.policy}': {suggest(self.policy, policy_names())}"
+            )
         return self
 
 
@@ -63,6 +66,9 @@ class Rewards(Record):
             samples=base64.b64encode(packed).decode(),
             sample_counts=tuple(len(column) for column in ordered),
         )
+
+    def calling(self, function_file: Path) -> Self:
+        return self.model_copy(update={"function_file": str(function_file)})
 
     @cached_property
     def sample_values(self) -> Floats:

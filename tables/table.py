@@ -94,7 +94,9 @@ class Table:
         """The column that the scenario's `key` names."""
         found = find_column(header.cells, [name])
         if found is None:
-            raise self.error(header.line, f"{key}: no column '{name}'; {suggest(name, header.cells)}")
+            raise self.error(
+                header.line, f"{key}: no column '{name}'; {suggest(name, header.cells)}"
+            )
         if header.cells.count(header.cells[found]) > 1:
             raise self.error(header.line, f"two columns are named '{name}'")
         return found

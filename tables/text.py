@@ -26,7 +26,9 @@ _MARKS = (
 _NOT_TEXT = {b"PK\x03\x04": "a workbook or zip archive", b"\xd0\xcf\x11\xe0": "an Excel workbook"}
 _NOT_TEXT[b"MATLAB 5.0 MAT"] = _NOT_TEXT[b"MATLAB 7.3 MAT"] = "a MATLAB binary file"
 # Western text has no run of accented letters, and no such sign inside a word.
-_NOT_WESTERN = re.compile(rb"[\xc0-\xff]{3}|[A-Za-z][\xa3\xa5\xb3\xb9\xbe\xbf][a-z]|\xa3[\xc0-\xff]")
+_NOT_WESTERN = re.compile(
+    rb"[\xc0-\xff]{3}|[A-Za-z][\xa3\xa5\xb3\xb9\xbe\xbf][a-z]|\xa3[\xc0-\xff]"
+)
 
 
 @dataclass(frozen=True)

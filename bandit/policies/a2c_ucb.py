@@ -15,6 +15,7 @@ class A2cUcb(Policy):
     """The state is ŝ (`reward_sum`), n̂ (`pull_count`), û (`access_mass`) and ŷ (`weight`)."""
 
     sharing = Sharing.SUM
+    nonnegative = True
     uses_alpha = True
 
     def __init__(self, cohort: Cohort) -> None:

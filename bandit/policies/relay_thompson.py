@@ -12,6 +12,7 @@ class RelayThompson(Policy):
     """Planes 0 and 1 are the agent's own totals; 2 and 3 are the sum of everyone else's."""
 
     sharing = Sharing.RELAY
+    nonnegative = True
     planes = 4
 
     def __init__(self, cohort: Cohort) -> None:

@@ -1,0 +1,71 @@
+"""Arguments and options that several commands share."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, BadParameter, Option
+
+from ..common import limits
+
+DEFAULT_SCENARIO = "paper-6"
+
+
+def _finite(seconds: float | None) -> float | None:
+    if seconds is not None and not math.isfinite(seconds):
+        raise BadParameter("give a finite number of seconds")
+    return seconds
+
+
+SCENARIO = Argument(
+    metavar="[SCENARIO]",
+    help="A TOML file, or paper-6 (the default), paper-30, ring-30 or funnel-30.",
+    show_default=False,
+)
+Source = Annotated[str, SCENARIO]
+Rounds = Annotated[int | None, Option(help="Override the scenario's rounds.")]
+Seed = Annotated[int | None, Option(help="Override the scenario's seed.")]
+Policy = Annotated[
+    str | None, Option(help="Override the scenario's policy: a2c-ucb, relay-thompson, ucb1, …")
+]
+Alpha = Annotated[float | None, Option(help="Override the scenario's alpha.")]
+Out = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Where the results go; by default a new folder in runs/."),
+]
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Replace what an earlier command left in DIR.")
+]
+Runs = Annotated[int, Option(min=1, help="Monte Carlo runs.")]
+Workers = Annotated[
+    int | None, Option(min=1, help="Processes to use; by default one for each core.")
+]
+Window = Annotated[
+    int, Option(min=1, max=limits.WINDOW, help="Rounds opened at a time; 1 is a strict barrier.")
+]
+CheckpointSeconds = Annotated[
+    float | None,
+    Option(
+        min=0,
+        callback=_finite,
+        help="Time between checkpoints; by default 1 s for every 25 agents, at least 1.",
+    ),
+]
+_TIMEOUT = Option(
+    min=1, metavar="SECONDS", callback=_finite, help="Give up on a missing peer after this long."
+)
+Timeout = Annotated[float, _TIMEOUT]
+OptionalTimeout = Annotated[float | None, _TIMEOUT]
+BundlePath = Annotated[Path, Argument(metavar="BUNDLE", help="A folder that `deploy` wrote.")]
+Bind = Annotated[
+    str | None, Option(metavar="HOST:PORT", help="Listen here, not where the bundle says.")
+]
+State = Annotated[
+    Path | None, Option(metavar="DIR", help="Keep checkpoints here, not in BUNDLE/state.")
+]
+
+
+def settings(
+    rounds: int | None, seed: int | None, policy: str | None, alpha: float | None
+) -> dict[str, object]:
+    return {"rounds": rounds, "seed": seed, "policy": policy, "alpha": alpha}

@@ -1,0 +1,119 @@
+"""The three role commands, and `status`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ..common.errors import InputError
+from ..common.names import printable
+from . import options as o
+
+
+def coordinator(
+    folder: o.BundlePath,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Where the results go; an unfinished run there is resumed."),
+    ] = None,
+    window: o.Window = 1,
+    checkpoint_seconds: o.CheckpointSeconds = None,
+    timeout: o.OptionalTimeout = None,
+    bind: o.Bind = None,
+    verify: Annotated[bool, Option("--verify", help="Verify the run at its end.")] = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Open the rounds and write the results."""
+    from ..coordinator.machine import Pace
+    from ..coordinator.process import run_coordinator
+    from ..records.folder import Results, next_folder
+    from ..scenario.model import FILE_NAME, Scenario
+    from ..studies.simulation import report_one
+    from ..wire.bundle import Bundle
+    from . import run
+
+    bundle = Bundle.open(folder, "coordinator", bind=bind, timeout=timeout)
+    scenario = Scenario.read(folder / FILE_NAME)
+    results = Results(out or next_folder(f"deployment-{bundle.manifest.deployment[:8]}"))
+    if checkpoint_seconds is None:
+        checkpoint_seconds = max(1, len(scenario.agents) / 25)
+    pace = Pace(window, checkpoint_seconds, bundle.timeout)
+    run_coordinator(
+        bundle, scenario, results, pace, overwrite, lambda o: report_one(results, scenario, o)
+    )
+    # Under `run` the supervisor shows them.
+    if logging.getLogger(__name__).isEnabledFor(logging.INFO):
+        run.show_results(results, scenario)
+    if verify:
+        run.verify(results.path)
+
+
+def environment(
+    folder: o.BundlePath,
+    timeout: o.OptionalTimeout = None,
+    bind: o.Bind = None,
+    state: o.State = None,
+) -> None:
+    """Serve the rewards."""
+    from ..environment.process import run_environment
+    from ..wire.bundle import Bundle
+
+    run_environment(Bundle.open(folder, "environment", bind=bind, timeout=timeout, state=state))
+
+
+def agent(
+    folder: o.BundlePath,
+    timeout: o.OptionalTimeout = None,
+    bind: o.Bind = None,
+    state: o.State = None,
+    serve: Annotated[bool, Option("--serve", help="Offer a live agent over HTTP.")] = False,
+    http: Annotated[
+        str, Option(metavar="HOST:PORT", help="With --serve: where to offer it.")
+    ] = "127.0.0.1:8400",
+    token: Annotated[
+        str | None,
+        Option(
+            envvar="A2C_UCB_TOKEN", help="With --serve: the bearer token that callers must send."
+        ),
+    ] = None,
+) -> None:
+    """Be one agent."""
+    if serve:
+        try:
+            from ..agent.serve import serve_agent
+        except ModuleNotFoundError:
+            raise InputError("--serve needs an extra: pip install 'a2c-ucb[serve]'") from None
+        serve_agent(folder, http, token, bind, state)
+        return
+    from ..agent.process import run_agent
+    from ..wire.bundle import Bundle
+
+    run_agent(Bundle.open(folder, "agent", bind=bind, timeout=timeout, state=state))
+
+
+def status(
+    folder: o.BundlePath,
+    address: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Ask here, not at the advertised address.")
+    ] = None,
+    timeout: o.Timeout = 5,
+) -> None:
+    """With the coordinator's bundle: who has joined, the round, and who is awaited."""
+    from ..coordinator.status import ask
+    from ..wire.bundle import Bundle
+    from ..wire.messages import COORDINATOR
+
+    bundle = Bundle.open(folder, "coordinator")
+    answer = ask(bundle, address, timeout)
+    members = [peer for peer in bundle.manifest.accepts if peer.number != COORDINATOR]
+    joined = set(answer.joined)
+    for line in (
+        f"round: {answer.round} of {answer.rounds}",
+        f"joined: {', '.join(p.label for p in members if p.number in joined) or 'nobody'}",
+        f"missing: {', '.join(p.label for p in members if p.number not in joined) or 'nobody'}",
+        f"waiting for: {answer.waiting or 'nobody'}",
+        f"recoveries: {answer.recoveries}",
+        f"dropped messages: {answer.dropped}",
+    ):
+        print(printable(line))

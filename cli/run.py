@@ -1,0 +1,126 @@
+"""`run`, `simulate` and `verify`."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from ..common.errors import InputError
+from . import options as o
+
+if TYPE_CHECKING:
+    from ..records.folder import Results
+    from ..scenario.model import Scenario
+    from ..wire.messages import Status
+
+log = logging.getLogger(__name__)
+
+
+def run(
+    source: Annotated[str | None, o.SCENARIO] = None,
+    out: o.Out = None,
+    window: o.Window = 1,
+    resume: Annotated[bool, Option("--resume", help="Go on from DIR's last checkpoint.")] = False,
+    rounds: o.Rounds = None,
+    seed: o.Seed = None,
+    policy: o.Policy = None,
+    alpha: o.Alpha = None,
+    overwrite: o.Overwrite = False,
+    timeout: o.Timeout = 120,
+    checkpoint_seconds: o.CheckpointSeconds = None,
+    max_restarts: Annotated[int, Option(min=0, help="Restarts of killed roles, in all.")] = 100,
+) -> None:
+    """Run every role as its own process on this machine."""
+    from ..launch.supervisor import Supervision, check_capacity, supervise
+    from ..records.folder import latest_unfinished, results_at
+    from ..scenario.load import load
+    from ..studies.inspection import warn_if_starved
+    from .display import progress
+
+    if resume:
+        if overwrite:
+            raise InputError("give --resume or --overwrite, not both")
+        stored = results_at(out or latest_unfinished(), "run")
+        if not stored.scenario.exists() or not (stored.unfinished or stored.finished):
+            raise InputError(f"{stored.path} holds no run to resume. Leave out --resume")
+        out, source = stored.path, source or str(stored.scenario)
+    scenario = load(source or o.DEFAULT_SCENARIO, o.settings(rounds, seed, policy, alpha))
+    scenario.require_rounds()
+    check_capacity(scenario)
+    warn_if_starved(scenario)
+    results = results_at(out, "run")
+    pace = ["--window", str(window)]
+    if checkpoint_seconds is not None:
+        pace += ["--checkpoint-seconds", str(checkpoint_seconds)]
+    with results.lock():
+        if resume:
+            results.require_same(scenario)
+        else:
+            results.claim(overwrite)
+        if not results.finished:
+            results.open_run(scenario)
+            with progress(scenario.rounds) as show:
+                plan = Supervision(timeout, max_restarts, pace)
+                supervise(scenario, results, plan, lambda status: show(*_progress_of(status)))
+    show_results(results, scenario)
+
+
+def _progress_of(status: "Status | None") -> tuple[int, str]:
+    if status is None:
+        return 0, "starting"
+    if status.round == status.rounds:
+        return status.round, "writing the results"
+    return status.round, f"waiting for {status.waiting}" if status.waiting else ""
+
+
+def show_results(results: "Results", scenario: "Scenario") -> None:
+    from ..records.summary import read_summary_head
+    from ..studies.tables import MOST_ROWS, agent_table, regret_table
+    from .display import show_tables
+
+    summary = read_summary_head(results.summary, MOST_ROWS)
+    regret = regret_table(scenario, summary["regret"], summary["runs"])
+    show_tables([agent_table(scenario, summary["agents"].items()), regret])
+    rate, recoveries = summary["timing"]["rounds_per_second"], summary["recoveries"]
+    log.info("%.0f rounds a second, %d recoveries", rate, recoveries)
+    print(f"Results are in {results.path}")
+
+
+def simulate(
+    source: o.Source = o.DEFAULT_SCENARIO,
+    out: o.Out = None,
+    runs: o.Runs = 1,
+    rounds: o.Rounds = None,
+    seed: o.Seed = None,
+    policy: o.Policy = None,
+    alpha: o.Alpha = None,
+    workers: o.Workers = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Play the scenario in the centralized simulator."""
+    from ..records.folder import results_at
+    from ..scenario.load import load
+    from ..simulator.cores import count_workers
+    from ..studies.inspection import warn_if_starved
+    from ..studies.simulation import simulate_into
+    from .display import progress
+
+    scenario = load(source, o.settings(rounds, seed, policy, alpha))
+    scenario.require_rounds()
+    workers = count_workers([scenario], runs, workers)
+    warn_if_starved(scenario)
+    results = results_at(out, "simulation")
+    with results.lock():
+        results.claim(overwrite)
+        with progress(scenario.rounds) as show:
+            simulate_into(results, scenario, runs, workers, show)
+    show_results(results, scenario)
+
+
+def verify(folder: Annotated[Path, Argument(metavar="DIR", help="A finished run.")]) -> None:
+    """Check that a finished run equals the simulator exactly."""
+    from ..records.folder import Results
+    from ..simulator import verify as checker
+
+    print(checker.verify(Results(folder)))

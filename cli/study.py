@@ -1,0 +1,77 @@
+"""`inspect`, `compare` and `reproduce`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from . import options as o
+
+
+def inspect(
+    source: o.Source = o.DEFAULT_SCENARIO,
+    rounds: o.Rounds = None,
+    seed: o.Seed = None,
+    policy: o.Policy = None,
+    alpha: o.Alpha = None,
+) -> None:
+    """Check a scenario and describe its network."""
+    from ..scenario.load import load
+    from ..studies import inspection
+    from .display import show_tables
+
+    show_tables(inspection.inspect(load(source, o.settings(rounds, seed, policy, alpha))))
+
+
+def compare(
+    source: o.Source = o.DEFAULT_SCENARIO,
+    policy: Annotated[
+        list[str] | None,
+        Option(help="Repeat for each policy; by default a2c-ucb, ucb1 and relay-thompson."),
+    ] = None,
+    alpha: Annotated[list[float] | None, Option(help="Repeat to vary alpha.")] = None,
+    runs: o.Runs = 50,
+    out: o.Out = None,
+    rounds: o.Rounds = None,
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use this Dask cluster, not local cores.")
+    ] = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Simulate several policies on the same reward draws."""
+    from ..records.folder import results_at
+    from ..scenario.load import load
+    from ..studies import compare as study
+    from ..studies.tables import comparison_table
+    from .display import show_tables
+
+    policies = policy or ["a2c-ucb", "ucb1", "relay-thompson"]
+    scenario = load(source, o.settings(rounds, seed, policies[0], None))
+    variants = study.contenders(scenario, policies, alpha or [])
+    results = results_at(out, "comparison")
+    with results.lock():
+        results.require_free(overwrite)
+        series = study.compare(variants, runs, workers, scheduler)
+        results.claim(overwrite)
+        study.write_comparison(results, series)
+    show_tables([comparison_table(series)])
+    print(f"Results are in {results.path}")
+
+
+def reproduce(
+    out: o.Out = None,
+    rounds: o.Rounds = None,
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Run the paper's two experiments, and check its claims."""
+    from ..records.folder import results_at
+    from ..studies import reproduce as study
+    from .display import show_tables
+
+    results = results_at(out, "reproduction")
+    with results.lock():
+        show_tables(study.reproduce(results, overwrite, workers, rounds=rounds, seed=seed))
+    print(f"Results are in {results.path}")

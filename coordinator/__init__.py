@@ -1,0 +1,1 @@
+"""The coordinator: it opens rounds, recovers from faults and writes the results."""

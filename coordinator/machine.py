@@ -1,0 +1,277 @@
+"""The coordinator: it opens a window of rounds only when everyone has finished the last.
+
+Whenever a process is new or has lost its place, a new epoch starts from the latest checkpoint that
+everyone holds. Lost messages need no epoch: whoever sent them sends them again.
+"""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..common.errors import RunError
+from ..scenario.model import Scenario
+from ..wire.codec import decode_values
+from ..wire.machine import CALLERS, Describe, Machine
+from ..wire.member import HOW_TO_RESUME
+from ..wire.messages import (
+    COORDINATOR,
+    ENVIRONMENT,
+    STALE,
+    Command,
+    Dropped,
+    Hello,
+    Message,
+    Open,
+    Order,
+    Query,
+    Report,
+    Send,
+    Status,
+)
+from .recorder import Recorder
+from .roster import SILENCE, Admission, Roster
+
+log = logging.getLogger(__name__)
+
+# A report holds at most this many pulls, whatever the window.
+REPORT_CELLS = 100_000
+_GOODBYE_PATIENCE = 10.0
+# A process with no checkpoints may be a second copy of one that has them.
+_SETBACK_PATIENCE = 5.0
+_LOG_EVERY = 5.0
+
+
+@dataclass(frozen=True)
+class Pace:
+    window: int
+    checkpoint_seconds: float
+    timeout: float
+
+
+class CoordinatorMachine(Machine):
+    def __init__(
+        self, scenario: Scenario, recorder: Recorder, pace: Pace, beat: int, describe: Describe
+    ) -> None:
+        super().__init__()
+        self.expects = CALLERS
+        self._scenario, self._recorder, self._pace = scenario, recorder, pace
+        self._describe, self._size = describe, len(scenario.agents)
+        self._state_length = scenario.policy_class.state_length(len(scenario.arms))
+        self._roster = Roster(self._size, beat, describe)
+        self._run, self._epoch = recorder.attempts.run, recorder.attempts.epoch
+        self._playing = False
+        self._window: Open | None = None
+        self._start = self._recorded = self._keep_from = 0
+        self._played, self._played_for = 0, 0.0
+        self._moved_at = self._opened_at = self._saved_at = self._next_log = 0.0
+        self._holdup = ""
+        self._left: set[int] = set()
+
+    def receive(self, sender: int, message: Message, now: float) -> list[Send]:
+        if type(message) is Report and sender == ENVIRONMENT:
+            return self._on_report(message, now)
+        if type(message) is Hello and sender != COORDINATOR:
+            return self._on_hello(sender, message, now)
+        if type(message) is Query and sender == COORDINATOR:
+            return [((sender,), self.status(now))]
+        raise Dropped("unexpected")
+
+    def tick(self, now: float) -> list[Send]:
+        if self._recorder.outcome:
+            self.done = now - self._moved_at > min(_GOODBYE_PATIENCE, self._pace.timeout)
+            return []
+        self._mind_deadline(now)
+        if self._playing:
+            self._recorder.trace.flush()
+            self._prune()
+        return self._advance(now)
+
+    def status(self, now: float) -> Status:
+        roster, recorder = self._roster, self._recorder
+        joined = set(roster.members) - set(roster.missing(now))
+        return Status(
+            round=recorder.round,
+            rounds=self._scenario.rounds,
+            recoveries=recorder.recoveries,
+            dropped=self._all_dropped(),
+            joined=tuple(sorted(joined)),
+            waiting=self._holdup if not recorder.outcome else "",
+        )
+
+    def farewell(self, failure: str) -> list[Send]:
+        return [self._order(member, "abort", failure[:4000]) for member in self._roster.seats]
+
+    def other_protocol(self, sender: int, cause: str) -> list[Send]:
+        # Anything in our own version lets the peer name the mismatch too.
+        return [((sender,), Query())]
+
+    def _on_report(self, report: Report, now: float) -> list[Send]:
+        recorder, window = self._recorder, self._window
+        if not self._playing or report[:2] != (self._run, self._epoch):
+            raise Dropped(STALE)
+        if window and report.through == window.after:
+            return [((ENVIRONMENT,), window)]
+        due = window.through if window else self._start
+        if report.through != due or recorder.round == self._scenario.rounds:
+            raise Dropped(STALE)
+        if not len(report.arms) == len(report.rewards) == (due - recorder.round) * self._size:
+            raise Dropped("wrongly shaped")
+        if window:
+            if (
+                min(*report.arms, *report.rewards) < 0
+                or max(report.rewards) > 1
+                or max(report.arms) >= len(self._scenario.arms)
+            ):
+                raise Dropped("not finite, or out of range")
+            recorder.add(report.arms, report.rewards)
+            self._played += window.through - window.after
+            self._played_for += now - self._opened_at
+            if window.save:
+                recorder.save()
+        else:
+            self._saved_at = now
+        self._moved_at = self._opened_at = now
+        return self._advance(now) if due == self._scenario.rounds else self._open_next(now)
+
+    def _open_next(self, now: float) -> list[Send]:
+        after, rounds = self._recorder.round, self._scenario.rounds
+        width = min(self._pace.window, max(1, REPORT_CELLS // self._size))
+        through = min(after + width, rounds)
+        save = through < rounds and now - self._saved_at >= self._pace.checkpoint_seconds
+        if save:
+            self._saved_at = now
+        self._window = Open(self._run, self._epoch, after, through, save)
+        return [((ENVIRONMENT,), self._window)]
+
+    def _on_hello(self, member: int, hello: Hello, now: float) -> list[Send]:
+        if hello.state:
+            decode_values(hello.state, self._state_length, nonnegative=False)
+        if not 0 <= hello.epoch < 2**62:
+            raise Dropped("not finite, or out of range")
+        before = self._roster.seats.get(member)
+        was_playing = before is not None and self._in_epoch(before.hello)
+        round_before = before.hello.round if before else 0
+        admission = self._roster.admit(member, hello, now)
+        if admission is Admission.REFUSED:
+            cause = f"{self._describe(member)} is started twice: another copy is already running"
+            log.warning("%s", cause)
+            return [self._order(member, "refuse", cause, hello)]
+        if admission is Admission.DISPLACED:
+            return [self._order(member, "wait", "", hello)]
+        if self._recorder.outcome:
+            return self._see_off(member, hello)
+        if hello.phase == "failed":
+            raise RunError(f"{self._describe(member)} failed: {hello.note}{HOW_TO_RESUME}")
+        if admission is Admission.NEW:
+            log.info("%s has joined%s", self._describe(member), " again" if before else "")
+            self._playing, self._moved_at = False, now
+        elif hello.epoch >= self._epoch and not self._in_epoch(hello):
+            self._playing = False
+        elif self._pace.window > 1 and hello.round > round_before:
+            # A wide window may take longer than the timeout, and is no stall.
+            self._moved_at = now
+        if member == ENVIRONMENT and self._playing and not was_playing and self._in_epoch(hello):
+            return self._tell_everyone()
+        return self._advance(now) or [self._standing_order(member)]
+
+    def _in_epoch(self, hello: Hello) -> bool:
+        return (hello.run, hello.epoch, hello.phase) == (self._run, self._epoch, "playing")
+
+    def _advance(self, now: float) -> list[Send]:
+        """Start an epoch or end the run, if the time for either has come."""
+        seats = self._roster.seats
+        if not self._playing:
+            ready = self._roster.complete() and all(
+                s.hello.run == self._run for s in seats.values()
+            )
+            return self._begin_epoch(now) if ready and not self._roster.missing(now) else []
+        if self._recorder.round < self._scenario.rounds:
+            return []
+        hellos = [seats[agent].hello for agent in range(self._size)]
+        if not all(hello.state and self._in_epoch(hello) for hello in hellos):
+            return []
+        states = np.stack(
+            [decode_values(h.state, self._state_length, nonnegative=False) for h in hellos]
+        )
+        rate = self._played / max(self._played_for, 1e-9)
+        self._recorder.finish(states, rate, self._all_dropped())
+        self._playing, self._moved_at = False, now
+        return [self._order(member, "finish") for member in seats]
+
+    def _begin_epoch(self, now: float) -> list[Send]:
+        recorder = self._recorder
+        start = self._roster.common_checkpoints(recorder.saved.numbers)[-1]
+        if start < self._keep_from and now - self._moved_at < min(
+            _SETBACK_PATIENCE, self._pace.timeout / 2
+        ):
+            return []
+        recorded = max(self._recorded, *recorder.saved.numbers, 0)
+        epoch = 1 + max(self._epoch, *(seat.hello.epoch for seat in self._roster.seats.values()))
+        if not recorder.begin(epoch, start):
+            return []
+        if recorder.recoveries:
+            log.info("recovery %d: going on from round %d", recorder.recoveries, start + 1)
+        self._epoch, self._start, self._recorded = epoch, start, recorded
+        self._playing, self._window, self._keep_from, self._moved_at = True, None, 0, now
+        return self._tell_everyone()
+
+    def _prune(self) -> None:
+        """Keep two checkpoints that everyone holds, in case the newer is damaged."""
+        if all(self._in_epoch(seat.hello) for seat in self._roster.seats.values()):
+            common = self._roster.common_checkpoints(self._recorder.saved.numbers)
+            self._keep_from = max(self._keep_from, common[-2:][0])
+            self._recorder.saved.keep(first=self._keep_from)
+
+    def _see_off(self, member: int, hello: Hello) -> list[Send]:
+        if hello.phase == "leaving":
+            self._left.add(member)
+            self.done = len(self._left) == len(self._roster.members)
+            return []
+        # One who has left and is back has come for the next run.
+        return [self._order(member, "wait" if member in self._left else "finish")]
+
+    def _mind_deadline(self, now: float) -> None:
+        roster, timeout = self._roster, self._pace.timeout
+        silence = min(SILENCE, timeout)
+        missing = roster.missing(now, silence)
+        if not missing and roster.working_on():
+            self._moved_at = now
+        stalled = bool(missing) or now - self._moved_at > silence / 2
+        self._holdup = roster.holdup(now, silence) if stalled or roster.working_on() else ""
+        if now - self._moved_at > timeout:
+            raise RunError(f"gave up after {timeout:g} s waiting for {self._holdup}{HOW_TO_RESUME}")
+        if now >= self._next_log:
+            self._next_log = now + _LOG_EVERY
+            waiting = f", waiting for {self._holdup}" if self._holdup else ""
+            log.info("round %d of %d%s", self._recorder.round, self._scenario.rounds, waiting)
+
+    def _tell_everyone(self) -> list[Send]:
+        return [self._standing_order(member) for member in self._roster.members]
+
+    def _standing_order(self, member: int) -> Send:
+        # Agents start after the reward server, so that their first requests find it ready.
+        go = self._playing and (
+            member == ENVIRONMENT or self._in_epoch(self._roster.seats[ENVIRONMENT].hello)
+        )
+        note = "" if self._holdup == self._roster.working_on() else self._holdup
+        return self._order(member, "play" if go else "wait", note)
+
+    def _order(
+        self, member: int, command: Command, note: str = "", to: Hello | None = None
+    ) -> Send:
+        return (member,), Order(
+            incarnation=(to or self._roster.seats[member].hello).incarnation,
+            beat=self._roster.next_beat(),
+            command=command,
+            run=self._run,
+            epoch=self._epoch,
+            start=self._start,
+            recorded=self._recorded,
+            keep_from=self._keep_from,
+            note=note,
+        )
+
+    def _all_dropped(self) -> int:
+        counts = (min(max(s.hello.dropped, 0), 2**40) for s in self._roster.seats.values())
+        return self.dropped.total() + sum(counts)

@@ -1,0 +1,42 @@
+"""The `coordinator` command: the state machine on its sockets, then the result files."""
+
+import secrets
+from collections.abc import Callable
+from contextlib import closing
+
+from ..records.folder import Results
+from ..records.outcome import Outcome
+from ..records.summary import write_summary
+from ..scenario.model import Scenario
+from ..wire.bundle import Bundle
+from ..wire.network import Network
+from ..wire.sockets import Bounds
+from .machine import REPORT_CELLS, CoordinatorMachine, Pace
+from .recorder import Recorder
+
+# A pull takes at most 12 bytes in a report; the rest is room for an agent's final state.
+BOUNDS = Bounds(12 * REPORT_CELLS + 2**20)
+
+
+def run_coordinator(
+    bundle: Bundle,
+    scenario: Scenario,
+    results: Results,
+    pace: Pace,
+    overwrite: bool,
+    write_report: Callable[[Outcome], None],
+) -> None:
+    # The port is taken first: a second copy must fail before it touches any results.
+    with Network(bundle, BOUNDS) as network:
+        results.open_run(scenario, overwrite)
+        with results.lock(results.checkpoints):
+            recorder = Recorder(results, scenario, 1 + secrets.randbits(62))
+            with closing(recorder.trace):
+                beat = 1 + secrets.randbits(62)
+                network.run(CoordinatorMachine(scenario, recorder, pace, beat, network.describe))
+            network.close()
+            assert recorder.outcome
+            write_report(recorder.outcome)
+            figures = recorder.rate, recorder.recoveries, recorder.dropped
+            write_summary(results.summary, scenario, recorder.outcome, *figures)
+            results.close_run()

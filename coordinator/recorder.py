@@ -1,0 +1,103 @@
+"""The coordinator's memory on disk: the trace, the tally, and checkpoints that tie them together."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..bandit.arrays import Floats, from_bytes, to_bytes
+from ..common.checkpoints import Checkpoints
+from ..common.stored import Stored
+from ..records.folder import Results
+from ..records.outcome import Outcome, Tally
+from ..records.trace import TraceWriter
+from ..scenario.model import Scenario
+
+log = logging.getLogger(__name__)
+
+
+class Attempts(Stored):
+    run: int
+    epoch: int = 0
+    begun: int = 0
+
+
+class Recorder:
+    def __init__(self, results: Results, scenario: Scenario, fresh_run: int) -> None:
+        self._scenario, self._attempts_file = scenario, results.checkpoints / "run.json"
+        if not self._attempts_file.exists():
+            Attempts(run=fresh_run).write(self._attempts_file)
+        self.attempts = Attempts.read(self._attempts_file)
+        self.saved = Checkpoints(results.checkpoints, f"coordinator of run {self.attempts.run}")
+        self.trace = TraceWriter(results.trace, scenario)
+        self.round = 0
+        # Set, with the figures after it, once the run is over.
+        self.outcome: Outcome | None = None
+        self.rate, self.dropped = 0.0, 0
+        self._tally = Tally(scenario)
+        for number in reversed(self.saved.numbers):
+            content = self.saved.load(number)
+            if content and self.trace.holds(content["length"], content["checksum"]):
+                if number == scenario.rounds:
+                    self._restore(number, content)
+                    self._conclude(content)
+                break
+            log.warning(
+                "%s is damaged before round %d, which is played again", results.trace, number
+            )
+            self.saved.keep(last=number - 1)
+
+    @property
+    def recoveries(self) -> int:
+        return max(self.attempts.begun - 1, 0)
+
+    def begin(self, epoch: int, start: int) -> bool:
+        """Go back to the end of round `start`. False if that checkpoint is damaged."""
+        content = self.saved.load(start) if start else None
+        if start and content is None:
+            return False
+        self.attempts = Attempts(run=self.attempts.run, epoch=epoch, begun=self.attempts.begun + 1)
+        self.attempts.write(self._attempts_file)
+        self.saved.keep(last=start)
+        self._restore(start, content)
+        return True
+
+    def add(self, arms: Sequence[int], rewards: Sequence[float]) -> None:
+        """Whole rounds, in order of round and then agent."""
+        size = len(self._scenario.agents)
+        for row, column in enumerate(np.array(arms, np.int64).reshape(-1, size, 1)):
+            self.round += 1
+            cells = slice(row * size, (row + 1) * size)
+            self.trace.add(self.round, arms[cells], rewards[cells])
+            self._tally.add(self.round, column)
+
+    def save(self, **more: object) -> None:
+        self.trace.flush(sync=True)
+        content = {
+            "length": self.trace.length,
+            "checksum": self.trace.checksum,
+            "pulls": to_bytes(self._tally.pulls.astype(np.float64)),
+            "curve": to_bytes(self._tally.curves),
+        }
+        self.saved.save(self.round, content | more)
+
+    def finish(self, states: Floats, rate: float, dropped: int) -> None:
+        """After this checkpoint the results can be written with no other role's help."""
+        ending = {"states": to_bytes(states), "rate": rate, "dropped": dropped}
+        self.save(**ending)
+        self._conclude(ending)
+
+    def _restore(self, round_: int, content: dict[str, Any] | None) -> None:
+        self.round, self._tally = round_, Tally(self._scenario)
+        if content is None:
+            self.trace.rewind()
+            return
+        self.trace.rewind(content["length"], content["checksum"])
+        self._tally.pulls[...] = from_bytes(content["pulls"]).reshape(self._tally.pulls.shape)
+        self._tally.curves[...] = from_bytes(content["curve"])
+
+    def _conclude(self, ending: dict[str, Any]) -> None:
+        states = from_bytes(ending["states"]).reshape(len(self._scenario.agents), -1)
+        self.outcome = Outcome.of(self._tally, states)
+        self.rate, self.dropped = ending["rate"], ending["dropped"]

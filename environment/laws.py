@@ -1,0 +1,61 @@
+"""Rewards that follow from the seed. Asked twice, they answer the same, and need no journal."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..bandit.arrays import Flags, Floats, Ints, Keys
+from ..bandit.draws import Purpose, beta, derive, streams, uniform
+from ..scenario.model import Rewards
+from .source import RewardSource
+
+# From one key and one arm for each pull, to its reward.
+Law = Callable[[Keys, Ints], Floats]
+
+
+def law_of(rewards: Rewards) -> Law:
+    means = np.array(rewards.means)
+    if rewards.kind == "bernoulli":
+        return lambda keys, arms: (uniform(keys) < means[arms]).astype(np.float64)
+    if rewards.kind == "beta":
+        return _beta_law(means, rewards.concentration or 0)
+    values, counts = rewards.sample_values, np.array(rewards.sample_counts)
+    starts = np.cumsum(counts) - counts
+    return lambda keys, arms: values[starts[arms] + (uniform(keys) * counts[arms]).astype(np.int64)]
+
+
+def _beta_law(means: Floats, concentration: float) -> Law:
+    # Drawing about the nearer end keeps tiny shapes from overflowing, and 0 and 1 exact.
+    near = np.maximum(np.minimum(means, 1 - means), 1e-300)
+
+    def draw(keys: Keys, arms: Ints) -> Floats:
+        part = near[arms].ravel()
+        drawn = beta(keys.ravel(), part * concentration, (1 - part) * concentration)
+        drawn = drawn.reshape(arms.shape)
+        # Rounding hides the last bits of log and exp, which differ between processors.
+        return np.rint(np.where(means[arms] > 0.5, 1 - drawn, drawn) * 1e6) / 1e6
+
+    return draw
+
+
+class SeededSource(RewardSource):
+    """Draws many rounds at once for every arm that may be pulled: NumPy is slow on one number."""
+
+    def __init__(self, rewards: Rewards, allowed: Flags, seed: int) -> None:
+        self._law = law_of(rewards)
+        agents, self._arms = np.nonzero(allowed)
+        self._keys = streams(seed, Purpose.REWARD, agents, range(1))[:, 0]
+        self._column = np.cumsum(allowed).reshape(allowed.shape) - 1
+        self._rounds = max(1, 2**14 // len(agents))
+        self._blocks: dict[int, Floats] = {}
+
+    def reward(self, agent: int, arm: int, round_: int) -> float:
+        number, row = divmod(round_, self._rounds)
+        if number not in self._blocks:
+            # Agents in a wide window may be a few blocks apart.
+            if len(self._blocks) >= 16:
+                del self._blocks[next(iter(self._blocks))]
+            rounds = np.arange(self._rounds)[:, None] + number * self._rounds
+            keys = derive(self._keys, rounds)
+            self._blocks[number] = self._law(keys, np.broadcast_to(self._arms, keys.shape))
+        return self._blocks[number].item(row, self._column.item(agent, arm))

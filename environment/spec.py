@@ -1,0 +1,15 @@
+"""All that the reward server is told: the rewards and the access matrix, but not the graph."""
+
+from ..common.stored import Stored
+from ..scenario.model import Rewards
+
+FILE_NAME = "environment.json"
+
+
+class EnvironmentSpec(Stored):
+    agents: tuple[str, ...]
+    arms: tuple[str, ...]
+    access: tuple[str, ...]
+    rewards: Rewards
+    seed: int
+    rounds: int

@@ -1,0 +1,1 @@
+"""Bundles, container files and the local supervisor."""

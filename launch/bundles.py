@@ -1,0 +1,139 @@
+"""Writing one bundle for each role, with fresh keys and only what that role may know."""
+
+import secrets
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import zmq
+
+from ..agent import spec as agent
+from ..common.errors import InputError
+from ..common.storage import make_folder, write_atomically
+from ..environment import spec as environment
+from ..scenario import model
+from ..scenario.model import Rewards, Scenario
+from ..wire.address import Address
+from ..wire.bundle import MANIFEST, SECRET, Identity, Manifest
+from ..wire.messages import COORDINATOR, ENVIRONMENT
+from .hosts import Place
+from .roles import roles_of
+
+COMPOSE_FILE, STACK_FILE = "docker-compose.yml", "stack.yml"
+
+
+def claim_deployment(folder: Path, overwrite: bool) -> None:
+    make_folder(folder)
+    bundles = [manifest.parent for manifest in folder.glob(f"*/{MANIFEST}")]
+    files = [path for name in (COMPOSE_FILE, STACK_FILE) if (path := folder / name).exists()]
+    if (bundles or files) and not overwrite:
+        raise InputError(
+            f"{folder} already holds a deployment. Give another --out, or add --overwrite to "
+            "replace its keys and the state of its roles"
+        )
+    for bundle in bundles:
+        shutil.rmtree(bundle)
+    for path in files:
+        path.unlink()
+
+
+def carry_function(rewards: Rewards, folder: Path) -> Rewards:
+    """Copy a user's reward function into the folder, and point the rewards at the copy."""
+    if rewards.function_file is None:
+        return rewards
+    copy = Path("reward_function.py")
+    write_atomically(folder / copy, Path(rewards.function_file).read_bytes())
+    return rewards.calling(copy)
+
+
+def write_bundles(
+    scenario: Scenario,
+    places: Mapping[int, Place],
+    folders: Mapping[int, Path],
+    timeout: float,
+    *,
+    portable: bool = True,
+) -> str:
+    """Returns the deployment's id. Unless `portable`, a reward function stays where it is."""
+    roles, deployment = roles_of(scenario), secrets.token_hex(8)
+    keys = {role.number: zmq.curve_keypair() for role in roles}
+    identities = {
+        role.number: Identity(
+            number=role.number,
+            label=role.label,
+            address=str(Address.parse(places[role.number].address)),
+            public_key=keys[role.number][0].decode(),
+        )
+        for role in roles
+    }
+    for role in roles:
+        folder, place = folders[role.number], places[role.number]
+        make_folder(folder.parent)
+        make_folder(folder, 0o700)
+        write_atomically(folder / SECRET, keys[role.number][1] + b"\n", 0o600)
+        _write_knowledge(scenario, role.number, folder, portable)
+        accepts, dials = _peers(scenario, role.number)
+        Manifest(
+            deployment=deployment,
+            role=role.command,
+            me=identities[role.number],
+            bind=place.bind or str(Address.parse(place.address).default_bind()),
+            timeout=timeout,
+            accepts=tuple(identities[number] for number in accepts),
+            dials=tuple(identities[number] for number in dials),
+        ).write(folder / MANIFEST)
+    return deployment
+
+
+def _peers(scenario: Scenario, number: int) -> tuple[list[int], list[int]]:
+    """Who may connect to a role, and to whom it connects."""
+    agents, graph = list(range(len(scenario.agents))) if number < 0 else [], scenario.graph
+    if number == COORDINATOR:
+        # Its own key lets `status` in.
+        return [COORDINATOR, ENVIRONMENT, *agents], []
+    if number == ENVIRONMENT:
+        return agents, [COORDINATOR]
+    hubs = [] if scenario.live else [COORDINATOR, ENVIRONMENT]
+    return graph.in_neighbours[number].tolist(), hubs + graph.out_neighbours[number].tolist()
+
+
+def _write_knowledge(scenario: Scenario, number: int, folder: Path, portable: bool) -> None:
+    if number == COORDINATOR:
+        scenario.write(folder / model.FILE_NAME)
+    elif number == ENVIRONMENT:
+        rewards = carry_function(scenario.rewards, folder) if portable else scenario.rewards
+        environment_spec(scenario, rewards).write(folder / environment.FILE_NAME)
+    else:
+        agent_spec(scenario, number).write(folder / agent.FILE_NAME)
+
+
+def environment_spec(scenario: Scenario, rewards: Rewards) -> environment.EnvironmentSpec:
+    return environment.EnvironmentSpec(
+        agents=scenario.agents,
+        arms=scenario.arms,
+        access=scenario.access,
+        rewards=rewards,
+        seed=scenario.seed,
+        rounds=scenario.rounds,
+    )
+
+
+def agent_spec(scenario: Scenario, index: int) -> agent.AgentSpec:
+    return agent.AgentSpec(
+        name=scenario.agents[index],
+        index=index,
+        network_size=len(scenario.agents),
+        arms=scenario.arms,
+        own_arms=tuple(np.flatnonzero(scenario.allowed[index]).tolist()),
+        in_neighbours=tuple(scenario.graph.in_neighbours[index].tolist()),
+        out_neighbours=tuple(scenario.graph.out_neighbours[index].tolist()),
+        policy=scenario.policy,
+        alpha=scenario.alpha,
+        seed=scenario.seed,
+        rounds=scenario.rounds,
+        live=scenario.live,
+        worst=scenario.rewards.worst,
+        best=scenario.rewards.best,
+        half_life=scenario.rewards.half_life,
+    )

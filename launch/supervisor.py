@@ -1,0 +1,147 @@
+"""`run`: write bundles, start each role's own command on them, and restart what is killed."""
+
+import logging
+import os
+import shlex
+import shutil
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from ..common import limits
+from ..common.errors import InputError, RunError
+from ..coordinator.status import watch
+from ..records.folder import Results
+from ..scenario.model import Scenario
+from ..wire.bundle import Bundle
+from ..wire.member import HOW_TO_RESUME
+from ..wire.messages import COORDINATOR, Status
+from ..wire.network import descriptors_needed
+from .bundles import write_bundles
+from .children import Child, end_all
+from .hosts import local_places
+from .roles import roles_of
+
+log = logging.getLogger(__name__)
+
+# What a role's process holds beyond the libraries that all of them share.
+_PROCESS_BYTES = 40 * 2**20
+
+
+@dataclass(frozen=True)
+class Supervision:
+    timeout: float
+    max_restarts: int
+    coordinator_options: Sequence[str]
+
+
+def check_capacity(scenario: Scenario) -> None:
+    size, graph = len(scenario.agents), scenario.graph
+    what = f"running {len(roles_of(scenario)):,} processes of {scenario.policy}"
+    share = 8 * scenario.policy_class.share_length(len(scenario.arms), size)
+    needed = (size + 2) * _PROCESS_BYTES + share * (3 * len(scenario.senders) + 4 * size)
+    limits.check_memory(what, needed, "Use `simulate`, or `deploy` on several hosts")
+    limits.raise_file_limit(descriptors_needed(size + 2, int(graph.out_degree.max()) + 2), what)
+
+
+def resume_command(results: Results) -> str:
+    return f"a2c-ucb run --resume --out {shlex.quote(str(results.path))}"
+
+
+def supervise(
+    scenario: Scenario, results: Results, plan: Supervision, show: Callable[[Status | None], None]
+) -> None:
+    """Take the open run in `results` to its end."""
+    roles = roles_of(scenario)
+    folders = {role.number: results.work.absolute() / "roles" / role.folder for role in roles}
+    children: list[Child] = []
+    lifeline, held_end = os.pipe()
+    with local_places(scenario) as places, _stop_signals() as signals:
+        try:
+            write_bundles(scenario, places, folders, plan.timeout, portable=False)
+            for role in roles:
+                arguments = [role.command, str(folders[role.number])]
+                if role.number == COORDINATOR:
+                    arguments += ["--out", str(results.path.absolute()), *plan.coordinator_options]
+                if not signals:
+                    children.append(Child(role.label, arguments, lifeline))
+            minder = _Minder(children, results, plan)
+
+            def on_tick(status: Status | None, now: float) -> bool:
+                show(status)
+                return bool(signals) or minder.finished(status, now)
+
+            watch(Bundle.open(folders[COORDINATOR], "coordinator"), on_tick)
+        finally:
+            end_all(children)
+            os.close(lifeline)
+            os.close(held_end)
+    if not results.finished:
+        log.warning("stopped. Go on with: %s", resume_command(results))
+        raise KeyboardInterrupt
+    shutil.rmtree(results.work, ignore_errors=True)
+
+
+@contextmanager
+def _stop_signals() -> Iterator[list[int]]:
+    """Note signals in place of raising, so that none falls between a fork and its record."""
+    caught: list[int] = []
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    before = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in numbers}
+    try:
+        yield caught
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+class _Minder:
+    def __init__(self, children: list[Child], results: Results, plan: Supervision) -> None:
+        self._children, self._results, self._plan = children, results, plan
+        self._restarts = 0
+        self._last_status: Status | None = None
+        self._heard_at = 0.0
+
+    def finished(self, status: Status | None, now: float) -> bool:
+        ended = [child for child in self._children if child.process.poll() is not None]
+        for child in self._children:
+            for line in child.lines():
+                log.info("%s: %s", child.label, line)
+        if self._children[0] in ended and self._results.finished:
+            return True
+        # The coordinator comes first, and its account of a failure is the fullest.
+        for child in ended:
+            if child.process.returncode and not child.was_killed:
+                raise self._failure(child)
+        for child in ended:
+            if child.was_killed:
+                self._restart(child)
+        if status is not self._last_status:
+            self._last_status, self._heard_at = status, now
+        # While roles run they mind the coordinator; this covers its writing of the results.
+        if now - self._heard_at > self._plan.timeout + 300:
+            raise RunError(f"gave up waiting for the coordinator. {self._cure()}")
+        return False
+
+    def _restart(self, child: Child) -> None:
+        self._restarts += 1
+        if self._restarts > self._plan.max_restarts:
+            raise RunError(
+                f"{child.label} was killed, and the limit of {self._plan.max_restarts} restarts "
+                f"(--max-restarts) is used up. {self._cure()}"
+            )
+        log.warning("%s was killed, and is started again", child.label)
+        child.close()
+        child.start()
+
+    def _failure(self, child: Child) -> Exception:
+        code = child.process.returncode
+        cause = child.error.removesuffix(HOW_TO_RESUME) or f"it exited with status {code}"
+        kind = InputError if code == 2 else RunError
+        return kind(f"{child.label}: {cause}. {self._cure()}")
+
+    def _cure(self) -> str:
+        return f"Go on with: {resume_command(self._results)}"

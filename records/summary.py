@@ -1,0 +1,87 @@
+"""summary.json, written whole or not at all, and an agent at a time since it can be large."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..bandit.arrays import to_bytes
+from ..common.storage import write_atomically
+from ..common.stored import read_json
+from ..scenario.model import Scenario
+from .outcome import Outcome
+
+_AGENTS = b',\n  "agents": {'
+
+
+def regret_entry(scenario: Scenario, outcome: Outcome) -> dict[str, float | None] | None:
+    mean, stderr = outcome.regret()
+    return None if scenario.gaps is None else {"mean": mean, "stderr": stderr}
+
+
+def agent_entries(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each agent's name and its part of the summary, for the first run."""
+    policy, gaps = outcome.final_policy(scenario), scenario.gaps
+    for i, name in enumerate(scenario.agents):
+        own = np.flatnonzero(scenario.allowed[i])
+        pulls = outcome.pulls[i, own]
+        entry: dict[str, Any] = {
+            "regret": None if gaps is None else math.fsum((pulls * gaps[i, own]).tolist()),
+            "pulls": {
+                scenario.arms[k]: n for k, n in zip(own.tolist(), pulls.tolist(), strict=True)
+            },
+            "state_sha256": hashlib.sha256(to_bytes(outcome.state[i])).hexdigest(),
+        }
+        if published := policy.published(i):
+            entry["state"] = {
+                key: dict(zip(scenario.arms, values.tolist(), strict=True))
+                if values.ndim
+                else float(values)
+                for key, values in published.items()
+            }
+        yield name, entry
+
+
+def write_summary(
+    path: Path, scenario: Scenario, outcome: Outcome, rate: float, recoveries: int, dropped: int
+) -> None:
+    head = {
+        "format": 1,
+        "scenario": scenario.name,
+        "policy": scenario.policy,
+        "alpha": scenario.alpha,
+        "rounds": scenario.rounds,
+        "seed": scenario.seed,
+        "runs": outcome.runs,
+        "regret": regret_entry(scenario, outcome),
+        "access_loss": scenario.access_loss(),
+        "timing": {"rounds_per_second": rate},
+        "recoveries": recoveries,
+        "dropped_messages": dropped,
+    }
+
+    def pieces() -> Iterator[bytes]:
+        yield json.dumps(head, indent=2).removesuffix("\n}").encode() + _AGENTS
+        for i, (name, entry) in enumerate(agent_entries(scenario, outcome)):
+            line = f"{json.dumps(name)}: {json.dumps(entry, allow_nan=False)}"
+            yield f"{',' if i else ''}\n    {line}".encode()
+        yield b"\n  }\n}\n"
+
+    write_atomically(path, pieces())
+
+
+def read_summary_head(path: Path, agents: int) -> dict[str, Any]:
+    """The summary with only its first agents, read as `write_summary` lays it out."""
+    with path.open("rb") as file:
+        head = list(itertools.takewhile(lambda line: line != _AGENTS.lstrip(b",\n") + b"\n", file))
+        entries = itertools.takewhile(lambda line: line.startswith(b"    "), file)
+        listed = b"".join(itertools.islice(entries, agents)).rstrip(b",\n")
+    try:
+        return dict(json.loads(b"".join(head) + b'"agents": {' + listed + b"}}"))
+    except ValueError:
+        return read_json(path)

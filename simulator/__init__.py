@@ -1,0 +1,1 @@
+"""The centralized simulator: the matrix form, vectorised over Monte Carlo runs."""

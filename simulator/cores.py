@@ -1,0 +1,78 @@
+"""Spreading runs over this machine's cores."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+
+from ..common import limits
+from ..common.errors import RunError
+from ..records.outcome import Outcome
+from ..scenario.model import Scenario
+from .engine import Observer, memory_needed, play, split
+from .jobs import pack_job, play_job, unpack_outcome
+
+# Below this many agents × arms × rounds × runs, starting a worker costs more than it saves.
+_WORTH_SPREADING = 5e7
+
+
+def count_workers(scenarios: Sequence[Scenario], runs: int, wanted: int | None) -> int:
+    """How many processes to use. Also refuses what is past the limits."""
+    limits.check_limit("runs", runs, limits.RUNS)
+    fitting = limits.available_memory() // max(map(memory_needed, scenarios))
+    if any(scenario.rewards.kind == "python" for scenario in scenarios):
+        return 1  # The function may keep state, so it is called from one process.
+    if wanted is None:
+        work = runs * sum(scenario.allowed.size * scenario.rounds for scenario in scenarios)
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        wanted = (cores or 1) if work > _WORTH_SPREADING else 1
+    return max(1, min(wanted, fitting, runs * len(scenarios)))
+
+
+def _follow_parent() -> None:
+    def wait() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+@contextmanager
+def worker_pool(workers: int) -> Iterator[Executor]:
+    context = multiprocessing.get_context("spawn")
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(workers, context, initializer=_follow_parent)
+    try:
+        # Workers inherit the mask, so Ctrl-C reaches this process alone, which then ends them.
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            for _ in range(workers):
+                pool.submit(int)
+        finally:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
+        yield pool
+    except BrokenProcessPool:
+        raise RunError(
+            "a simulator process died, perhaps for lack of memory. Try --workers 1"
+        ) from None
+    finally:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.kill()
+        pool.shutdown(cancel_futures=True)
+
+
+def simulate(scenario: Scenario, runs: int, workers: int, observe: Observer | None) -> Outcome:
+    """This process plays the first part, since `observe` must see run 0."""
+    first, *rest = split(range(runs), workers)
+    if not rest:
+        return play(scenario, first, observe)
+    with worker_pool(len(rest)) as pool:
+        futures = [pool.submit(play_job, pack_job(scenario, part)) for part in rest]
+        own = play(scenario, first, observe)
+        return Outcome.joined([own, *(unpack_outcome(future.result()) for future in futures)])

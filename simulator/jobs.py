@@ -1,0 +1,29 @@
+"""A range of runs as bytes, for another process or machine to play. No object is pickled."""
+
+import json
+
+import msgpack
+import numpy as np
+
+from ..bandit.arrays import from_bytes, to_bytes
+from ..records.outcome import Outcome
+from ..scenario.model import Scenario
+from .engine import play
+
+
+def pack_job(scenario: Scenario, runs: range) -> bytes:
+    return msgpack.packb([scenario.model_dump_json(), runs.start, runs.stop])  # type: ignore[no-any-return]
+
+
+def play_job(job: bytes) -> bytes:
+    text, start, stop = msgpack.unpackb(job)
+    outcome = play(Scenario.checked(json.loads(text), "the job"), range(start, stop))
+    arrays = outcome.curves, outcome.all_pulls, outcome.pulls, outcome.state
+    return msgpack.packb([(a.shape, to_bytes(a.astype(np.float64))) for a in arrays])  # type: ignore[no-any-return]
+
+
+def unpack_outcome(data: bytes) -> Outcome:
+    curves, all_pulls, pulls, state = (
+        from_bytes(values).reshape(shape) for shape, values in msgpack.unpackb(data)
+    )
+    return Outcome(curves, all_pulls.astype(np.int64), pulls.astype(np.int64), state)

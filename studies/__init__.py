@@ -1,0 +1,1 @@
+"""Comparisons, diagnostics and reports."""

@@ -1,0 +1,87 @@
+"""report.html, the figures as files, and curves.csv."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+
+from ..common.storage import make_folder, write_atomically
+from ..records.outcome import curve_rounds
+from ..records.summary import agent_entries, regret_entry
+from ..records.trace import csv_cell
+from . import figures
+from .series import Series
+from .tables import TextTable, agent_table, comparison_table, regret_table
+
+_CAPTIONS = {
+    "regret": "Regret over time. Bands are ±1.96 standard errors of the mean; one run has none.",
+    "network": "The digraph, and the arms open to each agent.",
+    "agents": "Regret and pulls for each agent, averaged over the runs.",
+    "estimates": "Each agent's final estimate of its own arms in the first run, one dot each.",
+}
+
+
+def write_report(folder: Path, series: Sequence[Series]) -> None:
+    first = series[0]
+    scenario, known = first.scenario, first.scenario.gaps is not None
+    with matplotlib.rc_context(figures.STYLE), warnings.catch_warnings():
+        # The browser draws the SVG's text with its own fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        drawn = {"regret": figures.regret(series)} if known else {}
+        drawn["network"] = figures.network(scenario)
+        drawn |= {"agents": figures.agents(series), "estimates": figures.estimates(series)}
+        shown = [
+            (_save(f, folder / "figures" / name), _CAPTIONS[name]) for name, f in drawn.items()
+        ]
+    if known:
+        write_atomically(folder / "curves.csv", "".join(_curve_lines(series)).encode())
+    if len(series) > 1:
+        top, bottom = [comparison_table(series)], []
+    else:
+        top = [regret_table(scenario, regret_entry(scenario, first.outcome), first.outcome.runs)]
+        bottom = [agent_table(scenario, agent_entries(scenario, first.outcome))]
+    facts = (
+        f"{len(scenario.agents):,} agents, {len(scenario.senders):,} edges, "
+        f"{len(scenario.arms):,} arms, {scenario.rewards.kind} rewards, seed {scenario.seed}"
+    )
+    write_page(folder, scenario.name, facts, top, shown, bottom)
+
+
+def write_page(
+    folder: Path,
+    title: str,
+    facts: str,
+    top: Sequence[TextTable],
+    images: Sequence[tuple[bytes, str]],
+    bottom: Sequence[TextTable],
+) -> None:
+    source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
+    # As an image, an SVG can run no script and fetch nothing.
+    inline = [(base64.b64encode(svg).decode(), caption) for svg, caption in images]
+    template = jinja2.Template(source, autoescape=True, trim_blocks=True)
+    page = template.render(title=title, facts=facts, top=top, images=inline, bottom=bottom)
+    write_atomically(folder / "report.html", page.encode())
+
+
+def _save(figure: Figure, stem: Path) -> bytes:
+    """Write the figure as PDF and as SVG, and return the SVG."""
+    make_folder(stem.parent)
+    for kind, metadata in (("pdf", {"CreationDate": None}), ("svg", {"Date": None})):
+        content = io.BytesIO()
+        figure.savefig(content, format=kind, metadata=metadata)
+        write_atomically(stem.with_suffix(f".{kind}"), content.getvalue())
+    return content.getvalue()
+
+
+def _curve_lines(series: Sequence[Series]) -> Iterator[str]:
+    yield "policy,round,mean_regret,stderr\n"
+    for one in series:
+        mean, stderr = one.outcome.mean_curve()
+        for i, round_ in enumerate(curve_rounds(one.scenario.rounds)):
+            error = "" if stderr is None else repr(stderr.item(i))
+            yield f"{csv_cell(one.label)},{round_},{mean.item(i)!r},{error}\n"

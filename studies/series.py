@@ -1,0 +1,20 @@
+"""One policy's result on a scenario, as reports and comparisons see it."""
+
+from dataclasses import dataclass
+
+from ..records.outcome import Outcome
+from ..scenario.model import Scenario
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str
+    scenario: Scenario
+    outcome: Outcome
+
+    @property
+    def regret(self) -> float:
+        return self.outcome.regret()[0]
+
+    def ratio_to(self, other: "Series") -> float | None:
+        return self.regret / other.regret if other.regret else None

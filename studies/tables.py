@@ -1,0 +1,76 @@
+"""Tables of plain text, which the terminal and the report each draw in their own way."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..bandit.arrays import Floats
+from ..common.errors import some
+from ..scenario.model import Scenario
+from .series import Series
+
+MOST_ROWS = 500
+
+
+@dataclass(frozen=True)
+class TextTable:
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    # How many rows there would be, were they all shown.
+    total: int = 0
+
+    @property
+    def footnote(self) -> str:
+        hidden = self.total - len(self.rows)
+        return f"and {hidden:,} more" if hidden > 0 else ""
+
+
+def number(value: float | None, digits: int = 1) -> str:
+    return "–" if value is None else f"{value:,.{digits}f}"
+
+
+def comparison_table(series: Sequence[Series]) -> TextTable:
+    first = series[0]
+    rows = [
+        (s.label, *map(number, s.outcome.regret()), number(s.ratio_to(first), 3)) for s in series
+    ]
+    runs, rounds = first.outcome.runs, first.scenario.rounds
+    title = f"{first.scenario.name}: network regret after {rounds:,} rounds, over {runs:,} run(s)"
+    return TextTable(title, ("policy", "mean", "standard error", "ratio to first"), rows)
+
+
+def agent_table(scenario: Scenario, entries: Iterable[tuple[str, dict[str, Any]]]) -> TextTable:
+    """From the summary's entry for each agent."""
+    means, rows = scenario.own_means, []
+    for i, (name, entry) in enumerate(itertools.islice(entries, MOST_ROWS)):
+        pulls = entry["pulls"]
+        favourite = max(pulls, key=pulls.get)
+        best = "–" if means is None else best_arms(scenario, means[i])
+        share = f"{pulls[favourite] / scenario.rounds:.1%}"
+        rows.append((name, best, favourite, share, number(entry["regret"])))
+    columns = "agent", "best own arm", "most pulled arm", "its share", "regret"
+    return TextTable("Agents in the first run", columns, rows, len(scenario.agents))
+
+
+def best_arms(scenario: Scenario, own_means: Floats) -> str:
+    return some((scenario.arms[k] for k in np.flatnonzero(own_means == own_means.max())), most=3)
+
+
+def regret_table(scenario: Scenario, regret: dict[str, Any] | None, runs: int) -> TextTable:
+    """The paper's split of the loss against the best arm of all."""
+    loss = scenario.access_loss()
+    if regret is None or loss is None:
+        rows = [("learnable regret", "unknown, as the scenario gives no means")]
+    else:
+        error = "" if regret["stderr"] is None else f" ± {regret['stderr']:,.1f}"
+        rows = [
+            ("learnable regret", number(regret["mean"]) + error),
+            ("loss forced by access", number(loss)),
+            ("total against the best arm", number(loss + regret["mean"])),
+        ]
+    title = f"{scenario.name}, {scenario.policy}, {scenario.rounds:,} rounds"
+    return TextTable(title, ("network", f"mean of {runs:,} runs" if runs > 1 else "this run"), rows)

@@ -1,0 +1,1 @@
+"""Messages, keys, bundles and sockets."""

@@ -1,0 +1,83 @@
+"""Messages to and from msgpack. `decode` returns a well-typed message or raises Dropped."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Literal, get_args, get_origin
+
+import msgpack
+
+from ..bandit.arrays import Floats, from_bytes
+from .messages import PROTOCOL, Dropped, Message
+
+_MOST_ITEMS = 200_000
+# The top byte of a float64 holds its sign and most of its exponent: these are below 2**65.
+_POSITIVE = bytes(range(0x44))
+_EITHER_SIGN = _POSITIVE + bytes(range(0x80, 0xC4))
+
+
+class OtherProtocol(Dropped):
+    def __init__(self, version: int) -> None:
+        super().__init__(f"protocol version {version}, where this release speaks {PROTOCOL}")
+
+
+def _checker(annotation: Any) -> Callable[[Any], bool] | None:
+    """What is left to check of a field once its outer type is right."""
+    if annotation is float:
+        return math.isfinite
+    if get_origin(annotation) is Literal:
+        return get_args(annotation).__contains__
+    if get_origin(annotation) is not tuple:
+        return None
+    item = get_args(annotation)[0]
+    return lambda items: (
+        set(map(type, items)) <= {item} and (item is not float or all(map(math.isfinite, items)))
+    )
+
+
+class _Shape:
+    def __init__(self, kind: Any) -> None:
+        self.kind = kind
+        fields = list(kind.__annotations__.values())
+        outer = (str if get_origin(f) is Literal else get_origin(f) or f for f in fields)
+        self.types = (int, str, int, *outer)
+        self.checks = [(i, check) for i, f in enumerate(fields, 3) if (check := _checker(f))]
+
+
+_SHAPES = {kind.__name__.lower(): _Shape(kind) for kind in get_args(Message)}
+_NAMES = {shape.kind: name for name, shape in _SHAPES.items()}
+
+
+def encode(sender: int, message: Message) -> bytes:
+    return msgpack.packb((PROTOCOL, _NAMES[type(message)], sender, *message))  # type: ignore[no-any-return]
+
+
+def decode(data: bytes, sender: int, limit: int) -> Message:
+    """`sender` is who the transport has authenticated."""
+    if len(data) > limit:
+        raise Dropped("oversized")
+    try:
+        items = msgpack.unpackb(data, use_list=False, max_array_len=_MOST_ITEMS, max_map_len=0)
+    except (ValueError, OverflowError, msgpack.UnpackException):
+        raise Dropped("malformed") from None
+    if type(items) is not tuple or len(items) < 3 or type(items[0]) is not int:
+        raise Dropped("malformed")
+    if items[0] != PROTOCOL:
+        raise OtherProtocol(items[0])
+    shape = _SHAPES.get(items[1]) if type(items[1]) is str else None
+    if shape is None or tuple(map(type, items)) != shape.types:
+        raise Dropped("malformed")
+    for position, check in shape.checks:
+        if not check(items[position]):
+            raise Dropped("malformed")
+    if items[2] != sender:
+        raise Dropped("sent in another's name")
+    return tuple.__new__(shape.kind, items[3:])  # type: ignore[no-any-return]
+
+
+def decode_values(data: bytes, length: int, *, nonnegative: bool) -> Floats:
+    """An array that no sum of ours can turn into NaN or infinity."""
+    if len(data) != 8 * length:
+        raise Dropped("wrongly shaped")
+    if data[7::8].translate(None, _POSITIVE if nonnegative else _EITHER_SIGN):
+        raise Dropped("not finite, or out of range")
+    return from_bytes(data)

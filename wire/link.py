@@ -1,0 +1,121 @@
+"""A connection that we make to one peer. It mends itself, and can say why it is down."""
+
+import contextlib
+import itertools
+import logging
+import threading
+from concurrent.futures import Future
+
+import zmq
+
+from .address import Address
+from .bundle import Bundle, Identity
+from .sockets import Bounds, Context, Monitor, new_socket
+
+log = logging.getLogger(__name__)
+
+_NOBLOCK = int(zmq.NOBLOCK)
+# libzmq gives up for good after some failures, so a link that stays down gets a new socket.
+_PATIENCE = 2.0
+_HANDSHAKE_PATIENCE = 15.0
+_GARBLED = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+_EVENTS = (
+    zmq.EVENT_CONNECTED
+    | zmq.EVENT_DISCONNECTED
+    | zmq.EVENT_HANDSHAKE_SUCCEEDED
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | _GARBLED
+)
+_serials = itertools.count()
+
+
+class Link:
+    """A PUSH to an agent; a DEALER, which is answered, to the other roles."""
+
+    def __init__(self, context: Context, bundle: Bundle, peer: Identity, bounds: Bounds) -> None:
+        self.peer, self.answered = peer, peer.number < 0
+        self.problem = ""
+        self._context, self._bundle, self._bounds = context, bundle, bounds
+        self._address = Address.parse(peer.address)
+        self._up = False
+        self._attempts = self._garbled = 0
+        self._renew_at = _PATIENCE
+        self._open()
+
+    def _open(self) -> None:
+        kind = zmq.DEALER if self.answered else zmq.PUSH
+        self.socket = new_socket(self._context, kind, self._bounds)
+        self.socket.setsockopt(zmq.CURVE_SERVERKEY, self.peer.public_key.encode())
+        self.socket.setsockopt(zmq.CURVE_PUBLICKEY, self._bundle.manifest.me.public_key.encode())
+        self.socket.setsockopt(zmq.CURVE_SECRETKEY, self._bundle.secret_key)
+        self.monitor = Monitor(self._context, self.socket, _EVENTS, f"link-{next(_serials)}")
+        self.lookup: Future[list[Address]] | None = None
+        if self._address.is_literal:
+            self._connect(self._address)
+        else:
+            # libzmq would look the name up in silence, and stall every link while it did.
+            self.lookup = Future()
+            threading.Thread(target=self._look_up, args=(self.lookup,), daemon=True).start()
+
+    def _look_up(self, answer: "Future[list[Address]]") -> None:
+        try:
+            answer.set_result(self._address.resolve())
+        except OSError:
+            answer.set_result([])
+
+    def _connect(self, address: Address) -> None:
+        self.socket.setsockopt(zmq.IPV6, address.is_ipv6)
+        self.socket.connect(f"tcp://{address}")
+
+    def send(self, data: bytes) -> None:
+        """Never blocks. What cannot be queued is lost, and the protocol sends it again."""
+        with contextlib.suppress(zmq.Again):
+            self.socket.send(data, _NOBLOCK)
+
+    def receive(self, flags: int) -> tuple[int, bytes]:
+        return self.peer.number, self.socket.recv(flags)
+
+    def tend(self, now: float) -> None:
+        for event in self.monitor.events():
+            self._note(event, now)
+        if self.lookup is not None:
+            if not self.lookup.done():
+                return
+            found, self.lookup = self.lookup.result(), None
+            self._renew_at = now + _PATIENCE
+            if found:
+                self._connect(found[self._attempts % len(found)])
+            else:
+                self._complain(f"the name '{self._address.host}' does not resolve")
+        if not self._up and now > self._renew_at:
+            self._attempts += 1
+            self._renew_at = now + _PATIENCE
+            self.close(0)
+            self._open()
+
+    def _note(self, event: int, now: float) -> None:
+        if event == zmq.EVENT_CONNECTED:
+            self._renew_at = now + _HANDSHAKE_PATIENCE
+        elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            self._up, self._garbled, self.problem = True, 0, ""
+        elif event == zmq.EVENT_DISCONNECTED:
+            self._up, self._renew_at = False, now + _PATIENCE
+        elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            self._complain("it refuses this role's key: wrong key, or another deployment's bundle")
+        else:
+            # Once may be a peer that died in the handshake.
+            self._garbled += 1
+            if self._garbled >= 3:
+                self._complain(
+                    "the handshake keeps failing: what listens there has another key, so one of "
+                    "the two bundles is probably from another deployment"
+                )
+
+    def _complain(self, problem: str) -> None:
+        if problem != self.problem:
+            log.warning("cannot reach %s at %s: %s", self.peer.label, self.peer.address, problem)
+        self.problem = problem
+
+    def close(self, linger: int) -> None:
+        self.monitor.close()
+        self.socket.close(linger if self._up else 0)

@@ -1,0 +1,110 @@
+"""Every message of the protocol. docs/protocol.md describes them, and a test keeps it true.
+
+Agents are numbered from 0 in canonical order. `run` and `epoch` tie a message to one attempt.
+"""
+
+from typing import Literal, NamedTuple
+
+PROTOCOL = 1
+COORDINATOR = -1
+ENVIRONMENT = -2
+
+Phase = Literal["idle", "playing", "leaving", "failed"]
+Command = Literal["wait", "play", "finish", "abort", "refuse"]
+
+
+class Share(NamedTuple):
+    run: int
+    epoch: int
+    round: int
+    values: bytes
+
+
+class Pull(NamedTuple):
+    run: int
+    epoch: int
+    round: int
+    arm: int
+
+
+class Reward(NamedTuple):
+    run: int
+    epoch: int
+    round: int
+    reward: float
+    opened: int
+    save: bool
+
+
+class Report(NamedTuple):
+    run: int
+    epoch: int
+    through: int
+    arms: tuple[int, ...]
+    rewards: tuple[float, ...]
+
+
+class Open(NamedTuple):
+    run: int
+    epoch: int
+    after: int
+    through: int
+    save: bool
+
+
+class Hello(NamedTuple):
+    incarnation: int
+    serial: int
+    echo: int
+    run: int
+    epoch: int
+    phase: Phase
+    checkpoints: tuple[int, ...]
+    round: int
+    waiting: tuple[int, ...]
+    note: str
+    dropped: int
+    state: bytes
+
+
+class Order(NamedTuple):
+    incarnation: int
+    beat: int
+    command: Command
+    run: int
+    epoch: int
+    start: int
+    recorded: int
+    keep_from: int
+    note: str
+
+
+class Query(NamedTuple):
+    pass
+
+
+class Status(NamedTuple):
+    round: int
+    rounds: int
+    recoveries: int
+    dropped: int
+    joined: tuple[int, ...]
+    waiting: str
+
+
+class News(NamedTuple):
+    agents: tuple[str, ...]
+    lives: tuple[int, ...]
+    values: bytes
+
+
+Message = Share | Pull | Reward | Report | Open | Hello | Order | Query | Status | News
+# A message and those to whom it goes.
+Send = tuple[tuple[int, ...], Message]
+
+
+class Dropped(Exception):
+    """The peer's fault, not ours: the message is counted, and changes nothing."""
+
+
+STALE = "stale"

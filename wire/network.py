@@ -1,0 +1,145 @@
+"""A role's sockets, and the loop that feeds its state machine."""
+
+import threading
+import time
+from collections.abc import Iterable
+from typing import Self
+
+import zmq
+
+from ..common.errors import InputError, RunError
+from ..common.limits import raise_file_limit
+from .bundle import Bundle, Identity
+from .codec import OtherProtocol, decode, encode
+from .link import Link
+from .listener import Listener
+from .machine import CALLERS, Machine
+from .messages import Dropped, Send
+from .sockets import TICK, Bounds, Context
+
+_NOBLOCK = int(zmq.NOBLOCK)
+_LINGER_MS = 1000
+# A process that was frozen must not blame its peers for the time it missed.
+_LONGEST_STEP = 2.0
+# So that a flood on one socket cannot starve the others.
+_BATCH = 200
+
+
+def descriptors_needed(accepts: int, dials: int) -> int:
+    return 64 + 2 * accepts + 8 * dials
+
+
+class Network:
+    def __init__(self, bundle: Bundle, bounds: Bounds, *, only: Identity | None = None) -> None:
+        """With `only`, be a client of that peer alone and listen nowhere."""
+        manifest = bundle.manifest
+        dials = (only,) if only else manifest.dials
+        needed = descriptors_needed(len(manifest.accepts), len(dials))
+        raise_file_limit(needed, manifest.me.label)
+        self.stop = threading.Event()
+        self._me, self._limit = manifest.me.number, bounds.message_bytes
+        self._peers = {peer.number: peer for peer in (*manifest.accepts, *dials)}
+        self._context: Context = zmq.Context()
+        self._context.set(zmq.MAX_SOCKETS, max(1023, needed))
+        self._links: dict[int, Link] = {}
+        self._listener = None
+        try:
+            self._listener = None if only else Listener(self._context, bundle, bounds)
+            for peer in dials:
+                self._links[peer.number] = Link(self._context, bundle, peer, bounds)
+        except (RunError, InputError):
+            self.close()
+            raise
+        self._sources: dict[int | None, Listener | Link] = {
+            number: link for number, link in self._links.items() if link.answered
+        }
+        if self._listener:
+            self._sources[CALLERS] = self._listener
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def describe(self, number: int) -> str:
+        peer, link = self._peers.get(number), self._links.get(number)
+        if peer is None:
+            return "an unknown peer"
+        problem = f" ({link.problem})" if link and link.problem else ""
+        return f"{peer.label} at {peer.address}{problem}"
+
+    def send(self, sends: Iterable[Send]) -> None:
+        for peers, message in sends:
+            data = encode(self._me, message)
+            for peer in peers:
+                if link := self._links.get(peer):
+                    link.send(data)
+                elif self._listener:
+                    self._listener.send(peer, data)
+
+    def run(self, machine: Machine) -> None:
+        """Until the machine is done, `stop` is set, or the machine raises."""
+        try:
+            self._loop(machine)
+        except (RunError, InputError) as error:
+            self.send(machine.farewell(str(error)))
+            raise
+
+    def _loop(self, machine: Machine) -> None:
+        origin = last = time.monotonic()
+        next_tick, flowing = 0.0, False
+        while not machine.done:
+            clock = time.monotonic()
+            if clock - last > _LONGEST_STEP:
+                origin += clock - last - _LONGEST_STEP
+            last, now = clock, clock - origin
+            if now >= next_tick or machine.busy:
+                if self.stop.is_set():
+                    return
+                self._drain(machine, now, 0)
+                if not machine.done:
+                    self.send(machine.tick(now))
+                self._tend(machine, now)
+                next_tick = now + TICK
+            elif flowing and (source := self._sources.get(machine.expects)):
+                flowing = self._take(source, 0, machine, now)
+            else:
+                flowing = self._drain(machine, now, next_tick - now)
+
+    def _drain(self, machine: Machine, now: float, wait: float) -> bool:
+        sources = {source.socket: source for source in self._sources.values()}
+        ready, _, _ = zmq.select(list(sources), [], [], wait + 0.001 if wait else 0)
+        for socket in ready:
+            for _ in range(_BATCH):
+                if machine.done or not self._take(sources[socket], _NOBLOCK, machine, now):
+                    break
+        return bool(ready)
+
+    def _take(self, source: Listener | Link, flags: int, machine: Machine, now: float) -> bool:
+        try:
+            sender, data = source.receive(flags)
+        except zmq.Again:
+            return False
+        try:
+            self.send(machine.receive(sender, decode(data, sender, self._limit), now))
+        except OtherProtocol as reason:
+            machine.count_drop("another protocol version", f"{self.describe(sender)} ({reason})")
+            self.send(machine.other_protocol(sender, str(reason)))
+        except Dropped as reason:
+            machine.count_drop(str(reason), self.describe(sender))
+        return True
+
+    def _tend(self, machine: Machine, now: float) -> None:
+        for refusal in self._listener.refusals() if self._listener else ():
+            machine.count_drop(refusal, "a stranger")
+        for link in self._links.values():
+            link.tend(now)
+
+    def close(self) -> None:
+        if self._context.closed:
+            return
+        for end in (*self._links.values(), self._listener):
+            if end:
+                end.close(_LINGER_MS)
+        self._context.term()
