@@ -29,6 +29,7 @@ class AgentMachine(Member):
         self._receivers = spec.out_neighbours if self._share_length else ()
         self._only_arm = spec.own_arms[0] if len(spec.own_arms) == 1 else None
         self._saved: Checkpoints | None = None
+        self._reward: Reward | None = None
 
     def enter(self, run: int) -> None:
         self._run_folder = self._folder / f"run-{run:016x}"
@@ -120,7 +121,7 @@ class AgentMachine(Member):
         self._inbox.pop(self._round, None)
         self._round += 1
         self._shares = self._inbox.setdefault(self._round, {})
-        self._reward: Reward | None = None
+        self._reward = None
         self.moved = True
         if self._finished:
             self.expects = None

@@ -44,7 +44,7 @@ def streams(seed: int, purpose: Purpose, agents: Ints, runs: range) -> Keys:
 
 def uniform(keys: Keys) -> Floats:
     """A number in [0, 1) for each key."""
-    return (keys >> 11).view(np.int64) * 2.0**-53
+    return (keys >> 11).view(np.int64).astype(np.float64) * 2.0**-53
 
 
 def beta(keys: Keys, a: Floats, b: Floats) -> Floats:

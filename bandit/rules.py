@@ -1,10 +1,14 @@
 """Rules for choosing that several policies share."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from .arrays import Floats
 from .draws import Purpose, beta, derive, streams
 from .policy import Cohort
+
+_Totals = TypeVar("_Totals", float, Floats)
 
 
 def upper_bound(reward_sum: Floats, pull_count: Floats, budget: Floats | float) -> Floats:
@@ -16,7 +20,7 @@ def upper_bound(reward_sum: Floats, pull_count: Floats, budget: Floats | float) 
     return bound
 
 
-def posterior(reward_sum: Floats, pull_count: Floats) -> tuple[Floats, Floats]:
+def posterior(reward_sum: _Totals, pull_count: _Totals) -> tuple[_Totals, _Totals]:
     """The shapes of Beta(1 + s, 1 + n − s)."""
     return 1 + reward_sum, 1 + pull_count - reward_sum
 
@@ -31,6 +35,6 @@ class Thompson:
 
     def draw(self, round_: int, reward_sum: Floats, pull_count: Floats) -> Floats:
         shapes = posterior(reward_sum[self._own].ravel(), pull_count[self._own].ravel())
-        draws = np.zeros(reward_sum.shape)
+        draws: Floats = np.zeros(reward_sum.shape)
         draws[self._own] = beta(derive(self._keys, round_), *shapes).reshape(-1, draws.shape[2])
         return draws

@@ -20,11 +20,12 @@ class Sharing(Enum):
     RELAY = auto()  # the sum, over all other agents, of the newest message passed on from each
 
 
-def keep_newest(table: Floats, rows: Ints, incoming: Floats) -> bool:
-    """Merge rows whose first column is a version. Loss, repeats and reordering do no harm."""
+def keep_newest(table: Floats, rows: Ints, incoming: Floats) -> Ints:
+    """Merge rows that start with a version, and say which changed. Repeats and order do no harm."""
     newer = incoming[:, 0] > table[rows, 0]
-    table[rows[newer]] = incoming[newer]
-    return bool(newer.any())
+    changed: Ints = rows[newer]
+    table[changed] = incoming[newer]
+    return changed
 
 
 def share_length(sharing: Sharing, message_length: int, network_size: int) -> int:

@@ -1,4 +1,4 @@
-"""The coordinator's memory on disk: the trace, the tally, and checkpoints that tie them together."""
+"""The coordinator's memory on disk: the trace, the tally, and checkpoints that join them."""
 
 import logging
 from collections.abc import Sequence

@@ -96,7 +96,8 @@ def write_stack(
     roles = roles_of(scenario)
     folders = {role.number: folder / role.folder for role in roles}
     deployment = write_bundles(scenario, service_places(scenario), folders, timeout)
-    services, secrets = {}, {}
+    services = {}
+    secrets: dict[str, dict[str, str]] = {}
     for role in roles:
         mounts = []
         for path in sorted(folders[role.number].iterdir()):

@@ -59,7 +59,7 @@ def read_hosts(path: Path, scenario: Scenario) -> dict[int, Place]:
             raise InputError(f"{path}: no agent '{name}' in the scenario; {suggest(name, numbers)}")
         given[numbers[name.strip()]] = place
     roles = roles_of(scenario)
-    places = {role.number: place for role in roles if (place := given.get(role.number))}
+    places = {role.number: found for role in roles if (found := given.get(role.number))}
     if absent := [role.label for role in roles if role.number not in places]:
         raise InputError(f"{path} gives no address for {some(absent)}")
     owners: dict[Address, str] = {}
@@ -72,7 +72,7 @@ def read_hosts(path: Path, scenario: Scenario) -> dict[int, Place]:
 
 @contextmanager
 def local_places(scenario: Scenario) -> Iterator[dict[int, Place]]:
-    """Free loopback ports. On Linux they stay ours until the block ends, even while a role is down."""
+    """Free loopback ports. On Linux they stay ours to the block's end, even if a role is down."""
     candidates = iter(random.SystemRandom().sample(_PORTS, len(_PORTS)))
     with ExitStack() as held:
         yield {role.number: _reserve(candidates, held) for role in roles_of(scenario)}

@@ -61,11 +61,11 @@ def read_access(given: Any, path: Path, agents: Sequence[str], arms: Sequence[st
 
 
 def check_access(allowed: Flags, agents: Sequence[str], arms: Sequence[str], where: str) -> None:
-    if idle := [f"'{agents[i]}'" for i in np.flatnonzero(~allowed.any(axis=1))]:
+    if idle := [f"'{agents[i]}'" for i in np.flatnonzero(~allowed.any(axis=1)).tolist()]:
         raise InputError(f"{where}: no arm is open to agent {some(idle)}. Give every agent an arm")
-    if unused := [f"'{arms[k]}'" for k in np.flatnonzero(~allowed.any(axis=0))]:
+    if unused := [f"'{arms[k]}'" for k in np.flatnonzero(~allowed.any(axis=0)).tolist()]:
         raise InputError(
-            f"{where}: no agent can pull arm {some(unused)}. Give an agent access, or remove the arm"
+            f"{where}: no agent can pull arm {some(unused)}. Give one access, or remove the arm"
         )
 
 

@@ -30,7 +30,7 @@ def memory_needed(scenario: Scenario) -> int:
     runs = max(1, _BATCH_CELLS // (agents * arms))
     what = f"{scenario.policy} with {agents:,} agents and {arms:,} arms"
     cure = "Use fewer agents or arms, or a policy with a smaller state, such as a2c-ucb"
-    needed = 8 * agents * runs * (4 * policy.state_length(arms) + 12 * arms)
+    needed: int = 8 * agents * runs * (4 * policy.state_length(arms) + 12 * arms)
     if policy.sharing is Sharing.SUM_AND_MAX:
         needed += 8 * len(scenario.senders) * arms * runs
     if policy.sharing is Sharing.RELAY:

@@ -109,7 +109,12 @@ def _digraph(axes: Axes, scenario: Scenario) -> None:
         **arrows,
     )
     axes.scatter(
-        *points.T, s=(290 * radius) ** 2, color="#cfe3f3", edgecolors=_COLOURS[0], zorder=2
+        points[:, 0],
+        points[:, 1],
+        s=(290 * radius) ** 2,
+        color="#cfe3f3",
+        edgecolors=_COLOURS[0],
+        zorder=2,
     )
     for name, (x, y) in zip(scenario.agents, points, strict=True) if size <= 100 else ():
         axes.text(x, y, _short(name), ha="center", va="center", fontsize=9 if size <= 12 else 6.5)

@@ -134,7 +134,7 @@ class Table:
             return False
         if self.delimiter == SPACES and self.width > 1:
             reappears = any(first in other.cells for other in self.head if other is not row)
-            return abs(len(row.cells) - self.width) > 1 and not reappears or len(row.cells) == 1
+            return (abs(len(row.cells) - self.width) > 1 and not reappears) or len(row.cells) == 1
         return self.width > 1 and not any(row.cells[1:])
 
     def rows(self) -> Iterator[Row]:

@@ -1,7 +1,6 @@
 """Edge lists and adjacency matrices. No header is taken for an edge, and no direction guessed."""
 
 import itertools
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +51,8 @@ def _from_edges(table: Table, source: NetworkSource) -> Digraph:
         table.column(first, source.source_column, "source_column")
         table.column(first, source.target_column, "target_column")
     ends = (_end_columns(header.cells, source) if header else None) or (0, 1)
-    edges, widths = [], Counter[int]()
+    edges: list[tuple[str, str]] = []
+    widths: set[int] = set()
     first_row = None
     for row in table.body(header):
         first_row = first_row or row
@@ -62,7 +62,7 @@ def _from_edges(table: Table, source: NetworkSource) -> Digraph:
         if not header and not edges and not row.cells[0] and width > 2:
             raise table.error(row.line, _NAME_THE_COLUMNS)
         edges.append((table.name(row, ends[0]), table.name(row, ends[1])))
-        widths[sum(map(bool, row.cells))] += 1
+        widths.add(sum(map(bool, row.cells)))
         limits.check_limit("edges", len(edges), limits.EDGES)
         unsure = not header and source.layout is None and len(widths) > 1
         if unsure and _may_list_neighbours(table, row, first_row):

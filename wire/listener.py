@@ -13,7 +13,7 @@ from .bundle import Bundle
 from .sockets import Bounds, Context, Monitor, Socket, new_socket
 
 _DOMAIN = b"a2c-ucb"
-_REFUSALS = {
+_REFUSALS: dict[int, str] = {
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: "connection with a key that is not let in here",
     zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: "connection with no key, or from another deployment",
 }
@@ -76,7 +76,7 @@ class Listener:
                     "started twice, or another program has the port"
                 ) from None
             raise RunError(
-                f"{failure}: {zmq.strerror(error.errno)}. If others reach this host through NAT, "
+                f"{failure}: {zmq.strerror(error.errno or 0)}. If others reach this host through NAT, "
                 f"add --bind '*:{address.port}'"
             ) from None
 
@@ -84,7 +84,7 @@ class Listener:
         """The authenticated sender and one payload. Raises zmq.Again if none comes in time."""
         route = self.socket.recv(flags) if self._answers else b""
         frame = self.socket.recv(flags, copy=False)
-        sender = int(frame.get("User-Id"))  # type: ignore[arg-type]
+        sender = int(frame.get("User-Id"))
         self._routes[sender] = route
         if frame.more:
             # No message has several frames. An empty payload gets it counted as malformed.

@@ -1,0 +1,39 @@
+import logging
+import sys
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from a2c_ucb.cli.app import run_command
+
+from .helpers import Processes
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def processes(tmp_path):
+    """Starts real commands, and ends those still alive after the test."""
+    started = Processes(tmp_path)
+    yield started
+    started.end()
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Runs a command in this process. An unexpected exception, a traceback to users, fails."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["a2c-ucb", *map(str, arguments)])
+        try:
+            with pytest.raises(SystemExit) as ending:
+                run_command()
+        finally:
+            logging.getLogger("a2c_ucb").handlers.clear()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=ending.value.code, out=out, err=err)
+
+    return call

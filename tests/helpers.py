@@ -1,0 +1,141 @@
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from a2c_ucb.launch.hosts import local_places
+from a2c_ucb.records.folder import Results
+from a2c_ucb.records.summary import agent_entries
+from a2c_ucb.records.trace import HEADER, TraceFormat
+from a2c_ucb.scenario.load import load
+from a2c_ucb.simulator.engine import play
+
+ROOT = Path(__file__).parent.parent
+COMMAND = str(Path(sys.executable).with_name("a2c-ucb"))
+PATIENCE = 180
+
+TRIANGLE = "edges = [[1, 2], [2, 3], [3, 1], [1, 3]]"
+PAIR = "edges = [[1, 2], [2, 1]]"
+BERNOULLI = 'kind = "bernoulli"\nmeans = [0.7, 0.6, 0.4]'
+
+
+def write_scenario(folder, network=TRIANGLE, rewards=BERNOULLI, tail="", **settings):
+    top = "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items())
+    path = folder / "scenario.toml"
+    path.write_text(f"{top}[network]\n{network}\n[rewards]\n{rewards}\n{tail}", encoding="utf-8")
+    return path
+
+
+def simulated(scenario, draw=None):
+    """The simulator's trace as bytes, and its outcome."""
+    form, lines = TraceFormat(scenario), []
+    outcome = play(scenario, range(1), lambda *row: lines.extend(form.lines(*row)), draw)
+    return HEADER + "".join(lines).encode(), outcome
+
+
+def assert_equals_simulator(folder, source, **overrides):
+    """Held against the scenario as the test wrote it, not as the run stored it."""
+    scenario = load(str(source), overrides)
+    trace, outcome = simulated(scenario)
+    assert (folder / "trace.csv").read_bytes() == trace
+    summary = json.loads((folder / "summary.json").read_text())
+    assert summary["agents"] == dict(agent_entries(scenario, outcome))
+    assert Results(folder).finished
+    return summary
+
+
+def wait_until(condition, what, patience=PATIENCE):
+    deadline = time.monotonic() + patience
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.05)
+    return value
+
+
+def rounds_in(folder):
+    try:
+        return int((folder / "trace.csv").read_bytes().split(b"\n")[-2].split(b",")[0])
+    except (OSError, IndexError, ValueError):
+        return 0
+
+
+def wait_for_round(folder, round_):
+    wait_until(lambda: rounds_in(folder) >= round_, f"round {round_} in {folder}")
+
+
+def free_ports(count):
+    with local_places(load("paper-30")) as places:
+        return [int(place.address.split(":")[1]) for place in places.values()][:count]
+
+
+def write_hosts(folder, places):
+    """`places` maps 'coordinator', 'environment' and agents' names to an address or a table."""
+
+    def value(place):
+        if isinstance(place, str):
+            return json.dumps(place)
+        return "{" + ", ".join(f"{k} = {json.dumps(v)}" for k, v in place.items()) + "}"
+
+    hubs = ("coordinator", "environment")
+    lines = [f"{name} = {value(places[name])}" for name in hubs if name in places] + ["[agents]"]
+    lines += [f"{name} = {value(place)}" for name, place in places.items() if name not in hubs]
+    path = folder / "hosts.toml"
+    path.write_text("\n".join(lines))
+    return path
+
+
+class Process(subprocess.Popen):
+    def __init__(self, arguments, log, **options):
+        self.log = log
+        with log.open("w") as output:
+            super().__init__(arguments, stdout=output, stderr=subprocess.STDOUT, **options)
+
+    @property
+    def said(self):
+        return self.log.read_text()
+
+    def wait_to_say(self, words):
+        wait_until(
+            lambda: words in self.said or self.poll() is not None, f"'{words}' in {self.log}"
+        )
+        assert words in self.said
+
+    def ends_with(self, code, *words):
+        assert self.wait(PATIENCE) == code, self.said
+        assert "Traceback" not in self.said, self.said
+        for word in words:
+            assert word in self.said
+
+
+class Processes:
+    python = sys.executable
+
+    def __init__(self, folder):
+        self.folder, self.all = folder, []
+
+    def start(self, *arguments, program=COMMAND, **options):
+        log = self.folder / f"process-{len(self.all)}.log"
+        options.setdefault("cwd", self.folder)
+        self.all.append(Process([program, *map(str, arguments)], log, **options))
+        return self.all[-1]
+
+    def role(self, bundle, *options):
+        """A role's own command on its bundle. The coordinator's results go to `out`."""
+        command = bundle.name.split("-")[0]
+        out = ["--out", self.folder / "out"] if command == "coordinator" else []
+        return self.start(command, bundle, *out, *options)
+
+    def fleet(self, folder, *coordinator_options, without=()):
+        return {
+            bundle.name: self.role(
+                bundle, *(coordinator_options if bundle.name == "coordinator" else ())
+            )
+            for bundle in sorted(folder.iterdir())
+            if bundle.name not in without
+        }
+
+    def end(self):
+        for process in self.all:
+            process.kill()
+            process.wait(PATIENCE)

@@ -1,0 +1,147 @@
+"""Rules of the protocol, with the roles joined in memory."""
+
+import copy
+import os
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from a2c_ucb.common.errors import RunError
+from a2c_ucb.scenario.load import load
+from a2c_ucb.wire.messages import (
+    COORDINATOR,
+    ENVIRONMENT,
+    Dropped,
+    Open,
+    Order,
+    Pull,
+    Query,
+    Report,
+    Reward,
+    Share,
+)
+
+from .test_codec import messages
+from .world import World
+
+
+@pytest.fixture(autouse=True)
+def no_waiting_for_the_disk(monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+
+
+def in_round(folder, round_=5, **options):
+    world = World(load("paper-6", {"rounds": 12}), folder, **options)
+    world.run_until(lambda: COORDINATOR in world.machines and world.recorder.round == round_)
+    return world, (world.machines[0].run, world.machines[0].epoch)
+
+
+@pytest.mark.parametrize(("window", "furthest"), [(1, 1), (10, 10)])
+def test_nothing_happens_in_a_round_until_all_have_finished_the_last_window(
+    tmp_path, window, furthest
+):
+    world = World(load("paper-6", {"rounds": 30, "policy": "a2c-ucb"}), tmp_path, window=window)
+    world.lateness, world.calm_at, leads = 0.05, 60, []
+
+    def tap(sender, receiver, message):
+        if type(message) in (Reward, Share):
+            finished = min(world.machines[i].standing().round for i in range(6)) - 1
+            leads.append(message.round - finished)
+            assert (message.round - 1) // window * window <= finished
+
+    world.tap = tap
+    world.finish_and_check()
+    assert min(furthest, 2) <= max(leads) <= furthest
+
+
+def test_misuse_is_dropped_for_its_reason_and_changes_nothing(tmp_path):
+    world, key = in_round(tmp_path)
+    asked = world.machines[ENVIRONMENT]._asked[2]
+    good = np.ones(22)
+
+    def share(values=good, round_=6, key=key):
+        return Share(*key, round_, np.asarray(values, float).tobytes())
+
+    for role, sender, message, reason in [
+        (ENVIRONMENT, 2, asked._replace(arm=0), "not the agent's"),
+        (ENVIRONMENT, 2, asked._replace(arm=-1), "not the agent's"),
+        (ENVIRONMENT, 2, asked._replace(arm=asked.arm % 3 + 1), "second arm"),
+        (ENVIRONMENT, 2, asked._replace(round=asked.round + 1), "stale"),
+        (ENVIRONMENT, 2, Open(*key, 5, 12, False), "unexpected"),
+        (COORDINATOR, 2, Report(*key, 6, (0,) * 6, (1.0,) * 6), "unexpected"),
+        (COORDINATOR, 2, Query(), "unexpected"),
+        (COORDINATOR, ENVIRONMENT, Report(*key, 6, (0,) * 5, (1.0,) * 5), "shaped"),
+        (COORDINATOR, ENVIRONMENT, Report(*key, 6, (7,) * 6, (1.0,) * 6), "range"),
+        (1, 2, share(), "unexpected"),
+        (1, 0, Reward(*key, 6, 1.0, 6, False), "unexpected"),
+        (1, 0, Order(0, 1, "abort", *key, 0, 0, 0, "stop"), "stale"),
+        (1, ENVIRONMENT, Reward(*key, 6, 1.5, 6, False), "range"),
+        (1, 0, share(good[:-1]), "shaped"),
+        (1, 0, share(good * np.nan), "finite"),
+        (1, 0, share(good * np.inf), "finite"),
+        (1, 0, share(good * 1e308), "range"),
+        (1, 0, share(-good), "range"),
+        (1, 0, share(round_=5), "stale"),
+        (1, 0, share(round_=10**9), "stale"),
+        (1, 0, share(key=(key[0], key[1] - 1)), "stale"),
+        (1, 0, share(key=(key[0] + 1, key[1])), "stale"),
+    ]:
+        with pytest.raises(Dropped, match=reason):
+            world.machines[role].receive(sender, message, 1.0)
+    world.finish_and_check()
+
+
+def test_no_message_from_a_stranger_agent_crashes_a_role_or_moves_it(tmp_path):
+    world, key = in_round(tmp_path)
+
+    @settings(max_examples=300)
+    @given(messages(), st.booleans())
+    def offer(message, current):
+        if current and message._fields[:2] == ("run", "epoch"):
+            message = message._replace(run=key[0], epoch=key[1])
+        agent = world.machines[1]
+        before = copy.deepcopy(agent.standing()), agent.policy.state.tobytes()
+        with pytest.raises(Dropped):
+            agent.receive(3, message, 1.0)
+        assert (agent.standing(), agent.policy.state.tobytes()) == before
+        if type(message) is not Pull:
+            with pytest.raises(Dropped):
+                world.machines[ENVIRONMENT].receive(3, message, 1.0)
+
+    offer()
+    world.finish_and_check()
+
+
+def test_old_checkpoints_are_pruned_and_a_damaged_one_falls_back(tmp_path):
+    world = World(load("paper-6", {"rounds": 100}), tmp_path, checkpoint_seconds=1.0)
+    world.run_until(lambda: COORDINATOR in world.machines and world.recorder.round == 80)
+    saved = sorted((tmp_path / "2").rglob("*.ckpt"))
+    assert 2 <= len(saved) <= 4 and world.now > 6
+    assert len(list(world.results.checkpoints.glob("*.ckpt"))) <= 4
+    world.crash(2)
+    saved[-1].write_bytes(saved[-1].read_bytes()[:60] + b"\xff" + saved[-1].read_bytes()[61:])
+    world.run_until(lambda: world.recorder.recoveries)
+    assert world.recorder.round == int(saved[-2].stem)
+    world.finish_and_check()
+
+
+def test_a_damaged_trace_is_played_again(tmp_path):
+    world, _ = in_round(tmp_path, 8)
+    world.crash(COORDINATOR)
+    world.results.trace.write_bytes(world.results.trace.read_bytes().replace(b"\n2,3,", b"\n2,4,"))
+    world.finish_and_check()
+
+
+def test_a_lost_journal_is_an_error_where_its_pulls_would_be_made_again(tmp_path):
+    scenario = load("paper-6", {"rounds": 12})
+    rewards = scenario.rewards.model_copy(update={"kind": "python"})
+    world = World(scenario.changed(rewards=rewards), tmp_path)
+    world.run_until(lambda: COORDINATOR in world.machines and world.recorder.round == 8)
+    world.crash(ENVIRONMENT)
+    world.crash(0)
+    for path in [*tmp_path.glob("*.sqlite*"), *(tmp_path / "0").rglob("*.ckpt")]:
+        path.unlink()
+    with pytest.raises(RunError, match="lacks pulls of rounds 1"):
+        world.finish_and_check()

@@ -1,0 +1,76 @@
+"""Seeded schedules of drops, repeats, delays, reordering and crashes."""
+
+import os
+import random
+import shutil
+from collections import Counter
+
+import pytest
+
+from a2c_ucb.agent.machine import AgentMachine
+from a2c_ucb.environment.journal import Journal
+from a2c_ucb.records.trace import TraceWriter
+
+from .scenarios import DISTRIBUTED, random_scenario
+from .world import World
+
+
+def play_schedule(seed, folder, monkeypatch):
+    draw = random.Random(seed)
+    kind = draw.choices(["bernoulli", "beta", "python"], [5, 4, 1])[0]
+    policy = draw.choice(["a2c-ucb", *DISTRIBUTED])
+    scenario = random_scenario(seed, policy, 4, draw.randint(1, 14), kind)
+    world = World(scenario, folder / str(seed), seed, draw.choice([1, 1, 3, 20]), draw.random() / 2)
+    world.loss, world.repeats, world.lateness = (draw.choice([0, 0.02, 0.15]) for _ in range(3))
+    world.torn_writes, world.damage, world.calm_at = 0.03, 0.3, draw.uniform(1, 6)
+    for _ in range(draw.randint(0, 4)):
+        moment = draw.uniform(0, world.calm_at)
+        for role in draw.sample(world.roles, draw.choice([1, 1, 2, len(world.roles)])):
+            world.at(moment, world.crash, role)
+    monkeypatch.setattr(os, "fsync", world.fsync)
+    try:
+        world.finish_and_check()
+    except Exception as error:
+        raise AssertionError(f"the schedule with seed {seed} failed: {error!r}") from error
+    shutil.rmtree(world.folder)
+    return world.seen
+
+
+@pytest.mark.parametrize("first", range(0, 1000, 250))
+def test_every_schedule_ends_equal_to_the_simulator(first, tmp_path, monkeypatch):
+    seen = Counter()
+    for seed in range(first, first + 250):
+        seen += play_schedule(seed, tmp_path, monkeypatch)
+    crashes = "crash of -1", "crash of -2", "crash of 0", "crash while writing"
+    for fault in ("lost", "repeated", "damaged checkpoint", *crashes):
+        assert seen[fault] >= 10, fault
+
+
+def forget_the_relay_table(agent):
+    return {"policy": agent.policy.state}
+
+
+def append_without_rewinding(trace, length=0, checksum=0, rewind=TraceWriter.rewind):
+    if not trace.length:
+        rewind(trace, length, checksum)
+
+
+def journal_in_memory(journal, statement, *values, run=Journal._run):
+    return run(journal, statement.replace("CREATE TABLE", "CREATE TEMP TABLE"), *values)
+
+
+@pytest.mark.parametrize(
+    ("owner", "method", "broken", "symptom"),
+    [
+        (AgentMachine, "_memory", forget_the_relay_table, "differs"),
+        (TraceWriter, "rewind", append_without_rewinding, "the trace differs"),
+        (AgentMachine, "resend", lambda _: [], "stuck"),
+        (Journal, "_run", journal_in_memory, "made again"),
+    ],
+    ids=["incomplete checkpoint", "trace not rewound", "nothing sent again", "journal in memory"],
+)
+def test_broken_recovery_is_caught(owner, method, broken, symptom, tmp_path, monkeypatch):
+    monkeypatch.setattr(owner, method, broken)
+    with pytest.raises(AssertionError, match=rf"seed \d+ failed.*{symptom}"):
+        for seed in range(1000):
+            play_schedule(seed, tmp_path, monkeypatch)

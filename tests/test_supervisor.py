@@ -1,0 +1,169 @@
+"""`run` under signals and kills."""
+
+import json
+import os
+import random
+import resource
+import signal
+import time
+
+import psutil
+import pytest
+
+from .helpers import (
+    PAIR,
+    assert_equals_simulator,
+    rounds_in,
+    wait_for_round,
+    wait_until,
+    write_scenario,
+)
+
+
+def roles_under(folder):
+    """The live role processes whose bundles are in this test's folder."""
+    found = {}
+    for process in psutil.process_iter(["cmdline"]):
+        for word in process.info["cmdline"] or ():
+            if word.startswith(str(folder)) and "/roles/" in word:
+                found[word.rsplit("/", 1)[1]] = process
+    return found
+
+
+def test_twenty_kills_leave_the_trace_unchanged(processes, tmp_path):
+    source, out = write_scenario(tmp_path, rounds=4000, policy="relay-thompson"), tmp_path / "out"
+    run = processes.start("run", source, "--out", out, "--checkpoint-seconds", 0.05)
+    draw = random.Random(1)
+    victims = ["coordinator", "environment", "agent-1", "agent-2", "agent-3"] * 4
+    draw.shuffle(victims)
+    killed = set()
+    for victim in victims:
+        # Some kills wait for the run to move; the others land in start-up or in a recovery.
+        if draw.random() < 0.5:
+            wait_for_round(out, rounds_in(out) + draw.randint(1, 30))
+        target = wait_until(
+            lambda v=victim: (p := roles_under(out).get(v)) not in killed and p, victim
+        )
+        target.kill()
+        killed.add(target)
+        time.sleep(draw.random() / 5)
+    run.ends_with(0)
+    assert run.said.count("is started again") == 20
+    assert assert_equals_simulator(out, source)["recoveries"] >= 5
+
+
+def test_a_run_resumes_after_ctrl_c_and_after_kill_9(processes, cli, tmp_path):
+    source, out = write_scenario(tmp_path, PAIR, rounds=3000), tmp_path / "out"
+    run = processes.start(
+        "run", source, "--out", out, "--checkpoint-seconds", 0.05, process_group=0
+    )
+    wait_for_round(out, 200)
+    busy = cli("run", source, "--out", out, "--overwrite")
+    assert busy.code == 2 and "in use by another run" in busy.err
+    os.killpg(run.pid, signal.SIGINT)
+    run.ends_with(130, "--resume")
+    assert not roles_under(out) and not (out / "summary.json").exists()
+
+    for arguments, words in [
+        ([source, "--resume", "--seed", 5], "seed was 0 and is now 5"),
+        (["paper-6", "--resume"], "[network] differs"),
+        ([source], "unfinished run"),
+    ]:
+        refused = cli("run", "--out", out, *arguments)
+        assert refused.code == 2 and words in refused.err
+
+    kept = min(int(path.stem) for path in out.rglob("*.ckpt"))
+    run = processes.start("run", source, "--out", out, "--resume")
+    reached = rounds_in(out)
+    wait_until(
+        lambda: (
+            (now := rounds_in(out)) > reached + 50 or (0 < now < kept and pytest.fail("restarted"))
+        ),
+        "the run to go on",
+    )
+    run.kill()
+    wait_until(lambda: not roles_under(out), "the roles to follow their supervisor")
+
+    processes.start("run", "--out", out, "--resume", "--window", 50).ends_with(0)
+    assert assert_equals_simulator(out, source)["recoveries"] == 2
+    assert not (out / "in-progress").exists()
+    assert cli("run", "--out", out, "--resume").code == 0
+
+
+def test_ctrl_c_during_start_up_leaves_no_process(processes, tmp_path):
+    out = tmp_path / "out"
+    for moment in (
+        lambda run: "numpy" in str(psutil.Process(run.pid).memory_maps()),
+        lambda run: psutil.Process(run.pid).children(),
+    ):
+        run = processes.start("run", "--out", out, "--overwrite", process_group=0)
+        wait_until(lambda m=moment, r=run: m(r), "start-up")
+        os.killpg(run.pid, signal.SIGINT)
+        run.ends_with(130)
+        assert not roles_under(out)
+
+
+def test_two_runs_at_once_do_not_collide(processes, tmp_path):
+    source = write_scenario(tmp_path, PAIR, rounds=200)
+    for run in [processes.start("run", source) for _ in range(2)]:
+        run.ends_with(0)
+    for name in ("run-1", "run-2"):
+        assert_equals_simulator(tmp_path / "runs" / name, source)
+
+
+def test_restarts_have_a_limit_and_a_full_disk_is_resumable(processes, tmp_path):
+    source, out = write_scenario(tmp_path, PAIR, rounds=1500), tmp_path / "out"
+    run = processes.start("run", source, "--out", out, "--max-restarts", 0)
+    wait_until(lambda: roles_under(out).get("agent-2"), "agent 2").kill()
+    run.ends_with(1, "agent 2 was killed", "--resume")
+
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    fast = "run", "--out", out, "--resume", "--window", 20, "--checkpoint-seconds", 0.05
+    processes.start(*fast, preexec_fn=small_disk).ends_with(
+        1, "cannot write", "trace.csv", "--resume"
+    )
+    assert not roles_under(out)
+    processes.start(*fast).ends_with(0)
+    assert_equals_simulator(out, source)
+
+
+FUNCTION = """
+import pathlib, random, time
+def pay(agent, arm, t):
+    if (agent, t) == ("2", 5):
+        time.sleep(9)
+    if (agent, t) == ("2", 60):
+        FAULT
+    reward = random.random()
+    with pathlib.Path(__file__).with_name("calls.txt").open("a") as calls:
+        print(t, agent, arm, reward, sep=",", file=calls)
+    return reward
+"""
+
+
+def test_a_reward_function_may_be_slow_or_fail_and_is_called_once(processes, cli, tmp_path):
+    rewards = 'kind = "python"\nfunction = "pay.py:pay"\narms = ["a", "b"]\nmeans = [0.5, 0.5]'
+    source, out = write_scenario(tmp_path, PAIR, rewards, rounds=100), tmp_path / "out"
+    for fault, options, words in [
+        ("1 / 0", ["--timeout", 8], "raised ZeroDivisionError"),
+        ("return 1.5", ["--resume"], "returned 1.5"),
+    ]:
+        (tmp_path / "pay.py").write_text(FUNCTION.replace("FAULT", fault))
+        run = processes.start("run", source, "--out", out, *options)
+        run.ends_with(1, words, "agent '2', arm '", "round 60", "--resume")
+    (tmp_path / "pay.py").write_text(FUNCTION.replace("FAULT", "pass"))
+    processes.start("run", source, "--out", out, "--resume").ends_with(0)
+    assert cli("verify", out).code == 0
+    calls = (tmp_path / "calls.txt").read_text().splitlines()
+    assert calls == (out / "trace.csv").read_text().splitlines()[1:]
+    assert json.loads((out / "summary.json").read_text())["recoveries"] == 2
+
+
+def test_run_checks_file_descriptors_first(processes, tmp_path):
+    def few():
+        resource.setrlimit(resource.RLIMIT_NOFILE, (64, 64))
+
+    processes.start("run", "paper-30", preexec_fn=few).ends_with(2, "file descriptors")
+    assert not (tmp_path / "runs").exists()

@@ -1,0 +1,148 @@
+"""The roles' real state machines, codec and files, on a network and a clock made of a heap."""
+
+import heapq
+import itertools
+import random
+from collections import Counter
+
+import numpy as np
+
+from a2c_ucb.agent.machine import AgentMachine
+from a2c_ucb.coordinator.machine import CoordinatorMachine, Pace
+from a2c_ucb.coordinator.recorder import Recorder
+from a2c_ucb.environment.journaled import JournaledSource
+from a2c_ucb.environment.laws import SeededSource
+from a2c_ucb.environment.machine import EnvironmentMachine
+from a2c_ucb.launch.bundles import agent_spec, environment_spec
+from a2c_ucb.records.folder import Results
+from a2c_ucb.wire.codec import decode, encode
+from a2c_ucb.wire.messages import COORDINATOR, ENVIRONMENT, Dropped
+
+from .helpers import simulated
+
+_NEVER = 1e6
+
+
+class Crash(BaseException):
+    pass
+
+
+class World:
+    """Calm, unless a test sets the rates of faults. They stop at `calm_at`."""
+
+    def __init__(self, scenario, folder, seed=0, window=1, checkpoint_seconds=0.0):
+        self.scenario, self.folder, self.random = scenario, folder, random.Random(seed)
+        self.pace = Pace(window, checkpoint_seconds, _NEVER)
+        self.loss = self.repeats = self.lateness = self.torn_writes = self.damage = 0.0
+        self.now, self.calm_at = 0.0, 0.0
+        self.roles = [COORDINATOR, ENVIRONMENT, *range(len(scenario.agents))]
+        self.machines, self.born, self.seen, self.calls = {}, {}, Counter(), {}
+        self.tap = lambda sender, receiver, message: None
+        self._events, self._order = [], itertools.count()
+        self.results = Results(folder / "out")
+        self.results.checkpoints.mkdir(parents=True)
+        for role in self.roles:
+            self.at(self.random.random() / 4, self.start, role)
+
+    def at(self, time, action, *arguments):
+        heapq.heappush(self._events, (time, next(self._order), action, arguments))
+
+    def chance(self, rate):
+        return self.now < self.calm_at and self.random.random() < rate
+
+    def fsync(self, _):
+        if self.chance(self.torn_writes):
+            self.seen["crash while writing"] += 1
+            raise Crash
+
+    def function(self, agent, arm, round_):
+        self.seen["called twice"] += (agent, round_) in self.calls
+        self.calls[agent, round_] = self.random.random()
+        return self.calls[agent, round_]
+
+    def start(self, role):
+        try:
+            machine = self._new_machine(role, 1 + self.random.getrandbits(62))
+        except Crash:
+            self.at(self.now + 0.1, self.start, role)
+            return
+        self.machines[role], self.born[role] = machine, self.now
+        self._tick(role, machine)
+
+    def _new_machine(self, role, token):
+        scenario = self.scenario
+        if role == COORDINATOR:
+            self.recorder = Recorder(self.results, scenario, token)
+            return CoordinatorMachine(scenario, self.recorder, self.pace, token, str)
+        if role >= 0:
+            spec = agent_spec(scenario, role)
+            return AgentMachine(spec, self.folder / str(role), token, _NEVER, str)
+        if scenario.rewards.kind == "python":
+            source = JournaledSource(self.function, self.folder, len(scenario.agents), _NEVER)
+        else:
+            source = SeededSource(scenario.rewards, scenario.allowed, scenario.seed)
+        spec = environment_spec(scenario, scenario.rewards)
+        return EnvironmentMachine(spec, source, token, _NEVER, str)
+
+    def crash(self, role):
+        if role not in self.machines or self.machines[role].done:
+            return
+        del self.machines[role]
+        self.seen[f"crash of {min(role, 0)}"] += 1
+        home = self.results.path if role == COORDINATOR else self.folder / str(role)
+        if role == COORDINATOR:
+            self.recorder.trace.close()
+        saved = sorted(home.rglob("*.ckpt"))
+        # The final checkpoint is spared: the other roles have left by then.
+        if saved and self.chance(self.damage) and not (role < 0 and self.recorder.outcome):
+            self.seen["damaged checkpoint"] += 1
+            saved[-1].write_bytes(saved[-1].read_bytes()[:-1])
+        self.at(self.now + self.random.expovariate(4), self.start, role)
+
+    def _tick(self, role, machine):
+        if self.machines.get(role) is machine and not machine.done:
+            self._step(role, machine.tick)
+            self.at(self.now + (0.01 if machine.busy else 0.25), self._tick, role, machine)
+
+    def _deliver(self, sender, role, data):
+        machine = self.machines.get(role)
+        if machine and not machine.done:
+            self._step(role, machine.receive, sender, decode(data, sender, 2**20))
+
+    def _step(self, role, method, *arguments):
+        try:
+            sends = method(*arguments, self.now - self.born[role])
+        except Dropped:
+            return
+        except Crash:
+            self.crash(role)
+            return
+        for receivers, message in sends:
+            for receiver in receivers:
+                self.tap(role, receiver, message)
+                copies = 0 if self.chance(self.loss) else 1 + self.chance(self.repeats)
+                self.seen[("lost", "sent", "repeated")[copies]] += 1
+                for _ in range(copies):
+                    delay = self.random.random() * (3 if self.chance(self.lateness) else 0.03)
+                    self.at(self.now + delay, self._deliver, role, receiver, encode(role, message))
+
+    def run_until(self, condition):
+        while not condition():
+            assert self.now < self.calm_at + 120, "the run is stuck"
+            self.now, _, action, arguments = heapq.heappop(self._events)
+            action(*arguments)
+
+    def finish_and_check(self):
+        self.run_until(lambda: COORDINATOR in self.machines and self.machines[COORDINATOR].done)
+        self.recorder.trace.close()
+
+        assert not self.seen["called twice"], "a recorded pull was made again"
+
+        def as_called(round_, arms):
+            return np.array([[self.calls[agent, round_]] for agent in range(len(arms))])
+
+        trace, outcome = simulated(self.scenario, as_called if self.calls else None)
+        assert self.results.trace.read_bytes() == trace, "the trace differs"
+        for part in ("state", "pulls", "curves"):
+            ours, theirs = getattr(self.recorder.outcome, part), getattr(outcome, part)
+            assert ours.tobytes() == theirs.tobytes(), f"the final {part} differs"
