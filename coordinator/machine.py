@@ -238,7 +238,7 @@ class CoordinatorMachine(Machine):
         if not missing and roster.working_on():
             self._moved_at = now
         stalled = bool(missing) or now - self._moved_at > silence / 2
-        self._holdup = roster.holdup(now, silence) if stalled or roster.working_on() else ""
+        self._holdup = roster.holdup(now, silence / 2) if stalled or roster.working_on() else ""
         if now - self._moved_at > timeout:
             raise RunError(f"gave up after {timeout:g} s waiting for {self._holdup}{HOW_TO_RESUME}")
         if now >= self._next_log:

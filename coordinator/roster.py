@@ -75,7 +75,7 @@ class Roster:
         seat = self.seats.get(ENVIRONMENT)
         return seat.hello.note if seat and seat.hello.phase == "playing" else ""
 
-    def holdup(self, now: float, silence: float = SILENCE) -> str:
+    def holdup(self, now: float, silence: float) -> str:
         if missing := self.missing(now, silence):
             return self.listed(missing)
         if self.working_on():

@@ -141,7 +141,9 @@ class _Minder:
         code = child.process.returncode
         cause = child.error.removesuffix(HOW_TO_RESUME) or f"it exited with status {code}"
         kind = InputError if code == 2 else RunError
-        return kind(f"{child.label}: {cause}. {self._cure()}")
+        # The coordinator's message names whoever failed; another role speaks of itself.
+        who = "" if child is self._children[0] and child.error else f"{child.label}: "
+        return kind(f"{who}{cause}. {self._cure()}")
 
     def _cure(self) -> str:
         return f"Go on with: {resume_command(self._results)}"

@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -43,6 +44,16 @@ def assert_equals_simulator(folder, source, **overrides):
     assert summary["agents"] == dict(agent_entries(scenario, outcome))
     assert Results(folder).finished
     return summary
+
+
+def fresh_checkout(folder):
+    """A copy of what a clone would hold."""
+    listing = ["git", "ls-files", "-z", "--cached", "--others", "--exclude-standard"]
+    for name in subprocess.check_output(listing, cwd=ROOT, text=True).split("\0"):
+        if (ROOT / name).is_file():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, folder / name)
+    return folder
 
 
 def wait_until(condition, what, patience=PATIENCE):

@@ -1,7 +1,7 @@
 """Unwelcome clients and bad messages, on the ports of a run that this test starts."""
 
+import contextlib
 import json
-import re
 import signal
 
 import numpy as np
@@ -10,7 +10,7 @@ import zmq
 from a2c_ucb.wire.codec import encode
 from a2c_ucb.wire.messages import COORDINATOR, ENVIRONMENT, Open, Pull, Report, Share
 
-from .helpers import assert_equals_simulator, rounds_in, wait_for_round, write_scenario
+from .helpers import assert_equals_simulator, rounds_in, wait_for_round, wait_until, write_scenario
 
 HANDSHAKE = (
     zmq.EVENT_HANDSHAKE_SUCCEEDED
@@ -31,6 +31,7 @@ def test_strangers_and_bad_messages_change_nothing(processes, cli, tmp_path):
     wait_for_round(out, 20)
     # Agent 1 is frozen, so agent 2 is waiting for just the share that is forged below.
     roles["agent-1"].send_signal(signal.SIGSTOP)
+    wait_until(lambda: "missing: agent 1" in cli("status", fleet / "coordinator").out, "the stall")
     attempts = json.loads((out / "in-progress/checkpoints/run.json").read_text())
     key = attempts["run"], attempts["epoch"]
 
@@ -39,7 +40,7 @@ def test_strangers_and_bad_messages_change_nothing(processes, cli, tmp_path):
 
     def let_in(target, keys, payloads):
         socket = context.socket(zmq.PUSH if target.startswith("agent") else zmq.DEALER)
-        sockets.append(socket)
+        sockets.callback(socket.close, 0)
         if keys:
             socket.curve_publickey, socket.curve_secretkey = keys
             socket.curve_serverkey = me[target]["public_key"].encode()
@@ -57,8 +58,7 @@ def test_strangers_and_bad_messages_change_nothing(processes, cli, tmp_path):
         data, now = np.array(values, float).tobytes(), rounds_in(out)
         return [encode(sender, Share(*key, round_, data)) for round_ in range(now, now + 4)]
 
-    sockets = []
-    with zmq.Context() as context:
+    with zmq.Context() as context, contextlib.ExitStack() as sockets:
         for target in ("agent-2", "environment", "coordinator"):
             assert not let_in(target, None, shares([1] * 10))
             assert not let_in(target, zmq.curve_keypair(), shares([1] * 10))
@@ -84,10 +84,8 @@ def test_strangers_and_bad_messages_change_nothing(processes, cli, tmp_path):
         for name in ("environment", "coordinator"):
             for reason in ("another's name", "unexpected", "not let in", "with no key"):
                 roles[name].wait_to_say(reason)
-        for socket in sockets:
-            socket.close(0)
     roles["agent-1"].send_signal(signal.SIGCONT)
     for process in roles.values():
         process.ends_with(0)
-        assert not re.search("recovery|again", process.said)
-    assert assert_equals_simulator(out, source)["dropped_messages"] >= 30
+    summary = assert_equals_simulator(out, source)
+    assert summary["dropped_messages"] >= 30 and summary["recoveries"] == 0

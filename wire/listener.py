@@ -76,8 +76,8 @@ class Listener:
                     "started twice, or another program has the port"
                 ) from None
             raise RunError(
-                f"{failure}: {zmq.strerror(error.errno or 0)}. If others reach this host through NAT, "
-                f"add --bind '*:{address.port}'"
+                f"{failure}: {zmq.strerror(error.errno or 0)}. If others reach this host through "
+                f"NAT, add --bind '*:{address.port}'"
             ) from None
 
     def receive(self, flags: int) -> tuple[int, bytes]:

@@ -1,0 +1,196 @@
+"""The real Dockerfile and Compose file, on networks that these tests make."""
+
+import os
+import secrets
+import time
+from contextlib import ExitStack
+
+import pytest
+
+from .docker import COMPOSE, base_image, call, docker, inspect
+from .helpers import (
+    ROOT,
+    assert_equals_simulator,
+    fresh_checkout,
+    rounds_in,
+    wait_for_round,
+    wait_until,
+    write_hosts,
+    write_scenario,
+)
+
+pytestmark = pytest.mark.containers
+SERVICES = ["coordinator", "environment", *(f"agent-{i}" for i in range(1, 7))]
+
+
+@pytest.fixture(scope="module")
+def base(tmp_path_factory):
+    return base_image(tmp_path_factory.mktemp("base"))
+
+
+@pytest.fixture(scope="module")
+def image(base):
+    name = f"a2c-ucb-test:{secrets.token_hex(4)}"
+    docker("build", "--build-arg", f"BASE={base}", "--tag", name, ROOT)
+    yield name
+    docker("rmi", "--no-prune", name, check=False)
+
+
+@pytest.fixture
+def undo():
+    with ExitStack() as stack:
+        yield lambda *command: stack.callback(call, *command, check=False)
+
+
+@pytest.fixture
+def project(base, monkeypatch):
+    name = f"a2ctest{secrets.token_hex(4)}"
+    monkeypatch.setenv("A2C_UCB_BASE", base)
+    monkeypatch.setenv("COMPOSE_PROJECT_NAME", name)
+    return name
+
+
+def stalls(out):
+    time.sleep(2)
+    stuck = rounds_in(out)
+    time.sleep(3)
+    return rounds_in(out) == stuck
+
+
+def test_compose_up_twice_the_second_time_through_faults(project, undo, processes, tmp_path):
+    clone = fresh_checkout(tmp_path / "clone")
+    results, compose = clone / "results", [*COMPOSE, "--file", clone / "docker-compose.yml"]
+    undo(*compose, "down", "--volumes", "--rmi", "local")
+
+    def up():
+        return processes.start(*compose[1:], "up", program=compose[0])
+
+    def container(service):
+        return call(*compose, "ps", "--all", "--quiet", service)
+
+    def key(service):
+        reader = "--rm", "--network", "none", "--volume", f"{project}_{service}:/b:ro"
+        return docker("run", *reader, os.environ["A2C_UCB_BASE"], "cat", "/b/secret.key")
+
+    call(*compose, "build")
+    up().ends_with(0, "of 10000", "verified: 60,000 pulls")
+    assert assert_equals_simulator(results, "paper-6")["recoveries"] == 0
+    assert all(path.stat().st_mode & 0o004 for path in results.rglob("*"))
+    for service in SERVICES:
+        facts = inspect(container(service))
+        assert facts["State"]["ExitCode"] == 0 and facts["Config"]["User"] == "10001:10001"
+        assert not facts["HostConfig"]["PortBindings"]
+        volumes = [mount["Name"] for mount in facts["Mounts"] if mount["Type"] == "volume"]
+        assert volumes == [f"{project}_{service}"]
+    search = "--rm", "--user", "0", "--entrypoint", "find", facts["Image"], "/", "-xdev"
+    assert not docker("run", *search, "-name", "secret.key")
+    first_key = key("agent-1")
+
+    second = up()
+    second.wait_to_say("made fresh keys")
+    wait_for_round(results, 300)
+    for service in ("agent-3", "coordinator"):
+        docker("exec", container(service), "sh", "-c", "kill -9 -1", check=False)
+        wait_until(lambda s=service: inspect(container(s))["RestartCount"] == 1, "the restart")
+        wait_for_round(results, rounds_in(results) + 300)
+    network = f"{project}_default"
+    docker("network", "disconnect", network, container("agent-4"))
+    assert stalls(results)
+    docker("network", "connect", "--alias", "agent-4", network, container("agent-4"))
+    second.ends_with(0)
+    # Compose 1.29 may let go of a container that it did not restart itself.
+    assert docker("wait", *map(container, SERVICES)).split() == ["0"] * len(SERVICES)
+    assert assert_equals_simulator(results, "paper-6")["recoveries"] == 2
+    assert_equals_simulator(results / "earlier-1", "paper-6")
+    assert key("agent-1") != first_key
+
+
+def test_a_compose_file_for_any_scenario(project, image, undo, cli, processes, tmp_path):
+    (tmp_path / "pay.py").write_text("def pay(agent, arm, t): return t * ord(arm) % 5 / 5")
+    rewards = 'kind = "python"\nfunction = "pay.py:pay"\narms = ["a", "b"]'
+    source = write_scenario(
+        tmp_path, 'edges = [["Zoë/1", "$B"], ["$B", "Zoë/1"]]', rewards, rounds=99
+    )
+    assert cli("deploy", source, "--compose", "--image", image).code == 0
+    compose = [*COMPOSE, "--file", tmp_path / "fleet/docker-compose.yml"]
+    undo(*compose, "down", "--volumes")
+    processes.start(*compose[1:], "up", program=compose[0]).ends_with(0, "verified")
+    assert_equals_simulator(tmp_path / "fleet/results", source)
+
+
+def test_each_role_at_its_own_address_in_reverse_order(project, image, undo, cli, tmp_path):
+    hosts = {name.removeprefix("agent-"): f"{name}:7400" for name in SERVICES}
+    assert cli("deploy", "--rounds", 3000, "--hosts", write_hosts(tmp_path, hosts)).code == 0
+    out = tmp_path / "out"
+    out.mkdir()
+    docker("network", "create", "--internal", project)
+    undo("docker", "network", "rm", project)
+
+    def start(role, *program):
+        name = f"{project}-{role}"
+        undo("docker", "rm", "--force", name)
+        options = [
+            "--detach",
+            "--init",
+            "--name",
+            name,
+            "--user",
+            os.getuid(),
+            "--network",
+            project,
+        ]
+        options += ["--network-alias", role]
+        if not program:
+            options += ["--volume", f"{tmp_path / 'fleet' / role}:/bundle"]
+            program = image, role.split("-")[0], "/bundle"
+        if role == "coordinator":
+            options += ["--volume", f"{out}:/out"]
+            program += "--out", "/out"
+        docker("run", *options, *program)
+        return name
+
+    def address(name):
+        return inspect(name)["NetworkSettings"]["Networks"][project]["IPAddress"]
+
+    names = {role: start(role) for role in reversed(SERVICES)}
+    assert len({address(name) for name in names.values()}) == len(SERVICES)
+    wait_for_round(out, 500)
+    assert "missing: nobody" in docker("exec", names["coordinator"], "a2c-ucb", "status", "/bundle")
+
+    # Cut off first, so that its peers get no reset; then another container takes its address.
+    old = address(names["agent-2"])
+    docker("network", "disconnect", project, names["agent-2"])
+    docker("rm", "--force", names["agent-2"])
+    start("squatter", "--entrypoint", "sleep", image, "600")
+    assert address(start("agent-2")) != old
+    assert docker("wait", *names.values()).split() == ["0"] * len(SERVICES)
+    assert assert_equals_simulator(out, "paper-6", rounds=3000)["recoveries"] == 1
+
+
+@pytest.mark.skipif(
+    "A2C_UCB_SWARM" not in os.environ, reason="changes the engine: set A2C_UCB_SWARM"
+)
+def test_a_stack_on_a_one_node_swarm(project, image, undo, cli, tmp_path):
+    docker("swarm", "init", "--advertise-addr", "127.0.0.1", "--listen-addr", "127.0.0.1")
+    undo("docker", "swarm", "leave", "--force")
+    node = docker("node", "inspect", "self", "--format", "{{.Description.Hostname}}")
+    hosts = {
+        name.removeprefix("agent-"): {"address": f"unused:{7400 + i}", "node": node}
+        for i, name in enumerate(SERVICES)
+    }
+    options = "--swarm", "--image", image, "--rounds", 3000, "--hosts", write_hosts(tmp_path, hosts)
+    assert cli("deploy", *options).code == 0
+    docker("stack", "deploy", "--resolve-image", "never", "-c", "fleet/stack.yml", project)
+    undo("docker", "stack", "rm", project)
+
+    def log():
+        return call("sh", "-c", 'docker service logs "$0" 2>&1', f"{project}_coordinator")
+
+    wait_until(lambda: log().count("has joined") == 7, "the roles to join")
+    victim = docker("ps", "--quiet", "--filter", f"name={project}_agent-3")
+    docker("kill", victim)
+    wait_until(lambda: "verified" in log(), "the run to end")
+    assert "has joined again" in log()
+    finished = docker("ps", "--all", "--quiet", "--filter", f"name={project}_coordinator")
+    docker("cp", f"{finished}:/results", tmp_path / "out")
+    assert_equals_simulator(tmp_path / "out", "paper-6", rounds=3000)

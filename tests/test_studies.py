@@ -1,0 +1,175 @@
+import csv
+import json
+import math
+import re
+import signal
+import sys
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import psutil
+import pytest
+
+from a2c_ucb.api import InputError, simulate
+from a2c_ucb.scenario.load import builtin_names, load
+from a2c_ucb.simulator.engine import play
+from a2c_ucb.studies.inspection import theorem_bounds
+from a2c_ucb.topologies import diagnostics
+from a2c_ucb.topologies.generators import generate
+
+from .helpers import free_ports, wait_until
+
+COMPARE = "compare", "--policy", "ucb1", "--policy", "a2c-ucb", "--policy", "relay-thompson"
+
+
+def test_diagnostics_match_what_is_known_in_closed_form():
+    ring, complete = generate("ring", 12, 1, 0), generate("complete", 5, 1, 0)
+    assert diagnostics.mixing_rate(ring) == pytest.approx(math.cos(math.pi / 12))
+    assert diagnostics.diameter(ring) == (11, True)
+    # P is already φ1ᵀ, so only the term for t = 0 is left.
+    assert diagnostics.tracking_constant(complete, np.full(5, 0.2), 0) == pytest.approx(1.6)
+    weights, converged = diagnostics.perron_weights(load("funnel-30").graph)
+    assert converged and weights.sum() == pytest.approx(1)
+    np.testing.assert_allclose(weights[2:29] / weights[1:28], 0.5, rtol=1e-8)
+
+
+def test_the_bound_is_theorem_1s():
+    scenario = load("paper-6")
+    # Agent 3 has gaps 0.2 and 0.3, to arms that one and two agents can pull.
+    by_hand = sum(32 * math.log(1e4 * g) / gap + 4 * 7 + gap for gap, g in [(0.2, 1), (0.3, 2)])
+    bounds = theorem_bounds(scenario, scenario.gaps, 7)
+    assert bounds[[0, 2]] == pytest.approx([2e-4, by_hand + 2e-4])
+
+
+@pytest.mark.parametrize("name", builtin_names())
+def test_only_the_funnel_draws_the_warning(name, cli):
+    result = cli("inspect", name)
+    assert result.code == 0
+    for words in (
+        "diameter",
+        "Perron weight",
+        "mixing rate",
+        "generation mass",
+        "Theorem 1",
+        "c_P",
+    ):
+        assert words in result.out
+    assert ("relay-thompson" in result.err) == (name == "funnel-30")
+
+
+def test_simulate_warns_only_for_the_policy_that_suffers(cli):
+    assert "will not learn" in cli("simulate", "funnel-30", "--rounds", 2).err
+    assert (
+        "will not learn" not in cli("simulate", "funnel-30", "--rounds", 2, "--policy", "ucb1").err
+    )
+
+
+@pytest.mark.parametrize(
+    ("policy", "reference", "error"),
+    [("ucb1", 216.9, 1.7), ("central-ucb", 125.9, 1.3), ("relay-thompson", 24.5, 0.6)],
+)
+def test_policies_agree_with_a_separate_implementation(policy, reference, error):
+    mean, stderr = play(load("paper-6", {"policy": policy}), range(50)).regret()
+    assert abs(mean - reference) < 3 * math.hypot(error, stderr)
+
+
+def test_compare_gives_the_same_numbers_however_the_work_is_split(processes, cli, tmp_path):
+    address, dask = (
+        f"tcp://127.0.0.1:{free_ports(1)[0]}",
+        str(Path(sys.executable).with_name("dask")),
+    )
+    local = "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    processes.start("scheduler", "--host", address, *local, program=dask)
+    for _ in range(2):
+        options = "--host", "127.0.0.1", "--nthreads", 2, "--no-nanny", *local
+        processes.start("worker", address, *options, program=dask)
+    common = *COMPARE, "--alpha", 1.5, "--alpha", 3, "--runs", 7, "--rounds", 150
+    splits = {"one": ["--workers", 1], "two": ["--workers", 2], "dask": ["--scheduler", address]}
+    for name, options in splits.items():
+        result = cli(*common, "--out", name, *options)
+        assert result.code == 0 and "ratio to first" in result.out
+    for file in ("comparison.json", "curves.csv"):
+        assert len({(tmp_path / name / file).read_bytes() for name in splits}) == 1
+    policies = json.loads((tmp_path / "dask/comparison.json").read_text())["policies"]
+    assert list(policies)[2:] == ["a2c-ucb alpha=1.5", "a2c-ucb alpha=3", "relay-thompson"]
+    alone = play(load("paper-6", {"rounds": 150, "alpha": 3.0}), range(7)).curves[:, -1]
+    ours, first = policies["a2c-ucb alpha=3"], policies["ucb1 alpha=1.5"]
+    assert ours["regret"] == pytest.approx(
+        {"mean": alone.mean(), "stderr": alone.std(ddof=1) / 7**0.5}
+    )
+    assert ours["ratio"] == pytest.approx(alone.mean() / first["regret"]["mean"])
+
+    page = (tmp_path / "one/report.html").read_text()
+    assert page.count('<img src="data:image/svg+xml') == 4 and not re.search("https?://", page)
+    assert (tmp_path / "one/figures/regret.pdf").read_bytes().startswith(b"%PDF")
+    with (tmp_path / "one/curves.csv").open() as file:
+        last = [row for row in csv.DictReader(file) if row["policy"] == "a2c-ucb alpha=3"][-1]
+    assert (last["round"], float(last["mean_regret"])) == ("150", ours["regret"]["mean"])
+
+
+@pytest.mark.parametrize(("ending", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_workers_end_with_their_command(ending, code, processes):
+    command = processes.start(*COMPARE, "--rounds", 10**7, "--workers", 2)
+    parent = psutil.Process(command.pid)
+    wait_until(
+        lambda: sum("numpy" in str(c.memory_maps()) for c in parent.children()) == 2, "workers"
+    )
+    children = parent.children()
+    command.send_signal(ending)
+    command.ends_with(code)
+
+    def alive(child):
+        try:
+            return child.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    wait_until(lambda: not any(map(alive, children)), "the workers to end")
+
+
+def test_reproduce_judges_the_claims_by_its_runs(cli, tmp_path):
+    result = cli("reproduce", "--rounds", 1500, "--out", "paper", "--workers", 1)
+    assert result.code == 0 and "had to be chosen" in result.out
+    assert re.search(r"beats UCB1 without communication +holds", result.out)
+    assert re.search(r"funnel-30\) +does not hold", result.out)
+    assert (tmp_path / "paper/report.html").read_text().count("<img") == 2
+    assert (tmp_path / "paper/paper-30/figures/regret.pdf").exists()
+
+
+def test_the_api_answers_in_the_callers_order():
+    scenario = load("paper-6", {"rounds": 200})
+    rows, columns = [4, 2, 0, 5, 1, 3], [6, 0, 3, 2, 5, 1, 4]
+    graph = nx.DiGraph()
+    graph.add_nodes_from(row + 1 for row in rows)
+    graph.add_edges_from(zip(scenario.graph.senders + 1, scenario.graph.receivers + 1, strict=True))
+    means, access = (
+        np.array(scenario.rewards.means)[columns],
+        scenario.allowed[np.ix_(rows, columns)],
+    )
+    result = simulate(
+        graph, means, access, arms=[k + 1 for k in columns], rounds=200, runs=3, seed=1
+    )
+    outcome = play(scenario, range(3))
+    assert result.agents == ("5", "3", "1", "6", "2", "4")
+    assert result.regret.tolist() == outcome.curves[:, -1].tolist()
+    assert result.pulls.tolist() == outcome.pulls[np.ix_(rows, columns)].tolist()
+    assert [
+        np.bincount(arms, minlength=7).tolist() for arms in result.choices.T
+    ] == result.pulls.tolist()
+    assert abs(result.estimates[2, 1] - 0.9) < 0.06 and result.rewards[:, 2].mean() > 0.8
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ((nx.path_graph(3, nx.DiGraph), [0.5]), "not strongly connected"),
+        ((np.eye(2), [0.5]), "NetworkX graph"),
+        ((nx.path_graph(2), [0.5, 2]), "means"),
+        ((nx.path_graph(2), [0.5], np.ones((1, 2))), "shape"),
+        ((nx.path_graph(2), [0.5], [[1], [0.5]]), "only 0 and 1"),
+    ],
+)
+def test_the_api_names_bad_input(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        simulate(*arguments)
