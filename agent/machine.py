@@ -1,7 +1,8 @@
 """An agent in lock-step rounds.
 
-It asks for round t's pull only when it has finished round t − 1, so the request also says "done".
-Nothing of round t happens (no pull is made, no share leaves) until the coordinator has opened it.
+It ends a round by pushing the state that the round left and asking for its next pull, so the
+request also says "done". The pull is made, and the state moves on, only once the coordinator has
+opened that round. The shares have come by then, so an agent wakes once a round.
 """
 
 import shutil
@@ -16,6 +17,8 @@ from ..wire.machine import CALLERS, Describe
 from ..wire.member import Member, Standing
 from ..wire.messages import ENVIRONMENT, STALE, Dropped, Message, Order, Pull, Reward, Send, Share
 from .spec import AgentSpec
+
+_SERVER = (ENVIRONMENT,)
 
 
 class AgentMachine(Member):
@@ -59,11 +62,12 @@ class AgentMachine(Member):
                 array[...] = from_bytes(content[name]).reshape(array.shape)
         self._saved.keep(last=order.start)
         self.run, self.epoch = order.run, order.epoch
-        self._round = self._opened = order.start
+        self._round = self._start = order.start
         self._inbox: dict[int, dict[int, Floats]] = {}
         # No out-neighbour can be N rounds behind, since its shares reach us in fewer hops.
-        self._sent: deque[Share] = deque(maxlen=spec.network_size)
-        return self._next_round()
+        self._sent: deque[Share] = deque(maxlen=spec.network_size + 1)
+        # The first share waits for the first reward, which shows that everyone is in this epoch.
+        return self._next_round()[-1:]
 
     def play(self, sender: int, message: Message) -> list[Send]:
         sends: list[Send] = []
@@ -72,14 +76,13 @@ class AgentMachine(Member):
         elif type(message) is Reward and sender == ENVIRONMENT:
             if message.round != self._round or self._reward is not None:
                 raise Dropped(STALE)
-            if not 0 <= message.reward <= 1 or message.opened < message.round:
+            if not 0 <= message.reward <= 1:
                 raise Dropped("not finite, or out of range")
             self._reward, self.expects = message, CALLERS
-            if self._opened < self._round:
-                # A new window: everyone has finished the last one and needs none of its shares.
-                self._opened = message.opened
-                self._sent.clear()
-                sends = self._push()
+            while self._sent and self._sent[0].round <= message.finished:
+                self._sent.popleft()
+            if self._round == self._start + 1:
+                sends = self.resend()
         else:
             raise Dropped("unexpected")
         if self._reward is not None and len(self._shares) == len(self._senders):
@@ -89,7 +92,7 @@ class AgentMachine(Member):
     def resend(self) -> list[Send]:
         sends: list[Send] = [(self._receivers, share) for share in self._sent]
         if self._reward is None and not self._finished:
-            sends.append(self._pull())
+            sends.append((_SERVER, self._pull))
         return sends
 
     def standing(self) -> Standing:
@@ -118,36 +121,33 @@ class AgentMachine(Member):
         shares[sender] = values
 
     def _next_round(self) -> list[Send]:
+        """The last act of a round: push the state that it left, and ask for the next pull."""
         self._inbox.pop(self._round, None)
-        self._round += 1
-        self._shares = self._inbox.setdefault(self._round, {})
-        self._reward = None
-        self.moved = True
-        if self._finished:
+        self._round = round_ = self._round + 1
+        self._shares = self._inbox.setdefault(round_, {})
+        self._reward, self.moved = None, True
+        if round_ > self._spec.rounds:
             self.expects = None
             return []
-        only = self._only_arm
-        self._arm = self.policy.choose_alone(self._round) if only is None else only
-        self.expects = ENVIRONMENT
-        return [self._pull(), *self._push()] if self._round <= self._opened else [self._pull()]
-
-    def _pull(self) -> Send:
-        return (ENVIRONMENT,), Pull(self.run, self.epoch, self._round, self._arm)
-
-    def _push(self) -> list[Send]:
+        self.expects, only = ENVIRONMENT, self._only_arm
+        arm = self.policy.choose_alone(round_) if only is None else only
+        self._pull = Pull(self.run, self.epoch, round_, arm)
         self._message = self.policy.message()[0]
         if not self._receivers:
-            return []
-        values = to_bytes(self._exchange.share(self._round, self._message))
-        self._sent.append(Share(self.run, self.epoch, self._round, values))
-        return [(self._receivers, self._sent[-1])]
+            return [(_SERVER, self._pull)]
+        share = Share(
+            self.run, self.epoch, round_, to_bytes(self._exchange.share(round_, self._message))
+        )
+        self._sent.append(share)
+        return [(self._receivers, share), (_SERVER, self._pull)]
 
     def _finish_round(self, reward: Reward) -> list[Send]:
         shares = [self._shares[sender] for sender in self._senders]
-        self.policy.learn(self._exchange.combine(self._message, shares), self._arm, reward.reward)
+        heard = self._exchange.combine(self._message, shares)
+        self.policy.learn(heard, self._pull.arm, reward.reward)
         if reward.save:
             assert self._saved
             content = {name: to_bytes(array) for name, array in self._memory().items()}
             self._saved.save(self._round, content)
         sends = self._next_round()
-        return [*sends, self.hello()] if reward.save or self._finished else sends
+        return [*sends, self.hello()] if reward.save or self.expects is None else sends

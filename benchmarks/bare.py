@@ -4,6 +4,7 @@ For each agent: go, pull, reward and done; and 200 bytes along each edge. No enc
 """
 
 import multiprocessing
+import os
 import time
 from collections.abc import Sequence
 from multiprocessing.queues import SimpleQueue
@@ -65,7 +66,9 @@ def _coordinator(port: int, agents: int, rounds: int, result: "SimpleQueue[float
     result.put(rounds / (time.perf_counter() - started))
 
 
-def rounds_per_second(edges: Sequence[tuple[int, int]], ports: Sequence[int], rounds: int) -> float:
+def rounds_per_second(
+    edges: Sequence[tuple[int, int]], ports: Sequence[int], rounds: int, batch: bool = False
+) -> float:
     """`ports` holds the coordinator's, the reward server's, then each agent's."""
     context, agents = multiprocessing.get_context("spawn"), len(ports) - 2
     result: SimpleQueue[float] = context.SimpleQueue()
@@ -77,8 +80,12 @@ def rounds_per_second(edges: Sequence[tuple[int, int]], ports: Sequence[int], ro
         targets, sources = [b for a, b in edges if a == i], sum(b == i for _, b in edges)
         processes.append(context.Process(target=_agent, args=(i, ports, targets, sources)))
     try:
+        if batch:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         for process in processes:
             process.start()
+        if batch:
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
         processes[0].join(600)
         if processes[0].exitcode != 0:
             raise RuntimeError("the bare exchange's coordinator did not finish")

@@ -3,7 +3,8 @@
 import hashlib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 
 from .errors import InputError
 from .limits import NAME_LENGTH
@@ -40,6 +41,18 @@ def natural_order(names: Iterable[str]) -> tuple[str, ...]:
         return [int(part) if i % 2 else part for i, part in enumerate(parts)], name
 
     return tuple(sorted(set(names), key=key))
+
+
+def respeller(names: Iterable[str]) -> Callable[[str], str]:
+    """Gives a cell the spelling of the one name that differs only in case or Unicode form."""
+
+    def fold(text: str) -> str:
+        return unicodedata.normalize("NFC", text).casefold()
+
+    alike = defaultdict(set)
+    for name in names:
+        alike[fold(name)].add(name)
+    return lambda cell: next(iter(found)) if len(found := alike.get(fold(cell), ())) == 1 else cell
 
 
 def slug(name: str) -> str:

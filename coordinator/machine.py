@@ -83,7 +83,7 @@ class CoordinatorMachine(Machine):
             return []
         self._mind_deadline(now)
         if self._playing:
-            self._recorder.trace.flush()
+            self._recorder.flush()
             self._prune()
         return self._advance(now)
 

@@ -31,7 +31,9 @@ class Recorder:
         self.attempts = Attempts.read(self._attempts_file)
         self.saved = Checkpoints(results.checkpoints, f"coordinator of run {self.attempts.run}")
         self.trace = TraceWriter(results.trace, scenario)
-        self.round = 0
+        self.round, self._size = 0, len(scenario.agents)
+        self._arms: list[int] = []
+        self._rewards: list[float] = []
         # Set, with the figures after it, once the run is over.
         self.outcome: Outcome | None = None
         self.rate, self.dropped = 0.0, 0
@@ -64,16 +66,25 @@ class Recorder:
         return True
 
     def add(self, arms: Sequence[int], rewards: Sequence[float]) -> None:
-        """Whole rounds, in order of round and then agent."""
-        size = len(self._scenario.agents)
-        for row, column in enumerate(np.array(arms, np.int64).reshape(-1, size, 1)):
-            self.round += 1
-            cells = slice(row * size, (row + 1) * size)
-            self.trace.add(self.round, arms[cells], rewards[cells])
-            self._tally.add(self.round, column)
+        """Whole rounds, in order of round and then agent. Everyone waits, so writing is put off."""
+        self._arms += arms
+        self._rewards += rewards
+        self.round += len(arms) // self._size
+
+    def flush(self, *, sync: bool = False) -> None:
+        rounds = np.array(self._arms, np.int64).reshape(-1, self._size, 1)
+        for row, column in enumerate(rounds):
+            round_, cells = (
+                self.round - len(rounds) + row + 1,
+                slice(row * self._size, (row + 1) * self._size),
+            )
+            self.trace.add(round_, self._arms[cells], self._rewards[cells])
+            self._tally.add(round_, column)
+        self._arms, self._rewards = [], []
+        self.trace.flush(sync=sync)
 
     def save(self, **more: object) -> None:
-        self.trace.flush(sync=True)
+        self.flush(sync=True)
         content = {
             "length": self.trace.length,
             "checksum": self.trace.checksum,
@@ -90,6 +101,7 @@ class Recorder:
 
     def _restore(self, round_: int, content: dict[str, Any] | None) -> None:
         self.round, self._tally = round_, Tally(self._scenario)
+        self._arms, self._rewards = [], []
         if content is None:
             self.trace.rewind()
             return
@@ -98,6 +110,6 @@ class Recorder:
         self._tally.curves[...] = from_bytes(content["curve"])
 
     def _conclude(self, ending: dict[str, Any]) -> None:
-        states = from_bytes(ending["states"]).reshape(len(self._scenario.agents), -1)
+        states = from_bytes(ending["states"]).reshape(self._size, -1)
         self.outcome = Outcome.of(self._tally, states)
         self.rate, self.dropped = ending["rate"], ending["dropped"]

@@ -121,7 +121,7 @@ class EnvironmentMachine(Member):
             self._queue.popleft()
             cell = (round_ - after - 1) * self._size + agent
             self._arms[cell], self._rewards[cell] = arm, reward
-            answer = Reward(run, epoch, round_, reward, through, save and round_ == through)
+            answer = Reward(run, epoch, round_, reward, after, save and round_ == through)
             self._answers[agent] = answer
             self._awaited -= 1
             sends.append(((agent,), answer))

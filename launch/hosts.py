@@ -11,6 +11,7 @@ from typing import Any, Literal
 from pydantic import model_validator
 
 from ..common.errors import InputError, RunError, some, suggest
+from ..common.names import respeller
 from ..common.stored import Record
 from ..scenario.model import Scenario
 from ..tables.text import read_toml
@@ -54,10 +55,11 @@ def read_hosts(path: Path, scenario: Scenario) -> dict[int, Place]:
     file = _HostsFile.checked(read_toml(path), str(path))
     numbers = {name: i for i, name in enumerate(scenario.agents)}
     given = {COORDINATOR: file.coordinator, ENVIRONMENT: file.environment}
-    for name, place in file.agents.items():
-        if name.strip() not in numbers:
+    respell = respeller(numbers)
+    for written, place in file.agents.items():
+        if (name := respell(written.strip())) not in numbers:
             raise InputError(f"{path}: no agent '{name}' in the scenario; {suggest(name, numbers)}")
-        given[numbers[name.strip()]] = place
+        given[numbers[name]] = place
     roles = roles_of(scenario)
     places = {role.number: found for role in roles if (found := given.get(role.number))}
     if absent := [role.label for role in roles if role.number not in places]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..bandit.arrays import Flags
 from ..common.errors import InputError, some, suggest
-from ..common.names import as_name, natural_order
+from ..common.names import as_name, natural_order, respeller
 from ..tables.matrix import is_flag, read_matrix, trimmed
 from ..tables.table import Row, Table, find_column
 from .measurements import ARM_HEADINGS
@@ -26,8 +26,10 @@ class _Grants:
         self.arms = {name: i for i, name in enumerate(natural_order(arms))}
         self.listed_in_order = list(arms) == list(self.arms)
         self.matrix = np.zeros((len(agents), len(arms)), bool)
+        self.as_agent, self.as_arm = respeller(agents), respeller(arms)
 
     def agent(self, name: str, where: str) -> int:
+        name = self.as_agent(name)
         if name not in self.agents:
             raise InputError(
                 f"{where}: no agent '{name}' in the network; {suggest(name, self.agents)}"
@@ -35,8 +37,8 @@ class _Grants:
         return self.agents[name]
 
     def arm(self, name: str, where: str) -> int | slice:
-        if name in self.arms:
-            return self.arms[name]
+        if self.as_arm(name) in self.arms:
+            return self.arms[self.as_arm(name)]
         if name.lower() == "all":
             return slice(None)
         raise InputError(f"{where}: no arm '{name}' in [rewards]; {suggest(name, self.arms)}")
@@ -83,6 +85,7 @@ def _read_file(table: Table, source: AccessSource, grants: _Grants) -> None:
     if header:
         return _read_pairs(table, list(table.body(header)), grants, header, columns(header.cells))
     rows = trimmed(list(table.body(names=grants.agents)))
+    rows = _in_usual_shape(table, rows, grants)
     for key in ("agent_column", "arm_column"):
         if name := getattr(source, key):
             table.column(rows[0], name, key)
@@ -128,6 +131,27 @@ def _read_pairs(
             if not read_matrix(table, [verdict], top=False, side=False).values.all():
                 continue
         grants.matrix[cell] = True
+
+
+def _in_usual_shape(table: Table, rows: list[Row], grants: _Grants) -> list[Row]:
+    """Where the first row names every arm: the agents' column first, and no column of remarks."""
+    top = [grants.as_arm(cell) for cell in rows[0].cells]
+    if not set(top) >= set(grants.arms) or any(len(row.cells) != len(top) for row in rows):
+        return rows
+    labels, arms = [], []
+    for i, name in enumerate(top):
+        below = [row.cells[i] for row in rows[1:]]
+        if name not in grants.arms and set(map(grants.as_agent, below)) == set(grants.agents):
+            labels.append(i)
+        elif not i or name in grants.arms or (any(below) and all(map(is_flag, below))):
+            arms.append(i)
+        else:
+            table.notice(f"ignored column {i + 1}, '{name}', which is no arm")
+    body = [
+        Row(line, [grants.as_agent(cells[i]) for i in labels[:1]] + [cells[i] for i in arms])
+        for line, cells in rows[1:]
+    ]
+    return [Row(rows[0].line, [top[i] for i in labels[:1] + arms]), *body]
 
 
 def _matrix_layout(rows: list[Row], grants: _Grants) -> tuple[bool, bool, bool] | None:

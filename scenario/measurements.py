@@ -11,6 +11,7 @@ from ..bandit.arrays import Floats
 from ..bandit.scale import rescale
 from ..common import limits
 from ..common.errors import InputError, some
+from ..common.names import respeller
 from ..tables.delimiter import SPACES
 from ..tables.numbers import MISSING, Numbers, is_number
 from ..tables.table import Row, Table, find_column, heading
@@ -24,7 +25,7 @@ _INDEX_HEADINGS = {
 }  # fmt: skip
 _AMBIGUOUS = (
     "cannot tell which columns hold arms and values. Set arm_column and value_column in "
-    '[rewards], or layout = "wide" for one column for each arm'
+    '[rewards], or list the columns of arms in arms, or set layout = "wide"'
 )
 
 # A line, an arm and the cell that holds its value.
@@ -154,7 +155,8 @@ def _wide(table: Table, header: Row, arms: Sequence[str], sure: bool) -> _Cells:
     def is_arm(cell: str) -> bool:
         return cell in arms if arms else heading(cell) not in _INDEX_HEADINGS
 
-    columns = {i: table.name(header, i) for i, cell in enumerate(header.cells) if is_arm(cell)}
+    named = Row(header.line, list(map(respeller(arms), header.cells)))
+    columns = {i: table.name(named, i) for i, cell in enumerate(named.cells) if is_arm(cell)}
     if len(set(columns.values())) < len(columns):
         raise table.error(header.line, "two columns have the same name")
     if not sure and _looks_long(table, header, list(columns)):

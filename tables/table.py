@@ -17,7 +17,8 @@ from .text import read_text
 log = logging.getLogger(__name__)
 
 _HEAD = 200
-_COMMENT = ("#", "%", "//")
+# A spreadsheet's error values start with # too, and are cells.
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")
 _TRAILING_COMMENT = re.compile(r'\s+#(\s[^"]*)?$')
 _MATLAB_INTEGER = re.compile(r"\d\.\d{6,}e\+\d\d")
 
@@ -65,7 +66,7 @@ class Table:
             raise InputError(f"{path} has no rows")
         self.width = usual_width([row.cells for row in self.head])
         # A table need not start in a spreadsheet's first column.
-        while not any(row.cells[0] for row in self.head[1:] or self.head) and self.width > 2:
+        while self.width > 2 and not any(row.cells[0] and any(row.cells[1:]) for row in self.head):
             self._empty_columns += 1
             self.width -= 1
             self.head = list(itertools.islice(self.rows(), _HEAD))
@@ -182,4 +183,4 @@ class Table:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(_COMMENT)
+    return _COMMENT.match(line) is not None

@@ -29,6 +29,8 @@ _NOT_TEXT[b"MATLAB 5.0 MAT"] = _NOT_TEXT[b"MATLAB 7.3 MAT"] = "a MATLAB binary f
 _NOT_WESTERN = re.compile(
     rb"[\xc0-\xff]{3}|[A-Za-z][\xa3\xa5\xb3\xb9\xbe\xbf][a-z]|\xa3[\xc0-\xff]"
 )
+# Text pasted from a web page brings no-break spaces where TOML allows none.
+_AROUND_KEY = re.compile(r"^[ \xa0]*(?:[\w-]+[ \xa0]*=[ \xa0]*)?", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,9 @@ def _detect(path: Path, data: bytes) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         data.decode()
-    except UnicodeDecodeError as error:
-        # Sound UTF-8 before the bad byte means a damaged file, not a code page.
-        if not data[: error.start].isascii():
+    except UnicodeDecodeError:
+        # Sound UTF-8 beside the bad byte means a damaged file, not a code page.
+        if not data.decode(errors="ignore").isascii():
             return "utf-8"
         if foreign := _NOT_WESTERN.search(data):
             message = _undecodable(path, data, foreign.start(), "UTF-8 or Windows-1252")
@@ -104,10 +106,9 @@ def _undecodable(path: Path, data: bytes, position: int, encoding: str) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    # Text pasted from a page or a chat brings no-break spaces where TOML allows none.
     text = read_text(path).open().read()
     try:
-        return tomllib.loads(re.sub("(?m)^[ \xa0]+", lambda m: m[0].replace("\xa0", " "), text))
+        return tomllib.loads(_AROUND_KEY.sub(lambda m: m[0].replace("\xa0", " "), text))
     except (ValueError, RecursionError) as error:
         hint = ". Write a Windows path with / or in 'single quotes'" if "\\" in text else ""
         raise InputError(f"{path} is not valid TOML: {error}{hint}") from None

@@ -66,7 +66,9 @@ def wait_until(condition, what, patience=PATIENCE):
 
 def rounds_in(folder):
     try:
-        return int((folder / "trace.csv").read_bytes().split(b"\n")[-2].split(b",")[0])
+        with (folder / "trace.csv").open("rb") as trace:
+            trace.seek(max(trace.seek(0, 2) - 200, 0))
+            return int(trace.read().split(b"\n")[-2].split(b",")[0])
     except (OSError, IndexError, ValueError):
         return 0
 

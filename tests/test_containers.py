@@ -183,14 +183,16 @@ def test_a_stack_on_a_one_node_swarm(project, image, undo, cli, tmp_path):
     docker("stack", "deploy", "--resolve-image", "never", "-c", "fleet/stack.yml", project)
     undo("docker", "stack", "rm", project)
 
+    def coordinator():
+        return docker("ps", "--all", "--quiet", "--filter", f"name={project}_coordinator")
+
     def log():
-        return call("sh", "-c", 'docker service logs "$0" 2>&1', f"{project}_coordinator")
+        return call("sh", "-c", 'docker logs "$0" 2>&1', coordinator(), check=False)
 
     wait_until(lambda: log().count("has joined") == 7, "the roles to join")
     victim = docker("ps", "--quiet", "--filter", f"name={project}_agent-3")
     docker("kill", victim)
     wait_until(lambda: "verified" in log(), "the run to end")
     assert "has joined again" in log()
-    finished = docker("ps", "--all", "--quiet", "--filter", f"name={project}_coordinator")
-    docker("cp", f"{finished}:/results", tmp_path / "out")
+    docker("cp", f"{coordinator()}:/results", tmp_path / "out")
     assert_equals_simulator(tmp_path / "out", "paper-6", rounds=3000)

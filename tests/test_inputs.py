@@ -1,4 +1,4 @@
-"""Each ordinary form of a file gives its clean twin's trace; each bad one exits 2 with its cause."""
+"""Each ordinary form of a file gives its clean twin's trace; a bad one exits 2 with its cause."""
 
 import gzip
 import io
@@ -114,6 +114,7 @@ FORMS += [
     ("matlab matrix", "access", " 1.0000000e+00 1.0000000e+00 0.0000000e+00\n 0 1 1\n 1 0 1\n", "", None),
     ("labelled", "access", "Agent;é;a;b\n3;1;1;0\n1;0;1;1\n2;1;0;1\n", "", None),
     ("title and ticks", "access", "Who may pull,,,\n,a,b,é\n1,x,X,\n2,FALSE,TRUE,yes\n3,1,,1\n", "", None),
+    ("labels last, with remarks", "access", "B,Remarks,e\u0301,A,agent\n1,new,0,1,1\n1,,1,0,2\n0,,1,1,3\n", "", None),
     ("arms on top", "access", "b,a,é\n1,1,0\n1,0,1\n0,1,1\n", "", None),
     ("agents at the side", "access", "2,0,1,1\n1,1,1,0\n3,1,0,1\n", "", None),
     ("transposed", "access", "arm,1,2,3\na,1,0,1\nb,1,1,0\né,0,1,1\n", "", None),
@@ -149,6 +150,7 @@ BAD = [
     ("network", EDGES + '"3,1\n2,1\n', "", "line 5: a quote is opened and never closed"),
     ("network", EDGES + "=cmd(),1\n", "", "line 5: the name '=cmd()' starts with '='"),
     ("network", "from,to\n1,2\n2,Doe, J\n", "", "line 3: more cells than the header"),
+    ("network", "source,target,w\n,1,2\n,2,1\n", "", "line 2: column 1 should hold a name"),
     ("network", "", "", "has no rows"),
     ("network", ",,\n", "", "has no rows"),
     ("network", "source,target\n", "", "has no edges"),
@@ -165,6 +167,8 @@ BAD = [
     ("access", "agent,arm\n1,a,b\n", "", "line 2: too many cells"),
     ("log", CLEAN["log"] + "a,250\n", "", "line 9: 250 is outside 0…1. To turn values such as latencies into rewards, set worst and best"),
     ("log", CLEAN["log"] + "a,12 ms\n", "", "line 9: '12 ms' is not a finite number"),
+    ("log", "a,b,é\n0,1,1\n#DIV/0!,1,1\n", "", "line 3: '#DIV/0!' is not a finite number"),
+    ("log", CLEAN["log"].encode().replace(b"0.75", b"0.7\xe9"), "", "line 3: the text is not utf-8"),
     ("log", CLEAN["log"] + "a,inf\n", "", "line 9: 'inf' is not a finite number"),
     ("log", CLEAN["log"] + "a,0,5\n", "", "line 9: 3 cells, where 2 are expected"),
     ("log", CLEAN["log"] + ",0.5\n", "", "line 9: column 1 should hold a name"),

@@ -39,14 +39,12 @@ def in_round(folder, round_=5, **options):
 
 
 @pytest.mark.parametrize(("window", "furthest"), [(1, 1), (10, 10)])
-def test_nothing_happens_in_a_round_until_all_have_finished_the_last_window(
-    tmp_path, window, furthest
-):
+def test_no_pull_is_made_until_all_have_finished_the_last_window(tmp_path, window, furthest):
     world = World(load("paper-6", {"rounds": 30, "policy": "a2c-ucb"}), tmp_path, window=window)
     world.lateness, world.calm_at, leads = 0.05, 60, []
 
     def tap(sender, receiver, message):
-        if type(message) in (Reward, Share):
+        if type(message) is Reward:
             finished = min(world.machines[i].standing().round for i in range(6)) - 1
             leads.append(message.round - finished)
             assert (message.round - 1) // window * window <= finished

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common import limits
 from ..common.errors import InputError
+from ..common.names import respeller
 from ..tables.matrix import is_flag, read_matrix, trimmed
 from ..tables.numbers import is_number
 from ..tables.table import Row, Table, find_column, heading
@@ -27,13 +28,25 @@ def read_table(path: Path, source: NetworkSource) -> Digraph:
     table = Table(path, source.encoding, source.delimiter)
     if source.source_column is None and source.layout != "edges":
         # A matrix has about as many rows as columns, so a long file need not be read to know.
-        rows = list(itertools.islice(table.body(), table.width + 3))
-        labels = _matrix_labels(table, trimmed(rows), source) if len(rows) > 1 else None
+        rows = _respelled(list(itertools.islice(table.body(), table.width + 3)))
+        labels = _matrix_labels(table, rows, source) if len(rows) > 1 else None
         if labels is not None:
-            return _from_matrix(table, trimmed(list(table.body())), source, *labels)
+            return _from_matrix(table, rows, source, *labels)
         if source.layout == "matrix" or source.senders:
-            raise table.error(table.head[0].line, "an adjacency matrix must be square")
+            raise table.error(
+                table.head[0].line,
+                "an adjacency matrix must be square, and any labels must "
+                "name the same agents along the top as down the first column",
+            )
     return _from_edges(table, source)
+
+
+def _respelled(rows: list[Row]) -> list[Row]:
+    """With any labels on top spelled as they are at the side."""
+    if not rows:
+        return rows
+    top, *body = trimmed(rows)
+    return [Row(top.line, list(map(respeller(row.cells[0] for row in body), top.cells))), *body]
 
 
 def _end_columns(cells: list[str], source: NetworkSource) -> tuple[int, int] | None:

@@ -1,6 +1,5 @@
 """A connection that we make to one peer. It mends itself, and can say why it is down."""
 
-import contextlib
 import itertools
 import logging
 import threading
@@ -10,7 +9,7 @@ import zmq
 
 from .address import Address
 from .bundle import Bundle, Identity
-from .sockets import Bounds, Context, Monitor, new_socket
+from .sockets import Bounds, Context, Monitor, new_socket, send_frame
 
 log = logging.getLogger(__name__)
 
@@ -69,8 +68,10 @@ class Link:
 
     def send(self, data: bytes) -> None:
         """Never blocks. What cannot be queued is lost, and the protocol sends it again."""
-        with contextlib.suppress(zmq.Again):
-            self.socket.send(data, _NOBLOCK)
+        try:
+            send_frame(self.socket, data, _NOBLOCK)
+        except zmq.Again:
+            return
 
     def receive(self, flags: int) -> tuple[int, bytes]:
         return self.peer.number, self.socket.recv(flags)

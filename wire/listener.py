@@ -10,9 +10,10 @@ from zmq.utils import z85
 from ..common.errors import RunError
 from .address import EVERYWHERE, Address
 from .bundle import Bundle
-from .sockets import Bounds, Context, Monitor, Socket, new_socket
+from .sockets import Bounds, Context, Monitor, Socket, new_socket, send_frame
 
 _DOMAIN = b"a2c-ucb"
+_MORE = int(zmq.SNDMORE)
 _REFUSALS: dict[int, str] = {
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: "connection with a key that is not let in here",
     zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: "connection with no key, or from another deployment",
@@ -95,8 +96,8 @@ class Listener:
     def send(self, peer: int, data: bytes) -> None:
         """Answer along the connection on which the peer last spoke."""
         if route := self._routes.get(peer):
-            self.socket.send(route, _MORE)
-            self.socket.send(data)
+            send_frame(self.socket, route, _MORE)
+            send_frame(self.socket, data)
 
     def refusals(self) -> list[str]:
         return [_REFUSALS[event] for event in self.monitor.events()]
@@ -104,6 +105,3 @@ class Listener:
     def close(self, linger: int) -> None:
         self.monitor.close()
         self.socket.close(linger)
-
-
-_MORE = int(zmq.SNDMORE)

@@ -32,7 +32,7 @@ class Reward(NamedTuple):
     epoch: int
     round: int
     reward: float
-    opened: int
+    finished: int
     save: bool
 
 

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from typing import cast
 
 import zmq
+import zmq.backend
 
 Context = zmq.Context[zmq.Socket[bytes]]
 Socket = zmq.Socket[bytes]
+# Socket.send without its Python wrapper, which serves only options that we do not use.
+send_frame = zmq.backend.Socket.send
 
 # The longest that a role's loop blocks, in seconds.
 TICK = 0.25

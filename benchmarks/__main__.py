@@ -1,0 +1,39 @@
+"""`python -m benchmarks [NAME ...]`. The long ones run only when named."""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from . import faults, live, reading, regret, rounds, scale, simulator
+
+USUAL = {
+    "rounds": rounds.strict,
+    "window": rounds.window,
+    "delay": rounds.delay,
+    "simulator": simulator.speed,
+    "edges": simulator.growth,
+    "checkpoints": faults.checkpoints,
+    "recovery": faults.recovery,
+    "footprint": scale.footprint,
+    "reading": reading.growth,
+    "live": live.speed,
+}
+LONG = {"scale": scale.agents, "memory": faults.memory, "regret": regret.table}
+
+
+def main() -> None:
+    known = USUAL | LONG
+    names = sys.argv[1:] or list(USUAL)
+    if unknown := set(names) - set(known):
+        sys.exit(f"no benchmark is named {', '.join(unknown)}. There are: {', '.join(known)}")
+    print(f"{os.cpu_count()} cores, {platform.platform()}, Python {platform.python_version()}")
+    for name in names:
+        print(f"\n== {name}", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            known[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+"""The simulator's decisions a second beside SMPyBandits', and how its cost grows."""
+
+import contextlib
+import io
+import os
+import random
+import subprocess
+import time
+from functools import partial
+from pathlib import Path
+
+import scipy.special
+
+from a2c_ucb.scenario.load import load
+from tests.helpers import COMMAND, write_scenario
+
+from .measure import alternate, judge, round_rate, seconds
+
+SEVEN_ARMS = 'kind = "bernoulli"\nmeans = [0.9, 0.8, 0.6, 0.5, 0.3, 0.2, 0.1]'
+
+
+def _smpybandits(decisions: int = 100_000) -> float:
+    # It imports this function by a name that SciPy has dropped.
+    scipy.special.btdtri = scipy.special.betaincinv
+    with contextlib.redirect_stdout(io.StringIO()):
+        from SMPyBandits.Policies import UCB
+    means = load("paper-30").rewards.means
+    policy = UCB(len(means))
+    policy.startGame()
+    started = time.perf_counter()
+    for _ in range(decisions):
+        arm = policy.choice()
+        policy.getReward(arm, float(random.random() < means[arm]))
+    return decisions / (time.perf_counter() - started)
+
+
+def speed(folder: Path) -> None:
+    def ours(policy: str) -> float:
+        options = "--runs", 200, "--policy", policy, "--out", folder, "--overwrite"
+        return 200 * 30 * 10_000 / seconds("simulate", "paper-30", *options)
+
+    policies = {name: partial(ours, name) for name in ("a2c-ucb", "relay-thompson")}
+    rates = alternate({"SMPyBandits": _smpybandits} | policies, "decisions/s")
+    judge("a2c-ucb / SMPyBandits", rates["a2c-ucb"] / rates["SMPyBandits"], least=100)
+    judge("time of relay-thompson / a2c-ucb", rates["a2c-ucb"] / rates["relay-thompson"], most=10)
+
+
+def random_network(folder: Path, agents: int, rounds: int) -> Path:
+    network = f'generator = "random"\nagents = {agents}\ndegree = 3'
+    return write_scenario(folder, network, SEVEN_ARMS, rounds=rounds)
+
+
+def growth(folder: Path) -> None:
+    def round_time(agents: int) -> float:
+        return 1000 / round_rate(folder, random_network(folder, agents, 300), command="simulate")
+
+    times = alternate({f"{n} agents": partial(round_time, n) for n in (1000, 10_000)}, "ms a round")
+    print(f"time for 10 times the edges: {times['10000 agents'] / times['1000 agents']:.1f} times")
+    words = COMMAND, "simulate", random_network(folder, 10_000, 1000), "--out", folder / "large"
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
+    judge("10,000 agents, peak MB", usage.ru_maxrss / 1024, most=2000)
