@@ -13,7 +13,7 @@ from ..bandit.arrays import Floats, Ints, to_bytes
 from ..bandit.sharing import keep_newest
 from ..common.limits import NAME_LENGTH
 from ..wire.codec import decode_values
-from ..wire.messages import Dropped, News
+from ..wire.messages import MISSHAPEN, OUT_OF_RANGE, Dropped, News
 
 MOST_LIVES = 100_000
 # A row is a version, a time (on the wire, an age), then each arm's reward sum and pull count.
@@ -76,14 +76,14 @@ class Ledger:
         """Take in news that is `delay` seconds old. True if any of it was new."""
         keys = list(zip(news.agents, news.lives, strict=False))
         if not len(set(keys)) == len(news.agents) == len(news.lives) > 0:
-            raise Dropped("wrongly shaped")
+            raise Dropped(MISSHAPEN)
         width = self._table.shape[1]
         values = decode_values(news.values, len(keys) * width, nonnegative=True)
         incoming = values.reshape(-1, width).copy()
         sums, counts = np.hsplit(incoming[:, _TOTALS], 2)
         unknown = [key for key in keys if key not in self._rows]
         if (sums > counts).any() or any(len(agent) > NAME_LENGTH for agent, _ in unknown):
-            raise Dropped("not finite, or out of range")
+            raise Dropped(OUT_OF_RANGE)
         if len(self._rows) + len(unknown) > MOST_LIVES:
             raise Dropped(f"news of more than {MOST_LIVES:,} starts of agents")
         if unknown:

@@ -15,7 +15,18 @@ from ..common.checkpoints import Checkpoints
 from ..wire.codec import decode_values
 from ..wire.machine import CALLERS, Describe
 from ..wire.member import Member, Standing
-from ..wire.messages import ENVIRONMENT, STALE, Dropped, Message, Order, Pull, Reward, Send, Share
+from ..wire.messages import (
+    ENVIRONMENT,
+    OUT_OF_RANGE,
+    STALE,
+    Dropped,
+    Message,
+    Order,
+    Pull,
+    Reward,
+    Send,
+    Share,
+)
 from .spec import AgentSpec
 
 _SERVER = (ENVIRONMENT,)
@@ -27,6 +38,7 @@ class AgentMachine(Member):
     ) -> None:
         super().__init__(incarnation, timeout, describe)
         self._spec, self._folder = spec, folder
+        self._rounds, self._size = spec.rounds, spec.network_size
         self._share_length = spec.share_length()
         self._senders = spec.in_neighbours if self._share_length else ()
         self._receivers = spec.out_neighbours if self._share_length else ()
@@ -77,7 +89,7 @@ class AgentMachine(Member):
             if message.round != self._round or self._reward is not None:
                 raise Dropped(STALE)
             if not 0 <= message.reward <= 1:
-                raise Dropped("not finite, or out of range")
+                raise Dropped(OUT_OF_RANGE)
             self._reward, self.expects = message, CALLERS
             while self._sent and self._sent[0].round <= message.finished:
                 self._sent.popleft()
@@ -104,18 +116,17 @@ class AgentMachine(Member):
 
     @property
     def _finished(self) -> bool:
-        return self._round > self._spec.rounds
+        return self._round > self._rounds
 
     def _memory(self) -> dict[str, Floats]:
         return {"policy": self.policy.state, "exchange": self._exchange.table}
 
     def _take_share(self, sender: int, share: Share) -> None:
-        if not 0 <= share.round - self._round <= self._spec.network_size:
+        _, _, round_, data = share
+        if not 0 <= round_ - self._round <= self._size:
             raise Dropped(STALE)
-        values = decode_values(
-            share.values, self._share_length, nonnegative=self.policy.nonnegative
-        )
-        shares = self._inbox.setdefault(share.round, {})
+        values = decode_values(data, self._share_length, nonnegative=self.policy.nonnegative)
+        shares = self._inbox.setdefault(round_, {})
         if sender in shares:
             raise Dropped(STALE)
         shares[sender] = values
@@ -126,7 +137,7 @@ class AgentMachine(Member):
         self._round = round_ = self._round + 1
         self._shares = self._inbox.setdefault(round_, {})
         self._reward, self.moved = None, True
-        if round_ > self._spec.rounds:
+        if round_ > self._rounds:
             self.expects = None
             return []
         self.expects, only = ENVIRONMENT, self._only_arm

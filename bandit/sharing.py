@@ -39,14 +39,15 @@ class Exchange:
     """One agent's end of a way of sharing."""
 
     def __init__(self, sharing: Sharing, message_length: int, network_size: int, index: int):
-        self._sharing, self._index = sharing, index
-        origins = network_size if sharing is Sharing.RELAY else 0
+        self._relays, self._takes_max = sharing is Sharing.RELAY, sharing is Sharing.SUM_AND_MAX
+        self._index = index
+        origins = network_size if self._relays else 0
         self._origins = np.arange(origins)
         self.table: Floats = np.zeros((origins, 1 + message_length))
 
     def share(self, round_: int, message: Floats) -> Floats:
         """What goes to each out-neighbour."""
-        if self._sharing is not Sharing.RELAY:
+        if not self._relays:
             return message
         self.table[self._index, 0] = round_
         self.table[self._index, 1:] = message
@@ -54,7 +55,7 @@ class Exchange:
 
     def combine(self, message: Floats, shares: Sequence[Floats]) -> Floats:
         """What is heard, given the in-neighbours' shares in canonical order."""
-        if self._sharing is Sharing.RELAY:
+        if self._relays:
             for share in shares:
                 keep_newest(self.table, self._origins, share.reshape(self.table.shape))
             others = self.table[:, 1:].copy()
@@ -64,7 +65,7 @@ class Exchange:
         heard = message
         for share in shares:
             heard = heard + share
-        if self._sharing is Sharing.SUM_AND_MAX:
+        if self._takes_max:
             half = len(message) // 2
             heard[half:] = np.max([message, *shares], axis=0)[half:]
         return heard

@@ -1,6 +1,8 @@
 """The three role commands, and `status`."""
 
+import contextlib
 import logging
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +11,13 @@ from typer import Option
 from ..common.errors import InputError
 from ..common.names import printable
 from . import options as o
+
+
+def _schedule_as_batch() -> None:
+    """Keep a woken thread from cutting in, so that a role sends its round's messages in one go."""
+    with contextlib.suppress(AttributeError, OSError):
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def coordinator(
@@ -39,6 +48,7 @@ def coordinator(
     if checkpoint_seconds is None:
         checkpoint_seconds = max(1, len(scenario.agents) / 25)
     pace = Pace(window, checkpoint_seconds, bundle.timeout)
+    _schedule_as_batch()
     run_coordinator(
         bundle, scenario, results, pace, overwrite, lambda o: report_one(results, scenario, o)
     )
@@ -59,6 +69,7 @@ def environment(
     from ..environment.process import run_environment
     from ..wire.bundle import Bundle
 
+    _schedule_as_batch()
     run_environment(Bundle.open(folder, "environment", bind=bind, timeout=timeout, state=state))
 
 
@@ -89,6 +100,7 @@ def agent(
     from ..agent.process import run_agent
     from ..wire.bundle import Bundle
 
+    _schedule_as_batch()
     run_agent(Bundle.open(folder, "agent", bind=bind, timeout=timeout, state=state))
 
 

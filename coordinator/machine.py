@@ -1,4 +1,4 @@
-"""The coordinator: it opens a window of rounds only when everyone has finished the last.
+"""The coordinator: it opens each window of rounds once it has recorded the last.
 
 Whenever a process is new or has lost its place, a new epoch starts from the latest checkpoint that
 everyone holds. Lost messages need no epoch: whoever sent them sends them again.
@@ -17,6 +17,8 @@ from ..wire.member import HOW_TO_RESUME
 from ..wire.messages import (
     COORDINATOR,
     ENVIRONMENT,
+    MISSHAPEN,
+    OUT_OF_RANGE,
     STALE,
     Command,
     Dropped,
@@ -55,9 +57,10 @@ class CoordinatorMachine(Machine):
     ) -> None:
         super().__init__()
         self.expects = CALLERS
-        self._scenario, self._recorder, self._pace = scenario, recorder, pace
+        self._recorder, self._pace = recorder, pace
+        self._rounds, self._arms = scenario.rounds, len(scenario.arms)
         self._describe, self._size = describe, len(scenario.agents)
-        self._state_length = scenario.policy_class.state_length(len(scenario.arms))
+        self._state_length = scenario.policy_class.state_length(self._arms)
         self._roster = Roster(self._size, beat, describe)
         self._run, self._epoch = recorder.attempts.run, recorder.attempts.epoch
         self._playing = False
@@ -92,7 +95,7 @@ class CoordinatorMachine(Machine):
         joined = set(roster.members) - set(roster.missing(now))
         return Status(
             round=recorder.round,
-            rounds=self._scenario.rounds,
+            rounds=self._rounds,
             recoveries=recorder.recoveries,
             dropped=self._all_dropped(),
             joined=tuple(sorted(joined)),
@@ -113,17 +116,17 @@ class CoordinatorMachine(Machine):
         if window and report.through == window.after:
             return [((ENVIRONMENT,), window)]
         due = window.through if window else self._start
-        if report.through != due or recorder.round == self._scenario.rounds:
+        if report.through != due or recorder.round == self._rounds:
             raise Dropped(STALE)
         if not len(report.arms) == len(report.rewards) == (due - recorder.round) * self._size:
-            raise Dropped("wrongly shaped")
+            raise Dropped(MISSHAPEN)
         if window:
             if (
                 min(*report.arms, *report.rewards) < 0
                 or max(report.rewards) > 1
-                or max(report.arms) >= len(self._scenario.arms)
+                or max(report.arms) >= self._arms
             ):
-                raise Dropped("not finite, or out of range")
+                raise Dropped(OUT_OF_RANGE)
             recorder.add(report.arms, report.rewards)
             self._played += window.through - window.after
             self._played_for += now - self._opened_at
@@ -132,10 +135,10 @@ class CoordinatorMachine(Machine):
         else:
             self._saved_at = now
         self._moved_at = self._opened_at = now
-        return self._advance(now) if due == self._scenario.rounds else self._open_next(now)
+        return self._advance(now) if due == self._rounds else self._open_next(now)
 
     def _open_next(self, now: float) -> list[Send]:
-        after, rounds = self._recorder.round, self._scenario.rounds
+        after, rounds = self._recorder.round, self._rounds
         width = min(self._pace.window, max(1, REPORT_CELLS // self._size))
         through = min(after + width, rounds)
         save = through < rounds and now - self._saved_at >= self._pace.checkpoint_seconds
@@ -148,7 +151,7 @@ class CoordinatorMachine(Machine):
         if hello.state:
             decode_values(hello.state, self._state_length, nonnegative=False)
         if not 0 <= hello.epoch < 2**62:
-            raise Dropped("not finite, or out of range")
+            raise Dropped(OUT_OF_RANGE)
         before = self._roster.seats.get(member)
         was_playing = before is not None and self._in_epoch(before.hello)
         round_before = before.hello.round if before else 0
@@ -186,7 +189,7 @@ class CoordinatorMachine(Machine):
                 s.hello.run == self._run for s in seats.values()
             )
             return self._begin_epoch(now) if ready and not self._roster.missing(now) else []
-        if self._recorder.round < self._scenario.rounds:
+        if self._recorder.round < self._rounds:
             return []
         hellos = [seats[agent].hello for agent in range(self._size)]
         if not all(hello.state and self._in_epoch(hello) for hello in hellos):
@@ -244,7 +247,7 @@ class CoordinatorMachine(Machine):
         if now >= self._next_log:
             self._next_log = now + _LOG_EVERY
             waiting = f", waiting for {self._holdup}" if self._holdup else ""
-            log.info("round %d of %d%s", self._recorder.round, self._scenario.rounds, waiting)
+            log.info("round %d of %d%s", self._recorder.round, self._rounds, waiting)
 
     def _tell_everyone(self) -> list[Send]:
         return [self._standing_order(member) for member in self._roster.members]

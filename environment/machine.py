@@ -1,7 +1,7 @@
 """The reward server: one allowed pull for each agent and round, and only in opened rounds.
 
-A request for a round that is not open yet is held. When it holds one from every agent, all have
-finished the window, and it reports that window's pulls to the coordinator.
+A request for a round past the window is held. The next window starts when the coordinator has
+opened it and a request is held from every agent, since all have then finished the last one.
 """
 
 from collections import deque
@@ -10,6 +10,7 @@ from ..wire.machine import CALLERS, Describe
 from ..wire.member import Member, Standing
 from ..wire.messages import (
     COORDINATOR,
+    OUT_OF_RANGE,
     STALE,
     Dropped,
     Message,
@@ -24,6 +25,21 @@ from .source import RewardSource
 from .spec import EnvironmentSpec
 
 
+class _Window:
+    """An opened range of rounds, and the pulls made in it."""
+
+    def __init__(self, opened: Open, agents: int) -> None:
+        self.run, self.epoch, self.after, self.through, self.save = opened
+        self.unanswered = (self.through - self.after) * agents
+        self.arms, self.rewards = [0] * self.unanswered, [0.0] * self.unanswered
+        self.held = 0
+        self.next: Open | None = None
+
+    def report(self) -> Send:
+        pulls = tuple(self.arms), tuple(self.rewards)
+        return (COORDINATOR,), Report(self.run, self.epoch, self.through, *pulls)
+
+
 class EnvironmentMachine(Member):
     def __init__(
         self,
@@ -34,7 +50,8 @@ class EnvironmentMachine(Member):
         describe: Describe,
     ) -> None:
         super().__init__(incarnation, timeout, describe)
-        self._spec, self._source, self._size = spec, source, len(spec.agents)
+        self._source, self._agents = source, spec.agents
+        self._access, self._rounds = spec.access, spec.rounds
 
     def enter(self, run: int) -> None:
         self.busy = False
@@ -45,91 +62,91 @@ class EnvironmentMachine(Member):
 
     def begin(self, order: Order) -> list[Send]:
         self._source.rewind(order.start, order.recorded)
-        # For each agent: its latest request, and the answer once there is one.
-        self._asked = [Pull(order.run, order.epoch, order.start, -1)] * self._size
-        self._answers: dict[int, Reward] = {}
+        # For each agent: the round and arm that it last asked for, and the answer if there is one.
+        self._asked = [(order.start, -1)] * len(self._agents)
+        self._answers: dict[int, Send] = {}
         self._queue: deque[int] = deque()
-        self._open(Open(order.run, order.epoch, order.start, order.start, save=False))
-        return []
+        nothing = Open(order.run, order.epoch, order.start, order.start, save=False)
+        self._window, self.busy, self.expects = _Window(nothing, 0), False, COORDINATOR
+        return [self._window.report()]
 
     def play(self, sender: int, message: Message) -> list[Send]:
+        window = self._window
         if type(message) is Pull and sender >= 0:
-            return self._on_pull(sender, message)
-        if type(message) is not Open or sender != COORDINATOR:
+            _, _, round_, arm = message
+            if not self._note_request(sender, round_, arm):
+                return [self._answers[sender]] if sender in self._answers else []
+            if round_ <= window.through:
+                self._queue.append(sender)
+                return [] if self.busy else self._serve()
+            window.held += 1
+        elif type(message) is Open and sender == COORDINATOR:
+            if window.unanswered or window.next or message.after != window.through:
+                raise Dropped(STALE)
+            if not window.through < message.through <= self._rounds:
+                raise Dropped(OUT_OF_RANGE)
+            window.next, self.expects = message, CALLERS
+        else:
             raise Dropped("unexpected")
-        if self._report is None or message.after != self._window.through:
-            raise Dropped(STALE)
-        if not message.after < message.through <= self._spec.rounds:
-            raise Dropped("not finite, or out of range")
-        self._open(message)
-        self._queue.extend(range(self._size))
+        if window.held < len(self._agents) or window.next is None:
+            return []
+        self._window = _Window(window.next, window.held)
+        self._queue.extend(range(window.held))
         return self._serve()
 
     def tick(self, now: float) -> list[Send]:
         return (self._serve() if self.busy else []) + super().tick(now)
 
     def resend(self) -> list[Send]:
-        return [((COORDINATOR,), self._report)] if self._report else []
+        return [] if self._window.unanswered or self._window.next else [self._window.report()]
 
     def standing(self) -> Standing:
         if self._queue:
-            agent, pull = self._spec.agents[self._queue[0]], self._asked[self._queue[0]]
-            note = f"the reward function (agent '{agent}', round {pull.round})"
-            return Standing(pull.round, note=note)
-        if self._report:
+            agent, (round_, _) = self._agents[self._queue[0]], self._asked[self._queue[0]]
+            return Standing(round_, note=f"the reward function (agent '{agent}', round {round_})")
+        if not self._window.unanswered and not self._window.next:
             return Standing(self._window.through, (COORDINATOR,))
-        slowest = min(pull.round for pull in self._asked)
-        return Standing(slowest, tuple(i for i, p in enumerate(self._asked) if p.round == slowest))
+        rounds = [round_ for round_, _ in self._asked]
+        slowest = min(rounds)
+        return Standing(slowest, tuple(i for i, round_ in enumerate(rounds) if round_ == slowest))
 
-    def _open(self, window: Open) -> None:
-        self._window = window
-        cells = (window.through - window.after) * self._size
-        self._arms, self._rewards = [0] * cells, [0.0] * cells
-        # After the last round nobody asks again, so there the answers alone are awaited.
-        self._awaited = cells + (self._size if window.through < self._spec.rounds else 0)
-        self._report: Report | None = None
-        self.moved, self.busy, self.expects = True, False, CALLERS
-
-    def _on_pull(self, agent: int, pull: Pull) -> list[Send]:
-        own, last = self._spec.access[agent], self._asked[agent]
-        if not 0 <= pull.arm < len(own) or own[pull.arm] != "1":
+    def _note_request(self, agent: int, round_: int, arm: int) -> bool:
+        """False if it is a repeat."""
+        own, (last_round, last_arm) = self._access[agent], self._asked[agent]
+        if not 0 <= arm < len(own) or own[arm] != "1":
             raise Dropped("a pull of an arm that is not the agent's")
-        if pull.round == last.round:
-            if pull.arm != last.arm:
+        if round_ == last_round:
+            if arm != last_arm:
                 raise Dropped("a second arm in one round")
-            return [((agent,), self._answers[agent])] if agent in self._answers else []
-        answered = agent in self._answers or last.arm < 0
-        if pull.round != last.round + 1 or pull.round > self._spec.rounds or not answered:
+            return False
+        answered = agent in self._answers or last_arm < 0
+        if round_ != last_round + 1 or round_ > self._rounds or not answered:
             raise Dropped(STALE)
-        self._asked[agent] = pull
+        self._asked[agent] = round_, arm
         self._answers.pop(agent, None)
-        if pull.round > self._window.through:
-            self._awaited -= 1
-        else:
-            self._queue.append(agent)
-        return [] if self.busy else self._serve()
+        return True
 
     def _serve(self) -> list[Send]:
-        sends: list[Send] = []
-        run, epoch, after, through, save = self._window
-        while self._queue:
-            agent = self._queue[0]
-            _, _, round_, arm = self._asked[agent]
-            reward = self._source.reward(agent, arm, round_)
+        window, queue, source, sends = self._window, self._queue, self._source, []
+        while queue:
+            agent = queue[0]
+            round_, arm = self._asked[agent]
+            reward = source.reward(agent, arm, round_)
             if reward is None:
                 break
-            self._queue.popleft()
-            cell = (round_ - after - 1) * self._size + agent
-            self._arms[cell], self._rewards[cell] = arm, reward
-            answer = Reward(run, epoch, round_, reward, after, save and round_ == through)
-            self._answers[agent] = answer
-            self._awaited -= 1
-            sends.append(((agent,), answer))
-            if self._source.slow:
+            queue.popleft()
+            cell = (round_ - window.after - 1) * len(self._agents) + agent
+            window.arms[cell], window.rewards[cell] = arm, reward
+            window.unanswered -= 1
+            save = window.save and round_ == window.through
+            answer = Reward(window.run, window.epoch, round_, reward, window.after, save)
+            self._answers[agent] = (agent,), answer
+            sends.append(self._answers[agent])
+            if source.slow:
                 break
-        self.busy = bool(self._queue)
-        if not self._awaited and self._report is None:
-            self._report = Report(run, epoch, through, tuple(self._arms), tuple(self._rewards))
-            self.moved, self.expects = True, COORDINATOR
-            sends.append(((COORDINATOR,), self._report))
-        return sends
+        self.moved, self.busy = True, bool(queue)
+        if window.unanswered:
+            return sends
+        # The coordinator then does its part while the agents do theirs.
+        self.expects = COORDINATOR
+        return [window.report(), *sends]

@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args, get_origin
 import msgpack
 
 from ..bandit.arrays import Floats, from_bytes
-from .messages import PROTOCOL, Dropped, Message
+from .messages import MISSHAPEN, OUT_OF_RANGE, PROTOCOL, Dropped, Message
 
 _MOST_ITEMS = 200_000
 # The top byte of a float64 holds its sign and most of its exponent: these are below 2**65.
@@ -47,8 +47,9 @@ _SHAPES = {kind.__name__.lower(): _Shape(kind) for kind in get_args(Message)}
 _NAMES = {shape.kind: name for name, shape in _SHAPES.items()}
 
 
-def encode(sender: int, message: Message) -> bytes:
-    return msgpack.packb((PROTOCOL, _NAMES[type(message)], sender, *message))  # type: ignore[no-any-return]
+def encode(sender: int, message: Message, pack: Callable[[Any], bytes] = msgpack.packb) -> bytes:
+    """A caller on one thread can save time with a Packer of its own."""
+    return pack((PROTOCOL, _NAMES[type(message)], sender, *message))
 
 
 def decode(data: bytes, sender: int, limit: int) -> Message:
@@ -77,7 +78,7 @@ def decode(data: bytes, sender: int, limit: int) -> Message:
 def decode_values(data: bytes, length: int, *, nonnegative: bool) -> Floats:
     """An array that no sum of ours can turn into NaN or infinity."""
     if len(data) != 8 * length:
-        raise Dropped("wrongly shaped")
+        raise Dropped(MISSHAPEN)
     if data[7::8].translate(None, _POSITIVE if nonnegative else _EITHER_SIGN):
-        raise Dropped("not finite, or out of range")
+        raise Dropped(OUT_OF_RANGE)
     return from_bytes(data)

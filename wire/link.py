@@ -9,7 +9,7 @@ import zmq
 
 from .address import Address
 from .bundle import Bundle, Identity
-from .sockets import Bounds, Context, Monitor, new_socket, send_frame
+from .sockets import Bounds, Context, Monitor, new_socket, receive_frame, send_frame
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ class Link:
     """A PUSH to an agent; a DEALER, which is answered, to the other roles."""
 
     def __init__(self, context: Context, bundle: Bundle, peer: Identity, bounds: Bounds) -> None:
-        self.peer, self.answered = peer, peer.number < 0
+        self.peer, self._number, self.answered = peer, peer.number, peer.number < 0
         self.problem = ""
         self._context, self._bundle, self._bounds = context, bundle, bounds
         self._address = Address.parse(peer.address)
@@ -74,7 +74,7 @@ class Link:
             return
 
     def receive(self, flags: int) -> tuple[int, bytes]:
-        return self.peer.number, self.socket.recv(flags)
+        return self._number, receive_frame(self.socket, flags)
 
     def tend(self, now: float) -> None:
         for event in self.monitor.events():

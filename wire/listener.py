@@ -10,7 +10,7 @@ from zmq.utils import z85
 from ..common.errors import RunError
 from .address import EVERYWHERE, Address
 from .bundle import Bundle
-from .sockets import Bounds, Context, Monitor, Socket, new_socket, send_frame
+from .sockets import Bounds, Context, Monitor, Socket, new_socket, receive_frame, send_frame
 
 _DOMAIN = b"a2c-ucb"
 _MORE = int(zmq.SNDMORE)
@@ -83,8 +83,8 @@ class Listener:
 
     def receive(self, flags: int) -> tuple[int, bytes]:
         """The authenticated sender and one payload. Raises zmq.Again if none comes in time."""
-        route = self.socket.recv(flags) if self._answers else b""
-        frame = self.socket.recv(flags, copy=False)
+        route = receive_frame(self.socket, flags) if self._answers else b""
+        frame = receive_frame(self.socket, flags, False)
         sender = int(frame.get("User-Id"))
         self._routes[sender] = route
         if frame.more:

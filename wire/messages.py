@@ -108,3 +108,5 @@ class Dropped(Exception):
 
 
 STALE = "stale"
+MISSHAPEN = "wrongly shaped"
+OUT_OF_RANGE = "not finite, or out of range"

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable
 from typing import Self
 
+import msgpack
 import zmq
 
 from ..common.errors import InputError, RunError
@@ -41,6 +42,7 @@ class Network:
         self._peers = {peer.number: peer for peer in (*manifest.accepts, *dials)}
         self._context: Context = zmq.Context()
         self._context.set(zmq.MAX_SOCKETS, max(1023, needed))
+        self._pack = msgpack.Packer().pack
         self._links: dict[int, Link] = {}
         self._listener = None
         try:
@@ -71,7 +73,7 @@ class Network:
 
     def send(self, sends: Iterable[Send]) -> None:
         for peers, message in sends:
-            data = encode(self._me, message)
+            data = encode(self._me, message, self._pack)
             for peer in peers:
                 if link := self._links.get(peer):
                     link.send(data)
@@ -122,7 +124,8 @@ class Network:
         except zmq.Again:
             return False
         try:
-            self.send(machine.receive(sender, decode(data, sender, self._limit), now))
+            if sends := machine.receive(sender, decode(data, sender, self._limit), now):
+                self.send(sends)
         except OtherProtocol as reason:
             machine.count_drop("another protocol version", f"{self.describe(sender)} ({reason})")
             self.send(machine.other_protocol(sender, str(reason)))

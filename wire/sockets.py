@@ -10,8 +10,8 @@ import zmq.backend
 
 Context = zmq.Context[zmq.Socket[bytes]]
 Socket = zmq.Socket[bytes]
-# Socket.send without its Python wrapper, which serves only options that we do not use.
-send_frame = zmq.backend.Socket.send
+# Called directly, these skip a Python wrapper and the socket's slow attribute look-up.
+send_frame, receive_frame = zmq.backend.Socket.send, zmq.backend.Socket.recv
 
 # The longest that a role's loop blocks, in seconds.
 TICK = 0.25
