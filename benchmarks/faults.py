@@ -7,13 +7,13 @@ from pathlib import Path
 
 import psutil
 
-from tests.helpers import COMMAND, Processes, rounds_in, wait_for_round
+from tests.helpers import COMMAND, PAIR, Processes, rounds_in, wait_for_round, write_scenario
 
 from .measure import REPEATS, alternate, judge, output_of, round_rate
 
 
 def checkpoints(folder: Path) -> None:
-    run = partial(round_rate, folder, "--rounds", 5000)
+    run = partial(round_rate, folder, "--rounds", 3000)
     rates = alternate(
         {"none": partial(run, "--checkpoint-seconds", 1e9), "default": run}, "rounds/s"
     )
@@ -43,11 +43,12 @@ def recovery(folder: Path) -> None:
 
 def memory(folder: Path) -> None:
     rounds, processes, out = 10**6, Processes(folder), folder / "out"
-    output_of(COMMAND, "deploy", "--rounds", rounds, "--out", folder / "fleet")
+    source = write_scenario(folder, PAIR, rounds=rounds)
+    output_of(COMMAND, "deploy", source, "--out", folder / "fleet")
     try:
         roles = processes.fleet(folder / "fleet", "--window", 100)
         samples = []
-        for percent in range(5, 100, 2):
+        for percent in range(5, 100):
             wait_for_round(out, rounds * percent // 100)
             samples.append(
                 {n: psutil.Process(p.pid).memory_info().rss / 1e6 for n, p in roles.items()}

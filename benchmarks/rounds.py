@@ -35,14 +35,14 @@ def _disropt(rounds: int) -> float:
 
 
 def strict(folder: Path) -> None:
-    for name, rounds in (("paper-6", 3000), ("paper-30", 600)):
+    for name, rounds in (("paper-6", 2000), ("paper-30", 400)):
         contestants = {
             "bare exchange": partial(_bare, name, rounds),
             "bare exchange, batch scheduling": partial(_bare, name, rounds, batch=True),
             "a2c-ucb": partial(round_rate, folder, name, "--rounds", rounds),
         }
         if name == "paper-6" and shutil.which("mpirun"):
-            contestants["DISROPT"] = partial(_disropt, 1500)
+            contestants["DISROPT"] = partial(_disropt, 1000)
         rates = alternate(contestants, _UNIT)
         judge(f"{name}, strict / bare", rates["a2c-ucb"] / rates["bare exchange"], least=0.6)
         if "DISROPT" in rates:
@@ -52,8 +52,8 @@ def strict(folder: Path) -> None:
 
 
 def window(folder: Path) -> None:
-    ours = partial(round_rate, folder, "--rounds", 5000, "--window", 100)
-    rates = alternate({"bare": partial(_bare, "paper-6", 3000), "window 100": ours}, _UNIT)
+    ours = partial(round_rate, folder, "--rounds", 3000, "--window", 100)
+    rates = alternate({"bare": partial(_bare, "paper-6", 2000), "window 100": ours}, _UNIT)
     judge("paper-6, window 100 / bare", rates["window 100"] / rates["bare"], least=1.2)
 
 
@@ -65,7 +65,7 @@ def delay(folder: Path) -> None:
         for name, (front, back) in zip(names, behind.items(), strict=True)
     }
     hosts = write_hosts(folder, places)
-    output_of(COMMAND, "deploy", "--rounds", 300, "--hosts", hosts, "--out", folder / "fleet")
+    output_of(COMMAND, "deploy", "--rounds", 200, "--hosts", hosts, "--out", folder / "fleet")
 
     def rate(window: int) -> float:
         processes = Processes(folder)
