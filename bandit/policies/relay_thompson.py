@@ -20,16 +20,16 @@ class RelayThompson(Policy):
         self._thompson = Thompson(cohort)
 
     def scores(self, round_: int) -> Floats:
-        return self._thompson.draw(round_, *self._known())
+        return self._thompson.draw(round_, *self.known())
 
     def hear(self, heard: Floats) -> None:
         self.state[:, self.state.shape[1] // 2 :] = heard
 
     def estimates(self) -> Floats:
-        reward_sum, pull_count = self._known()
+        reward_sum, pull_count = self.known()
         return reward_sum / np.maximum(pull_count, 1)
 
-    def _known(self) -> tuple[Floats, Floats]:
+    def known(self) -> tuple[Floats, Floats]:
         return self.reward_sum + self.plane(2), self.pull_count + self.plane(3)
 
 

@@ -1,0 +1,86 @@
+"""The manual's examples run, and what it states of the code is true."""
+
+import re
+import shlex
+from typing import get_args
+
+import pytest
+import typer
+
+from a2c_ucb.bandit import policies
+from a2c_ucb.cli.app import app
+from a2c_ucb.wire.messages import PROTOCOL, Message
+
+from .helpers import ROOT
+from .scenarios import random_scenario
+from .world import World
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def test_the_protocol_page_lists_every_message_and_field():
+    page = (ROOT / "docs/protocol.md").read_text()
+    rows = re.findall(r"^\| `(\w+)` \| (?:`([\w ]+)` )?\|", page, re.MULTILINE)
+    assert dict(rows) == {
+        kind.__name__.lower(): " ".join(kind._fields) for kind in get_args(Message)
+    }
+    assert f"protocol version {PROTOCOL}," in page
+
+
+def test_the_committed_compose_file_is_what_deploy_writes(cli, tmp_path):
+    command = re.search(
+        r"`a2c-ucb (deploy --compose .*?)`", (ROOT / "docs/containers.md").read_text()
+    )
+    assert cli(*command[1].split()).code == 0
+    assert [path.name for path in (tmp_path / "fleet").iterdir()] == ["docker-compose.yml"]
+    assert (tmp_path / "fleet/docker-compose.yml").read_text() == (
+        ROOT / "docker-compose.yml"
+    ).read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_commands_have_their_options(page):
+    for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text()):
+        assert (page.parent / target).exists(), target
+    commands = typer.main.get_command(app).commands
+    for line in re.findall(r"^a2c-ucb (.*)", "".join(blocks(page, "sh")), re.MULTILINE):
+        name, *words = shlex.split(line, comments=True)
+        known = {option for parameter in commands[name].params for option in parameter.opts}
+        assert {word for word in words if word.startswith("--")} <= known
+
+
+def test_the_python_example(capsys):
+    exec(blocks("docs/commands.md", "python")[0], {})
+    assert capsys.readouterr().out.splitlines()[1] == "[0 1 0 0]"
+
+
+def test_the_example_scenario_deploys_to_the_example_hosts(cli, tmp_path):
+    for name in ("scenario", "hosts"):
+        (tmp_path / f"{name}.toml").write_text(blocks(f"docs/{name}.md", "toml")[0])
+    result = cli("deploy", "scenario.toml", "--hosts", "hosts.toml")
+    assert result.code == 0 and "a2c-ucb agent fleet/agent-roof" in result.out
+
+
+def test_the_two_live_agents(cli, processes, tmp_path):
+    (tmp_path / "live.toml").write_text(blocks("docs/live.md", "toml")[0])
+    (tmp_path / "device.py").write_text(blocks("docs/live.md", "python")[0])
+    assert cli("deploy", "live.toml", "--out", "live").code == 0
+    for device in [
+        processes.start("device.py", f"live/agent-{n}", program=processes.python) for n in "ab"
+    ]:
+        device.ends_with(0)
+        eu, us = map(float, re.findall(r"count=([\d.]+)", device.said))
+        assert eu > us and eu + us >= 100
+
+
+def test_a_policy_is_one_file(tmp_path, monkeypatch):
+    (tmp_path / "relay_ucb.py").write_text(blocks("docs/policies.md", "python")[0])
+    monkeypatch.setattr(policies, "__path__", [*policies.__path__, str(tmp_path)])
+    world = World(random_scenario(1, "relay-ucb", most_agents=4, rounds=30), tmp_path / "world")
+    world.at(1.5, world.crash, 0)
+    world.finish_and_check()
+    assert world.recorder.recoveries == 1

@@ -1,0 +1,44 @@
+import subprocess
+import sys
+import zipfile
+
+from .helpers import PAIR, assert_equals_simulator, fresh_checkout, write_scenario
+
+
+def test_the_wheel_is_whole_and_runs_beside_a_users_own_modules(processes, tmp_path, monkeypatch):
+    source = fresh_checkout(tmp_path / "source")
+    wanted = {
+        f"a2c_ucb/{path.relative_to(source)}"
+        for marker in source.glob("*/__init__.py")
+        if marker.parent.name not in ("tests", "benchmarks")
+        for path in marker.parent.rglob("*.*")
+    }
+    build = "wheel", "--no-deps", "--no-build-isolation", "--no-index", "--wheel-dir", tmp_path
+    processes.start("-m", "pip", *build, source, program=sys.executable).ends_with(0)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {n for n in wheel.namelist() if "dist-info" not in n} == wanted | {
+            "a2c_ucb/py.typed"
+        }
+        wheel.extractall(tmp_path / "site")
+
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+    for name in ("agent", "environment", "coordinator", "zmq"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
+    where = [sys.executable, "-c", "import a2c_ucb.cli as cli; print(cli.__file__)"]
+    assert subprocess.check_output(where, text=True).startswith(str(tmp_path / "site"))
+    scenario = write_scenario(tmp_path, PAIR, rounds=20)
+    processes.start("run", scenario, "--out", "out").ends_with(0)
+    assert_equals_simulator(tmp_path / "out", scenario)
+
+
+def test_help_and_agents_load_nothing_heavy():
+    def loaded(modules):
+        code = f"import sys, {modules}; print(*sys.modules)"
+        return set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+
+    assert not loaded("a2c_ucb.cli.app") & {"numpy", "pydantic", "zmq"}
+    assert not loaded("a2c_ucb.cli.app, a2c_ucb.agent.process") & {
+        "networkx",
+        "matplotlib",
+        "scipy",
+    }
