@@ -48,7 +48,7 @@ def memory(folder: Path) -> None:
     try:
         roles = processes.fleet(folder / "fleet", "--window", 100)
         samples = []
-        for percent in range(5, 100):
+        for percent in range(1, 100):
             wait_for_round(out, rounds * percent // 100)
             samples.append(
                 {n: psutil.Process(p.pid).memory_info().rss / 1e6 for n, p in roles.items()}
@@ -60,5 +60,5 @@ def memory(folder: Path) -> None:
         processes.end()
     for name in roles:
         peak = max(sample[name] for sample in samples)
-        print(f"  {name}: {samples[0][name]:.1f} MB at 5% of the run, at most {peak:.1f} after")
+        print(f"  {name}: {samples[0][name]:.1f} MB at 1% of the run, at most {peak:.1f} after")
     print(output_of(COMMAND, "verify", out), end="")

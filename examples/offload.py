@@ -6,6 +6,7 @@ own program, with the body of `offload` as its loop.
 
 import argparse
 import http.client
+import socket
 import statistics
 import subprocess
 import sys
@@ -54,32 +55,27 @@ def offload(agent: LiveAgent, servers: dict[str, Server]) -> str:
     return choice.arm
 
 
+def unused_address() -> str:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return f"127.0.0.1:{probe.getsockname()[1]}"
+
+
 @contextmanager
 def devices(together: bool, half_life: float | None = None) -> Iterator[dict[str, LiveAgent]]:
-    """To be alone, each device comes from a deployment whose other devices never start."""
+    """To be alone, each device listens where its neighbours do not look for it."""
     text = Path(__file__).with_suffix(".toml").read_text()
     if half_life:
         text = text.replace("[rewards]", f"[rewards]\nhalf_life = {half_life}")
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (folder / "live.toml").write_text(text)
+        deploy = [sys.executable, "-m", "a2c_ucb.cli", "deploy", "live.toml"]
+        subprocess.run(deploy, cwd=folder, check=True, stdout=subprocess.DEVNULL, timeout=120)
         agents = {}
         for name in FASTEST_OWN:
-            fleet = folder / ("fleet" if together else f"fleet-{name}")
-            if not fleet.exists():
-                command = [
-                    sys.executable,
-                    "-m",
-                    "a2c_ucb.cli",
-                    "deploy",
-                    "live.toml",
-                    "--out",
-                    fleet,
-                ]
-                subprocess.run(
-                    command, cwd=folder, check=True, stdout=subprocess.DEVNULL, timeout=120
-                )
-            agents[name] = stack.enter_context(LiveAgent.open(fleet / f"agent-{name}"))
+            bind = None if together else unused_address()
+            agent = LiveAgent.open(folder / f"fleet/agent-{name}", bind=bind)
+            agents[name] = stack.enter_context(agent)
         yield agents
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
-import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -29,7 +28,7 @@ STYLE: Any = {
 }
 
 
-def _short(name: str, length: int = 14) -> str:
+def _short(name: str, length: int = 12) -> str:
     text = printable(name)
     return text if len(text) <= length else f"{text[: length // 2 - 1]}…{text[-length // 2 :]}"
 
@@ -40,7 +39,7 @@ def _label(
     shown = range(0, len(names), -(-len(names) // most))
     labels = [_short(names[i]) for i in shown]
     crowded = side == "x" and sum(len(label) + 1 for label in labels) > 1.6 * most
-    style: dict[str, Any] = {"rotation": 45, "ha": "right"} if crowded else {}
+    style: dict[str, Any] = {"rotation": 90} if crowded else {}
     axis = axes.xaxis if side == "x" else axes.yaxis
     axis.set_ticks(shown, labels, fontsize=7 if len(labels) > 12 else 9, **style)
     axis.set_label_text(title)
@@ -50,10 +49,12 @@ def _height(scenario: Scenario) -> float:
     return 2.4 + 0.1 * min(len(scenario.agents), _MOST_LABELS)
 
 
-def _figure(width: float, height: float, columns: Sequence[float] = (1,)) -> tuple[Figure, Any]:
+def _figure(
+    width: float, height: float, columns: Sequence[float] = (1,), right: float = 0.2
+) -> tuple[Figure, Any]:
     figure = Figure((width, height))
-    margins = {"left": 1 / width, "right": 1 - 0.2 / width, "top": 1 - 0.35 / height}
-    grid = margins | {"bottom": 0.85 / height, "wspace": 0.3}
+    margins = {"left": 1 / width, "right": 1 - right / width, "top": 1 - 0.35 / height}
+    grid = margins | {"bottom": 0.85 / height, "wspace": 0.3 if len(columns) < 3 else 0.12}
     return figure, figure.subplots(1, len(columns), width_ratios=columns, gridspec_kw=grid)
 
 
@@ -87,12 +88,21 @@ def network(scenario: Scenario) -> Figure:
     return figure
 
 
-def _digraph(axes: Axes, scenario: Scenario) -> None:
-    size, graph = len(scenario.agents), scenario.graph
+def _positions(scenario: Scenario) -> Any:
+    size = len(scenario.agents)
+    if size <= 8:
+        angles = 2 * np.pi * np.arange(size) / size
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+    import networkx as nx
+
     links = nx.empty_graph(size)
     links.add_edges_from(zip(scenario.senders, scenario.receivers, strict=True))
-    layout = nx.circular_layout(links) if size <= 8 else nx.kamada_kawai_layout(links)
-    points = np.array([layout[i] for i in range(size)])
+    return np.array(list(nx.kamada_kawai_layout(links).values()))
+
+
+def _digraph(axes: Axes, scenario: Scenario) -> None:
+    size, graph = len(scenario.agents), scenario.graph
+    points = _positions(scenario)
     starts, spans = points[graph.senders], points[graph.receivers] - points[graph.senders]
     radius = min(0.11, 0.27 / size**0.5)
     lengths = np.maximum(np.hypot(*spans.T), 1e-9)[:, None]
@@ -146,7 +156,7 @@ def regret(series: Sequence[Series]) -> Figure:
 def agents(series: Sequence[Series]) -> Figure:
     scenario, gaps = series[0].scenario, series[0].scenario.gaps
     width = max(9, 3 + 2.2 * len(series))
-    figure, (bars, *maps) = _figure(width, _height(scenario), [1] * (1 + len(series)))
+    figure, (bars, *maps) = _figure(width, _height(scenario), [1] * (1 + len(series)), right=0.9)
     rows, thickness = np.arange(len(scenario.agents)), 0.8 / len(series)
     for i, (one, axes) in enumerate(zip(series, maps, strict=True)):
         pulls = one.outcome.all_pulls / one.outcome.runs
@@ -164,7 +174,6 @@ def agents(series: Sequence[Series]) -> Figure:
         figure.legend(loc="lower left", ncols=len(series), frameon=False, fontsize=8)
     bars.set(title="Regret", xlabel="mean regret", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
     _label(bars, "y", scenario.agents, "agent")
-    figure.subplots_adjust(right=1 - 0.9 / width, wspace=0.15)
     box = maps[-1].get_position()
     key = figure.add_axes((box.x1 + 0.12 / width, box.y0, 0.12 / width, box.height))
     figure.colorbar(image, key, label="share of the agent's pulls").ax.set_ylim(0, 1)

@@ -39,7 +39,7 @@ def comparison_table(series: Sequence[Series]) -> TextTable:
         (s.label, *map(number, s.outcome.regret()), number(s.ratio_to(first), 3)) for s in series
     ]
     runs, rounds = first.outcome.runs, first.scenario.rounds
-    title = f"{first.scenario.name}: network regret after {rounds:,} rounds, over {runs:,} run(s)"
+    title = f"{first.scenario.name}: network regret after {rounds:,} rounds, over {runs:,} runs"
     return TextTable(title, ("policy", "mean", "standard error", "ratio to first"), rows)
 
 

@@ -33,6 +33,7 @@ def cli(capsys, monkeypatch, tmp_path):
                 run_command()
         finally:
             logging.getLogger("a2c_ucb").handlers.clear()
+            logging.getLogger("a2c_ucb").setLevel(logging.NOTSET)
         out, err = capsys.readouterr()
         return SimpleNamespace(code=ending.value.code, out=out, err=err)
 

@@ -28,6 +28,24 @@ def write_scenario(folder, network=TRIANGLE, rewards=BERNOULLI, tail="", **setti
     return path
 
 
+def throttled_scenario(folder, network=PAIR, rounds=400):
+    """A run that crawls until `unthrottle`, so that no machine finishes it before the faults."""
+    (folder / "slow").touch()
+    (folder / "crawl.py").write_text(
+        "import pathlib, time\n"
+        "SLOW = pathlib.Path(" + repr(str(folder / "slow")) + ")\n"
+        "def pay(agent, arm, t):\n"
+        "    time.sleep(0.015 * SLOW.exists())\n"
+        "    return (t * int(agent) * ord(arm)) % 11 / 11\n"
+    )
+    rewards = 'kind = "python"\nfunction = "crawl.py:pay"\narms = ["a", "b", "c"]'
+    return write_scenario(folder, network, rewards, rounds=rounds)
+
+
+def unthrottle(folder):
+    (folder / "slow").unlink()
+
+
 def simulated(scenario, draw=None):
     """The simulator's trace as bytes, and its outcome."""
     form, lines = TraceFormat(scenario), []

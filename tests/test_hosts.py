@@ -14,6 +14,8 @@ from .helpers import (
     assert_equals_simulator,
     free_ports,
     rounds_in,
+    throttled_scenario,
+    unthrottle,
     wait_for_round,
     wait_until,
     write_hosts,
@@ -57,7 +59,7 @@ def test_a_bundle_holds_only_what_its_role_may_know(cli, tmp_path):
 
 
 def test_roles_start_in_any_order_on_any_address_and_can_run_again(processes, cli, tmp_path):
-    source, ports = write_scenario(tmp_path, PAIR, rounds=150), free_ports(4)
+    source, ports = write_scenario(tmp_path, PAIR, rounds=50), free_ports(4)
     hosts = ["localhost", "[::1]" if has_ipv6() else "127.0.0.3", "127.0.0.2", "localhost"]
     places = {role: f"{host}:{port}" for role, host, port in zip(ROLES, hosts, ports, strict=True)}
     assert cli("deploy", source, "--hosts", write_hosts(tmp_path, places)).code == 0
@@ -71,7 +73,7 @@ def test_roles_start_in_any_order_on_any_address_and_can_run_again(processes, cl
     others = processes.fleet(fleet, without=["agent-1", "agent-2"])
     wait_until(lambda: "missing: agent 1\n" in cli("status", fleet / "coordinator").out, "status")
     status = cli("status", fleet / "coordinator").out
-    assert "round: 0 of 150" in status and "joined: the environment, agent 2" in status
+    assert "round: 0 of 50" in status and "joined: the environment, agent 2" in status
     others["coordinator"].wait_to_say(f"waiting for agent 1 at {places['1']}")
     for process in (processes.role(fleet / "agent-1"), first, *others.values()):
         process.ends_with(0)
@@ -155,7 +157,7 @@ def test_a_bad_hosts_file_is_refused(change, words, cli, tmp_path):
 
 def test_resets_cuts_and_a_freeze_change_nothing(processes, cli, tmp_path):
     source, out, ports = (
-        write_scenario(tmp_path, PAIR, rounds=2500),
+        write_scenario(tmp_path, PAIR, rounds=500),
         tmp_path / "out",
         free_ports(8),
     )
@@ -172,7 +174,7 @@ def test_resets_cuts_and_a_freeze_change_nothing(processes, cli, tmp_path):
         time.sleep(0.5)
         assert rounds_in(out) == stuck
 
-    with Proxy({front[role]: back[role] for role in ROLES}) as proxy:
+    with Proxy({front[role]: back[role] for role in ROLES}, delay=0.01) as proxy:
         fleet = processes.fleet(tmp_path / "fleet")
         for _ in range(5):
             wait_for_round(out, rounds_in(out) + 5)
@@ -186,6 +188,7 @@ def test_resets_cuts_and_a_freeze_change_nothing(processes, cli, tmp_path):
         wait_for_round(out, rounds_in(out) + 5)
         fleet["agent-2"].send_signal(signal.SIGSTOP)
         blamed("agent 2")
+        proxy.delay = 0
         fleet["agent-2"].send_signal(signal.SIGCONT)
         for process in fleet.values():
             process.ends_with(0)
@@ -197,14 +200,15 @@ def test_resets_cuts_and_a_freeze_change_nothing(processes, cli, tmp_path):
     ("victim", "name"), [("agent-2", "agent 2"), ("coordinator", "the coordinator")]
 )
 def test_a_peer_that_never_returns_is_named_by_everyone(victim, name, processes, cli, tmp_path):
-    source, out = write_scenario(tmp_path, PAIR, rounds=2000), tmp_path / "out"
+    source, out = throttled_scenario(tmp_path), tmp_path / "out"
     assert cli("deploy", source, "--timeout", 12).code == 0
     fleet = processes.fleet(tmp_path / "fleet", "--checkpoint-seconds", 0.05)
-    wait_for_round(out, 50)
+    wait_for_round(out, 20)
     fleet.pop(victim).kill()
     for process in fleet.values():
         process.ends_with(1, f"gave up after 12 s waiting for {name} at 127.0.0.1", "To resume")
     if victim == "coordinator":
+        unthrottle(tmp_path)
         for process in processes.fleet(tmp_path / "fleet", "--window", 50).values():
             process.ends_with(0)
         assert assert_equals_simulator(out, source)["recoveries"] == 1

@@ -35,6 +35,7 @@ def no_waiting_for_the_disk(monkeypatch):
 def in_round(folder, round_=5, **options):
     world = World(load("paper-6", {"rounds": 12}), folder, **options)
     world.run_until(lambda: COORDINATOR in world.machines and world.recorder.round == round_)
+    world.run_until(lambda: all(world.machines[i].standing().round > round_ for i in range(6)))
     return world, (world.machines[0].run, world.machines[0].epoch)
 
 
@@ -56,7 +57,7 @@ def test_no_pull_is_made_until_all_have_finished_the_last_window(tmp_path, windo
 
 def test_misuse_is_dropped_for_its_reason_and_changes_nothing(tmp_path):
     world, key = in_round(tmp_path)
-    asked = world.machines[ENVIRONMENT]._asked[2]
+    asked = Pull(*key, *world.machines[ENVIRONMENT]._asked[2])
     good = np.ones(22)
 
     def share(values=good, round_=6, key=key):
@@ -113,8 +114,8 @@ def test_no_message_from_a_stranger_agent_crashes_a_role_or_moves_it(tmp_path):
 
 
 def test_old_checkpoints_are_pruned_and_a_damaged_one_falls_back(tmp_path):
-    world = World(load("paper-6", {"rounds": 100}), tmp_path, checkpoint_seconds=1.0)
-    world.run_until(lambda: COORDINATOR in world.machines and world.recorder.round == 80)
+    world = World(load("paper-6", {"rounds": 130}), tmp_path, checkpoint_seconds=1.0)
+    world.run_until(lambda: COORDINATOR in world.machines and world.recorder.round == 110)
     saved = sorted((tmp_path / "2").rglob("*.ckpt"))
     assert 2 <= len(saved) <= 4 and world.now > 6
     assert len(list(world.results.checkpoints.glob("*.ckpt"))) <= 4

@@ -10,6 +10,7 @@ import pytest
 from a2c_ucb.agent.machine import AgentMachine
 from a2c_ucb.environment.journal import Journal
 from a2c_ucb.records.trace import TraceWriter
+from a2c_ucb.wire.messages import Report
 
 from .scenarios import DISTRIBUTED, random_scenario
 from .world import World
@@ -23,10 +24,20 @@ def play_schedule(seed, folder, monkeypatch):
     world = World(scenario, folder / str(seed), seed, draw.choice([1, 1, 3, 20]), draw.random() / 2)
     world.loss, world.repeats, world.lateness = (draw.choice([0, 0.02, 0.15]) for _ in range(3))
     world.torn_writes, world.damage, world.calm_at = 0.03, 0.3, draw.uniform(1, 6)
-    for _ in range(draw.randint(0, 4)):
-        moment = draw.uniform(0, world.calm_at)
+
+    def crash_some(moment):
         for role in draw.sample(world.roles, draw.choice([1, 1, 2, len(world.roles)])):
             world.at(moment, world.crash, role)
+
+    def tap(sender, receiver, message):
+        if type(message) is Report and message.through in doomed_rounds:
+            doomed_rounds.remove(message.through)
+            crash_some(world.now + draw.random() / 8)
+
+    # Some crashes fall at any time, and some just as a round ends, the last one too.
+    for _ in range(draw.randint(0, 2)):
+        crash_some(draw.uniform(0, world.calm_at))
+    doomed_rounds, world.tap = {draw.randint(1, scenario.rounds) for _ in range(2)}, tap
     monkeypatch.setattr(os, "fsync", world.fsync)
     try:
         world.finish_and_check()

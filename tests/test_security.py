@@ -10,7 +10,14 @@ import zmq
 from a2c_ucb.wire.codec import encode
 from a2c_ucb.wire.messages import COORDINATOR, ENVIRONMENT, Open, Pull, Report, Share
 
-from .helpers import assert_equals_simulator, rounds_in, wait_for_round, wait_until, write_scenario
+from .helpers import (
+    assert_equals_simulator,
+    rounds_in,
+    throttled_scenario,
+    unthrottle,
+    wait_for_round,
+    wait_until,
+)
 
 HANDSHAKE = (
     zmq.EVENT_HANDSHAKE_SUCCEEDED
@@ -21,7 +28,7 @@ HANDSHAKE = (
 
 
 def test_strangers_and_bad_messages_change_nothing(processes, cli, tmp_path):
-    source = write_scenario(tmp_path, 'generator = "ring"\nagents = 3', rounds=2000)
+    source = throttled_scenario(tmp_path, 'generator = "ring"\nagents = 3', 200)
     out, fleet = tmp_path / "out", tmp_path / "fleet"
     assert cli("deploy", source).code == 0
     me = {
@@ -70,7 +77,7 @@ def test_strangers_and_bad_messages_change_nothing(processes, cli, tmp_path):
         assert let_in("agent-2", keys_of("agent-1"), junk + bad)
         now = rounds_in(out)
         forged = [encode(0, Pull(*key, now + ahead, arm)) for ahead in (1, 2) for arm in range(3)]
-        forged += [encode(name, Open(*key, now, 2000, False)) for name in (COORDINATOR, 2)]
+        forged += [encode(name, Open(*key, now, 200, False)) for name in (COORDINATOR, 2)]
         assert let_in("environment", keys_of("agent-3"), junk + forged)
         report = Report(*key, now + 1, (0, 0, 0), (1.0, 1.0, 1.0))
         assert let_in(
@@ -84,6 +91,7 @@ def test_strangers_and_bad_messages_change_nothing(processes, cli, tmp_path):
         for name in ("environment", "coordinator"):
             for reason in ("another's name", "unexpected", "not let in", "with no key"):
                 roles[name].wait_to_say(reason)
+    unthrottle(tmp_path)
     roles["agent-1"].send_signal(signal.SIGCONT)
     for process in roles.values():
         process.ends_with(0)

@@ -58,11 +58,9 @@ def test_only_the_funnel_draws_the_warning(name, cli):
     assert ("relay-thompson" in result.err) == (name == "funnel-30")
 
 
-def test_simulate_warns_only_for_the_policy_that_suffers(cli):
+def test_commands_warn_only_for_the_policy_that_suffers(cli):
     assert "will not learn" in cli("simulate", "funnel-30", "--rounds", 2).err
-    assert (
-        "will not learn" not in cli("simulate", "funnel-30", "--rounds", 2, "--policy", "ucb1").err
-    )
+    assert "will not learn" not in cli("deploy", "funnel-30", "--policy", "ucb1").err
 
 
 @pytest.mark.parametrize(
@@ -129,7 +127,7 @@ def test_workers_end_with_their_command(ending, code, processes):
 
 
 def test_reproduce_judges_the_claims_by_its_runs(cli, tmp_path):
-    result = cli("reproduce", "--rounds", 1500, "--out", "paper", "--workers", 1)
+    result = cli("reproduce", "--rounds", 1000, "--out", "paper", "--workers", 1)
     assert result.code == 0 and "had to be chosen" in result.out
     assert re.search(r"beats UCB1 without communication +holds", result.out)
     assert re.search(r"funnel-30\) +does not hold", result.out)

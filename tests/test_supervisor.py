@@ -12,8 +12,11 @@ import pytest
 
 from .helpers import (
     PAIR,
+    TRIANGLE,
     assert_equals_simulator,
     rounds_in,
+    throttled_scenario,
+    unthrottle,
     wait_for_round,
     wait_until,
     write_scenario,
@@ -31,7 +34,7 @@ def roles_under(folder):
 
 
 def test_twenty_kills_leave_the_trace_unchanged(processes, tmp_path):
-    source, out = write_scenario(tmp_path, rounds=4000, policy="relay-thompson"), tmp_path / "out"
+    source, out = throttled_scenario(tmp_path, TRIANGLE, 500), tmp_path / "out"
     run = processes.start("run", source, "--out", out, "--checkpoint-seconds", 0.05)
     draw = random.Random(1)
     victims = ["coordinator", "environment", "agent-1", "agent-2", "agent-3"] * 4
@@ -40,24 +43,25 @@ def test_twenty_kills_leave_the_trace_unchanged(processes, tmp_path):
     for victim in victims:
         # Some kills wait for the run to move; the others land in start-up or in a recovery.
         if draw.random() < 0.5:
-            wait_for_round(out, rounds_in(out) + draw.randint(1, 30))
+            wait_for_round(out, rounds_in(out) + draw.randint(1, 10))
         target = wait_until(
             lambda v=victim: (p := roles_under(out).get(v)) not in killed and p, victim
         )
         target.kill()
         killed.add(target)
         time.sleep(draw.random() / 5)
+    unthrottle(tmp_path)
     run.ends_with(0)
     assert run.said.count("is started again") == 20
     assert assert_equals_simulator(out, source)["recoveries"] >= 5
 
 
 def test_a_run_resumes_after_ctrl_c_and_after_kill_9(processes, cli, tmp_path):
-    source, out = write_scenario(tmp_path, PAIR, rounds=3000), tmp_path / "out"
+    source, out = throttled_scenario(tmp_path), tmp_path / "out"
     run = processes.start(
         "run", source, "--out", out, "--checkpoint-seconds", 0.05, process_group=0
     )
-    wait_for_round(out, 200)
+    wait_for_round(out, 40)
     busy = cli("run", source, "--out", out, "--overwrite")
     assert busy.code == 2 and "in use by another run" in busy.err
     os.killpg(run.pid, signal.SIGINT)
@@ -77,13 +81,14 @@ def test_a_run_resumes_after_ctrl_c_and_after_kill_9(processes, cli, tmp_path):
     reached = rounds_in(out)
     wait_until(
         lambda: (
-            (now := rounds_in(out)) > reached + 50 or (0 < now < kept and pytest.fail("restarted"))
+            (now := rounds_in(out)) > reached + 10 or (0 < now < kept and pytest.fail("restarted"))
         ),
         "the run to go on",
     )
     run.kill()
     wait_until(lambda: not roles_under(out), "the roles to follow their supervisor")
 
+    unthrottle(tmp_path)
     processes.start("run", "--out", out, "--resume", "--window", 50).ends_with(0)
     assert assert_equals_simulator(out, source)["recoveries"] == 2
     assert not (out / "in-progress").exists()
@@ -112,13 +117,13 @@ def test_two_runs_at_once_do_not_collide(processes, tmp_path):
 
 
 def test_restarts_have_a_limit_and_a_full_disk_is_resumable(processes, tmp_path):
-    source, out = write_scenario(tmp_path, PAIR, rounds=1500), tmp_path / "out"
+    source, out = write_scenario(tmp_path, PAIR, rounds=1000), tmp_path / "out"
     run = processes.start("run", source, "--out", out, "--max-restarts", 0)
     wait_until(lambda: roles_under(out).get("agent-2"), "agent 2").kill()
     run.ends_with(1, "agent 2 was killed", "--resume")
 
     def small_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (12_000, 12_000))
 
     fast = "run", "--out", out, "--resume", "--window", 20, "--checkpoint-seconds", 0.05
     processes.start(*fast, preexec_fn=small_disk).ends_with(

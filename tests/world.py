@@ -94,7 +94,11 @@ class World:
             self.recorder.trace.close()
         saved = sorted(home.rglob("*.ckpt"))
         # The final checkpoint is spared: the other roles have left by then.
-        if saved and self.chance(self.damage) and not (role < 0 and self.recorder.outcome):
+        if (
+            saved
+            and self.random.random() < self.damage
+            and not (role < 0 and self.recorder.outcome)
+        ):
             self.seen["damaged checkpoint"] += 1
             saved[-1].write_bytes(saved[-1].read_bytes()[:-1])
         self.at(self.now + self.random.expovariate(4), self.start, role)
