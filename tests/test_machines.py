@@ -36,6 +36,7 @@ def in_round(folder, round_=5, **options):
     world = World(load("paper-6", {"rounds": 12}), folder, **options)
     world.run_until(lambda: COORDINATOR in world.machines and world.recorder.round == round_)
     world.run_until(lambda: all(world.machines[i].standing().round > round_ for i in range(6)))
+    world.run_until(lambda: world.machines[ENVIRONMENT]._asked[2][0] > round_)
     return world, (world.machines[0].run, world.machines[0].epoch)
 
 
@@ -57,6 +58,7 @@ def test_no_pull_is_made_until_all_have_finished_the_last_window(tmp_path, windo
 
 def test_misuse_is_dropped_for_its_reason_and_changes_nothing(tmp_path):
     world, key = in_round(tmp_path)
+    assert world.machines[ENVIRONMENT]._window.through == 5
     asked = Pull(*key, *world.machines[ENVIRONMENT]._asked[2])
     good = np.ones(22)
 
