@@ -20,13 +20,8 @@ log = logging.getLogger(__name__)
 def set_up(scenario: Scenario, timeout: float) -> None:
     results, owner = Results(Path("/results")), Path("/project").stat()
     folders = {role.number: Path("/bundles", role.service) for role in roles_of(scenario)}
-    resumable = (
-        results.unfinished
-        and results.scenario.exists()
-        and not Scenario.read(results.scenario).differences(scenario)
-        and all((folder / MANIFEST).exists() for folder in folders.values())
-    )
-    if resumable:
+    deployed = all((folder / MANIFEST).exists() for folder in folders.values())
+    if deployed and results.holds_unfinished(scenario):
         # The roles may be running at this moment, so their keys must stay.
         carry_function(scenario.rewards, folders[ENVIRONMENT])
         log.info("going on with the unfinished run in ./results")

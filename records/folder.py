@@ -90,13 +90,23 @@ class Results:
             shutil.rmtree(path) if path.is_dir() else path.unlink()
 
     def open_run(self, scenario: Scenario, overwrite: bool = False) -> None:
-        """Start a run that can be resumed, or check that the unfinished one here is the same."""
-        if overwrite or not self.unfinished:
+        """Start a run that can be resumed, or check that the unfinished one here is the same.
+
+        That one is kept even with `overwrite`, since a restart repeats the whole command.
+        """
+        if not self.unfinished or (overwrite and not self.holds_unfinished(scenario)):
             self.claim(overwrite)
             make_folder(self.checkpoints)
         if self.scenario.exists():
             self.require_same(scenario)
         scenario.write(self.scenario)
+
+    def holds_unfinished(self, scenario: Scenario) -> bool:
+        return (
+            self.unfinished
+            and self.scenario.exists()
+            and not Scenario.read(self.scenario).differences(scenario)
+        )
 
     def require_same(self, scenario: Scenario) -> None:
         if changes := Scenario.read(self.scenario).differences(scenario):

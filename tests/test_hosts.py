@@ -209,6 +209,6 @@ def test_a_peer_that_never_returns_is_named_by_everyone(victim, name, processes,
         process.ends_with(1, f"gave up after 12 s waiting for {name} at 127.0.0.1", "To resume")
     if victim == "coordinator":
         unthrottle(tmp_path)
-        for process in processes.fleet(tmp_path / "fleet", "--window", 50).values():
+        for process in processes.fleet(tmp_path / "fleet", "--window", 50, "--overwrite").values():
             process.ends_with(0)
         assert assert_equals_simulator(out, source)["recoveries"] == 1
