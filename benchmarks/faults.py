@@ -13,11 +13,11 @@ from .measure import REPEATS, alternate, judge, output_of, round_rate
 
 
 def checkpoints(folder: Path) -> None:
-    run = partial(round_rate, folder, "--rounds", 3000)
-    rates = alternate(
-        {"none": partial(run, "--checkpoint-seconds", 1e9), "default": run}, "rounds/s"
-    )
-    judge("cost of checkpoints, %", 100 * (1 - rates["default"] / rates["none"]), most=5)
+    """One a second costs less than runs differ by, so the cost of 20 a second is divided by 20."""
+    run = partial(round_rate, folder, "--rounds", 2000, "--checkpoint-seconds")
+    rates = alternate({"none": partial(run, 1e9), "20 a second": partial(run, 0.05)}, "rounds/s")
+    lost = 1 - rates["20 a second"] / rates["none"]
+    judge("cost of the default, one a second, %", 100 * lost / 20, most=5)
 
 
 def recovery(folder: Path) -> None:
