@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+HOW_TO_RESUME = ". To resume, start every role again with the same command"
+
 
 class InputError(ValueError):
     """What the user gave cannot be used. The command exits with status 2."""

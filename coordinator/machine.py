@@ -1,4 +1,4 @@
-"""The coordinator: it opens each window of rounds once it has recorded the last.
+"""The coordinator: it gathers the roles into an epoch, and sees them to the end of the run.
 
 Whenever a process is new or has lost its place, a new epoch starts from the latest checkpoint that
 everyone holds. Lost messages need no epoch: whoever sent them sends them again.
@@ -9,22 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.errors import RunError
+from ..common.errors import HOW_TO_RESUME, RunError
 from ..scenario.model import Scenario
 from ..wire.codec import decode_values
 from ..wire.machine import CALLERS, Describe, Machine
-from ..wire.member import HOW_TO_RESUME
 from ..wire.messages import (
     COORDINATOR,
     ENVIRONMENT,
-    MISSHAPEN,
     OUT_OF_RANGE,
     STALE,
     Command,
     Dropped,
     Hello,
     Message,
-    Open,
     Order,
     Query,
     Report,
@@ -33,11 +30,10 @@ from ..wire.messages import (
 )
 from .recorder import Recorder
 from .roster import SILENCE, Admission, Roster
+from .windows import Windows
 
 log = logging.getLogger(__name__)
 
-# A report holds at most this many pulls, whatever the window.
-REPORT_CELLS = 100_000
 _GOODBYE_PATIENCE = 10.0
 # A process with no checkpoints may be a second copy of one that has them.
 _SETBACK_PATIENCE = 5.0
@@ -58,16 +54,15 @@ class CoordinatorMachine(Machine):
         super().__init__()
         self.expects = CALLERS
         self._recorder, self._pace = recorder, pace
-        self._rounds, self._arms = scenario.rounds, len(scenario.arms)
+        self._windows = Windows(scenario, recorder, pace.window, pace.checkpoint_seconds)
+        self._rounds = scenario.rounds
         self._describe, self._size = describe, len(scenario.agents)
-        self._state_length = scenario.policy_class.state_length(self._arms)
+        self._state_length = scenario.policy_class.state_length(len(scenario.arms))
         self._roster = Roster(self._size, beat, describe)
         self._run, self._epoch = recorder.attempts.run, recorder.attempts.epoch
         self._playing = False
-        self._window: Open | None = None
-        self._start = self._recorded = self._keep_from = 0
-        self._played, self._played_for = 0, 0.0
-        self._moved_at = self._opened_at = self._saved_at = self._next_log = 0.0
+        self._start = self._keep_from = 0
+        self._moved_at = self._next_log = 0.0
         self._holdup = ""
         self._left: set[int] = set()
 
@@ -110,42 +105,12 @@ class CoordinatorMachine(Machine):
         return [((sender,), Query())]
 
     def _on_report(self, report: Report, now: float) -> list[Send]:
-        recorder, window = self._recorder, self._window
         if not self._playing or report[:2] != (self._run, self._epoch):
             raise Dropped(STALE)
-        if window and report.through == window.after:
-            return [((ENVIRONMENT,), window)]
-        due = window.through if window else self._start
-        if report.through != due or recorder.round == self._rounds:
-            raise Dropped(STALE)
-        if not len(report.arms) == len(report.rewards) == (due - recorder.round) * self._size:
-            raise Dropped(MISSHAPEN)
-        if window:
-            if (
-                min(*report.arms, *report.rewards) < 0
-                or max(report.rewards) > 1
-                or max(report.arms) >= self._arms
-            ):
-                raise Dropped(OUT_OF_RANGE)
-            recorder.add(report.arms, report.rewards)
-            self._played += window.through - window.after
-            self._played_for += now - self._opened_at
-            if window.save:
-                recorder.save()
-        else:
-            self._saved_at = now
-        self._moved_at = self._opened_at = now
-        return self._advance(now) if due == self._rounds else self._open_next(now)
-
-    def _open_next(self, now: float) -> list[Send]:
-        after, rounds = self._recorder.round, self._rounds
-        width = min(self._pace.window, max(1, REPORT_CELLS // self._size))
-        through = min(after + width, rounds)
-        save = through < rounds and now - self._saved_at >= self._pace.checkpoint_seconds
-        if save:
-            self._saved_at = now
-        self._window = Open(self._run, self._epoch, after, through, save)
-        return [((ENVIRONMENT,), self._window)]
+        if self._windows.take(report, now):
+            self._moved_at = now
+        due = self._windows.due
+        return [((ENVIRONMENT,), due)] if due else self._advance(now)
 
     def _on_hello(self, member: int, hello: Hello, now: float) -> list[Send]:
         if hello.state:
@@ -189,7 +154,7 @@ class CoordinatorMachine(Machine):
                 s.hello.run == self._run for s in seats.values()
             )
             return self._begin_epoch(now) if ready and not self._roster.missing(now) else []
-        if self._recorder.round < self._rounds:
+        if self._windows.due:
             return []
         hellos = [seats[agent].hello for agent in range(self._size)]
         if not all(hello.state and self._in_epoch(hello) for hello in hellos):
@@ -197,8 +162,7 @@ class CoordinatorMachine(Machine):
         states = np.stack(
             [decode_values(h.state, self._state_length, nonnegative=False) for h in hellos]
         )
-        rate = self._played / max(self._played_for, 1e-9)
-        self._recorder.finish(states, rate, self._all_dropped())
+        self._recorder.finish(states, self._windows.rate, self._all_dropped())
         self._playing, self._moved_at = False, now
         return [self._order(member, "finish") for member in seats]
 
@@ -209,14 +173,14 @@ class CoordinatorMachine(Machine):
             _SETBACK_PATIENCE, self._pace.timeout / 2
         ):
             return []
-        recorded = max(self._recorded, *recorder.saved.numbers, 0)
         epoch = 1 + max(self._epoch, *(seat.hello.epoch for seat in self._roster.seats.values()))
         if not recorder.begin(epoch, start):
             return []
         if recorder.recoveries:
             log.info("recovery %d: going on from round %d", recorder.recoveries, start + 1)
-        self._epoch, self._start, self._recorded = epoch, start, recorded
-        self._playing, self._window, self._keep_from, self._moved_at = True, None, 0, now
+        self._windows.begin(self._run, epoch, start)
+        self._epoch, self._start = epoch, start
+        self._playing, self._keep_from, self._moved_at = True, 0, now
         return self._tell_everyone()
 
     def _prune(self) -> None:
@@ -270,7 +234,7 @@ class CoordinatorMachine(Machine):
             run=self._run,
             epoch=self._epoch,
             start=self._start,
-            recorded=self._recorded,
+            recorded=self._recorder.attempts.recorded,
             keep_from=self._keep_from,
             note=note,
         )

@@ -11,8 +11,9 @@ from ..scenario.model import Scenario
 from ..wire.bundle import Bundle
 from ..wire.network import Network
 from ..wire.sockets import Bounds
-from .machine import REPORT_CELLS, CoordinatorMachine, Pace
+from .machine import CoordinatorMachine, Pace
 from .recorder import Recorder
+from .windows import REPORT_CELLS
 
 # A pull takes at most 12 bytes in a report; the rest is room for an agent's final state.
 BOUNDS = Bounds(12 * REPORT_CELLS + 2**20)

@@ -21,6 +21,8 @@ class Attempts(Stored):
     run: int
     epoch: int = 0
     begun: int = 0
+    # Kept here because going back deletes the checkpoints that show how far the run had come.
+    recorded: int = 0
 
 
 class Recorder:
@@ -38,6 +40,7 @@ class Recorder:
         self.outcome: Outcome | None = None
         self.rate, self.dropped = 0.0, 0
         self._tally = Tally(scenario)
+        self._beginning: tuple[int, dict[str, Any] | None] = 0, None
         for number in reversed(self.saved.numbers):
             content = self.saved.load(number)
             if content and self.trace.holds(content["length"], content["checksum"]):
@@ -48,6 +51,7 @@ class Recorder:
             log.warning(
                 "%s is damaged before round %d, which is played again", results.trace, number
             )
+            self._note()
             self.saved.keep(last=number - 1)
 
     @property
@@ -55,15 +59,19 @@ class Recorder:
         return max(self.attempts.begun - 1, 0)
 
     def begin(self, epoch: int, start: int) -> bool:
-        """Go back to the end of round `start`. False if that checkpoint is damaged."""
+        """Get ready to go back to the end of round `start`. False if that checkpoint is damaged."""
         content = self.saved.load(start) if start else None
         if start and content is None:
             return False
-        self.attempts = Attempts(run=self.attempts.run, epoch=epoch, begun=self.attempts.begun + 1)
-        self.attempts.write(self._attempts_file)
+        self._note(epoch=epoch, begun=self.attempts.begun + 1)
+        self._beginning = start, content
+        return True
+
+    def go_back(self) -> None:
+        """Only once the rounds since can be played again: the trace may be their last record."""
+        start, content = self._beginning
         self.saved.keep(last=start)
         self._restore(start, content)
-        return True
 
     def add(self, arms: Sequence[int], rewards: Sequence[float]) -> None:
         """Whole rounds, in order of round and then agent. Everyone waits, so writing is put off."""
@@ -95,9 +103,17 @@ class Recorder:
 
     def finish(self, states: Floats, rate: float, dropped: int) -> None:
         """After this checkpoint the results can be written with no other role's help."""
+        self.flush()
+        self.trace.require_untouched()
+        self._note()
         ending = {"states": to_bytes(states), "rate": rate, "dropped": dropped}
         self.save(**ending)
         self._conclude(ending)
+
+    def _note(self, **changes: int) -> None:
+        recorded = max(self.attempts.recorded, self.round, *self.saved.numbers)
+        self.attempts = self.attempts.model_copy(update=changes | {"recorded": recorded})
+        self.attempts.write(self._attempts_file)
 
     def _restore(self, round_: int, content: dict[str, Any] | None) -> None:
         self.round, self._tally = round_, Tally(self._scenario)

@@ -10,12 +10,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from ..common import limits
-from ..common.errors import InputError, RunError
+from ..common.errors import HOW_TO_RESUME, InputError, RunError
 from ..coordinator.status import watch
 from ..records.folder import Results
 from ..scenario.model import Scenario
 from ..wire.bundle import Bundle
-from ..wire.member import HOW_TO_RESUME
 from ..wire.messages import COORDINATOR, Status
 from ..wire.network import descriptors_needed
 from .bundles import write_bundles

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..common.errors import HOW_TO_RESUME, RunError
 from ..common.storage import writing
 from ..scenario.model import Scenario
 
@@ -45,6 +46,15 @@ class TraceWriter:
         while chunk := os.pread(self._file.fileno(), min(2**20, length - position), position):
             running, position = zlib.crc32(chunk, running), position + len(chunk)
         return (position, running) == (length, checksum)
+
+    def require_untouched(self) -> None:
+        """A spreadsheet or an editor may have saved over the file while it was being written."""
+        ours = os.fstat(self._file.fileno())
+        in_place = self._path.exists() and os.path.samestat(ours, self._path.stat())
+        if not (
+            in_place and ours.st_size == self.length and self.holds(self.length, self.checksum)
+        ):
+            raise RunError(f"{self._path} was changed or removed during the run{HOW_TO_RESUME}")
 
     def rewind(self, length: int = 0, checksum: int = 0) -> None:
         with writing(self._path):

@@ -2,6 +2,9 @@
 
 import copy
 import os
+import shutil
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -123,7 +126,7 @@ def test_old_checkpoints_are_pruned_and_a_damaged_one_falls_back(tmp_path):
     assert len(list(world.results.checkpoints.glob("*.ckpt"))) <= 4
     world.crash(2)
     saved[-1].write_bytes(saved[-1].read_bytes()[:60] + b"\xff" + saved[-1].read_bytes()[61:])
-    world.run_until(lambda: world.recorder.recoveries)
+    world.run_until(lambda: world.recorder.round < 110)
     assert world.recorder.round == int(saved[-2].stem)
     world.finish_and_check()
 
@@ -135,14 +138,68 @@ def test_a_damaged_trace_is_played_again(tmp_path):
     world.finish_and_check()
 
 
-def test_a_lost_journal_is_an_error_where_its_pulls_would_be_made_again(tmp_path):
+def save_over(path):
+    shutil.copy(path, path.with_name("saved")).replace(path)
+
+
+@pytest.mark.parametrize(
+    "tamper",
+    [
+        lambda path: path.write_bytes(path.read_bytes().replace(b"\n2,3,", b"\n2,4,")),
+        lambda path: path.write_bytes(path.read_bytes() + b"junk" * 1000),
+        lambda path: os.truncate(path, 100),
+        os.unlink,
+        save_over,
+    ],
+    ids=["edited", "extended", "cut", "removed", "saved over"],
+)
+def test_a_trace_changed_during_the_run_is_an_error_that_a_resume_mends(tamper, tmp_path):
+    world, _ = in_round(tmp_path, 8)
+    tamper(world.results.trace)
+    with pytest.raises(RunError, match=r"trace\.csv was changed.*To resume"):
+        world.finish_and_check()
+    world.crash(COORDINATOR)
+    world.finish_and_check()
+
+
+def with_a_function(folder):
     scenario = load("paper-6", {"rounds": 12})
     rewards = scenario.rewards.model_copy(update={"kind": "python"})
-    world = World(scenario.changed(rewards=rewards), tmp_path)
+    return World(scenario.changed(rewards=rewards), folder)
+
+
+def refuses_however_often_it_is_resumed(world, rounds):
+    trace = world.results.trace.read_bytes()
+    for _ in range(3):
+        with pytest.raises(RunError, match=f"lacks pulls of rounds .*…{rounds},"):
+            world.finish_and_check()
+        for role in world.roles:
+            world.crash(role)
+    assert not world.seen["called twice"] and world.results.trace.read_bytes() == trace
+
+
+def test_a_lost_journal_is_an_error_until_it_is_restored(tmp_path):
+    world = with_a_function(tmp_path)
     world.run_until(lambda: COORDINATOR in world.machines and world.recorder.round == 8)
     world.crash(ENVIRONMENT)
     world.crash(0)
-    for path in [*tmp_path.glob("*.sqlite*"), *(tmp_path / "0").rglob("*.ckpt")]:
+    shutil.rmtree(tmp_path / "0")
+    (journal,) = tmp_path.glob("*.sqlite")
+    backup = sqlite3.connect(":memory:")
+    with closing(sqlite3.connect(journal)) as original:
+        original.backup(backup)
+    for path in tmp_path.glob("*.sqlite*"):
         path.unlink()
-    with pytest.raises(RunError, match="lacks pulls of rounds 1"):
-        world.finish_and_check()
+    refuses_however_often_it_is_resumed(world, 8)
+    with closing(backup), closing(sqlite3.connect(journal)) as restored:
+        backup.backup(restored)
+    world.finish_and_check()
+
+
+def test_pulls_are_not_made_again_after_the_reward_server_has_left(tmp_path):
+    world = with_a_function(tmp_path)
+    world.finish_and_check()
+    world.results.trace.write_bytes(world.results.trace.read_bytes().replace(b"\n1,3,", b"\n1,4,"))
+    for role in world.roles:
+        world.start(role)
+    refuses_however_often_it_is_resumed(world, 12)

@@ -8,14 +8,13 @@ import logging
 from abc import abstractmethod
 from typing import NamedTuple
 
-from ..common.errors import RunError
+from ..common.errors import HOW_TO_RESUME, RunError
 from .machine import Describe, Machine
 from .messages import COORDINATOR, STALE, Dropped, Hello, Message, Order, Phase, Send
 
 log = logging.getLogger(__name__)
 
 HEARTBEAT = 1.0
-HOW_TO_RESUME = ". To resume, start every role again with the same command"
 _FIRST_RESEND, _LAST_RESEND = 0.4, 2.0
 # The coordinator gives up first, because it can tell everyone why.
 _SLACK = 3.0
