@@ -49,6 +49,26 @@ class Estimate:
     mean: float
 
 
+@dataclass(frozen=True)
+class Condition:
+    """What monitoring may know. `trouble` says why the agent is not well, if it is not."""
+
+    trouble: str
+    own_arms: tuple[str, ...]
+    news_ages: dict[str, float]
+    dropped: dict[str, int]
+
+
+def condition_of(agent: "LiveAgent") -> Condition:
+    """Not a method, since every method of LiveAgent is public for good."""
+    gossip = agent._gossip
+    with gossip.lock:
+        ages = gossip.ledger.ages(time.monotonic())
+    del ages[agent._spec.name]
+    trouble = gossip.trouble if agent._thread.is_alive() else "the background thread has stopped"
+    return Condition(trouble, tuple(agent._own), ages, dict(gossip.dropped))
+
+
 class LiveAgent:
     """Make one with `open`. Every method may be called from any thread."""
 

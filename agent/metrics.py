@@ -1,30 +1,21 @@
-"""A live agent's condition, for Prometheus and for a health check."""
+"""A live agent's condition, for Prometheus."""
 
-import time
 from collections import Counter
 from collections.abc import Iterator
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from .live import LiveAgent
+from .live import LiveAgent, condition_of
 
 
 class Metrics(Collector):
     def __init__(self, agent: LiveAgent) -> None:
         self._agent = agent
-        self.reported = Counter(dict.fromkeys(agent._own, 0))
-
-    def trouble(self) -> str:
-        """Why the agent is not well, if it is not."""
-        alive = self._agent._thread.is_alive()
-        return self._agent._gossip.trouble if alive else "the background thread has stopped"
+        self.reported = Counter(dict.fromkeys(condition_of(agent).own_arms, 0))
 
     def collect(self) -> Iterator[Metric]:
-        gossip, estimates = self._agent._gossip, self._agent.estimates()
-        with gossip.lock:
-            ages = gossip.ledger.ages(time.monotonic())
-        del ages[self._agent._spec.name]
+        now, estimates = condition_of(self._agent), self._agent.estimates()
         counts = {arm: estimate.count for arm, estimate in estimates.items()}
         means = {arm: estimate.mean for arm, estimate in estimates.items()}
         for kind, name, text, label, values in (
@@ -37,8 +28,14 @@ class Metrics(Collector):
             ),
             (GaugeMetricFamily, "fleet_pulls", "Pulls known across the fleet", "arm", counts),
             (GaugeMetricFamily, "estimate", "Estimated mean reward", "arm", means),
-            (GaugeMetricFamily, "news_age_seconds", "Age of the newest news", "peer", ages),
-            (CounterMetricFamily, "dropped", "Messages dropped", "reason", dict(gossip.dropped)),
+            (
+                GaugeMetricFamily,
+                "news_age_seconds",
+                "Age of the newest news",
+                "peer",
+                now.news_ages,
+            ),
+            (CounterMetricFamily, "dropped", "Messages dropped", "reason", now.dropped),
         ):
             family = kind(f"a2c_ucb_{name}", text, labels=[label])
             for key, value in values.items():

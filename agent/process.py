@@ -3,7 +3,7 @@
 import secrets
 
 from ..common.errors import InputError
-from ..common.storage import locked
+from ..common.storage import locked, resumable
 from ..wire.bundle import Bundle
 from ..wire.network import Network
 from ..wire.sockets import Bounds
@@ -18,6 +18,10 @@ def run_agent(bundle: Bundle) -> None:
             f"{bundle.folder} is a live agent's bundle. Add --serve, or open it with LiveAgent"
         )
     bounds = Bounds(8 * spec.share_length() + 2**16)
-    with locked(bundle.state, bundle.started_twice), Network(bundle, bounds) as network:
+    with (
+        resumable(),
+        locked(bundle.state, bundle.started_twice),
+        Network(bundle, bounds) as network,
+    ):
         incarnation = secrets.randbits(63)
         network.run(AgentMachine(spec, bundle.state, incarnation, bundle.timeout, network.describe))

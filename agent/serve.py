@@ -17,7 +17,7 @@ from pydantic import StrictFloat, StrictInt, StrictStr
 from ..common.errors import InputError, RunError
 from ..common.stored import Record
 from ..wire.address import EVERYWHERE, Address
-from .live import Choice, LiveAgent
+from .live import Choice, LiveAgent, condition_of
 from .metrics import Metrics
 
 log = logging.getLogger(__name__)
@@ -97,7 +97,7 @@ class _Routes:
         return web.json_response({arm: dataclasses.asdict(one) for arm, one in estimates})
 
     async def health(self, _: web.Request) -> web.Response:
-        trouble = self._metrics.trouble()
+        trouble = condition_of(self._agent).trouble
         return _error(503, trouble) if trouble else web.json_response({"status": "ok"})
 
     async def metrics(self, _: web.Request) -> web.Response:

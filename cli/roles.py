@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -48,15 +49,17 @@ def coordinator(
     if checkpoint_seconds is None:
         checkpoint_seconds = max(1, len(scenario.agents) / 25)
     pace = Pace(window, checkpoint_seconds, bundle.timeout)
+
+    def afterwards() -> None:
+        # Under `run` the supervisor shows them.
+        if logging.getLogger(__name__).isEnabledFor(logging.INFO):
+            run.show_results(results, scenario)
+        if verify:
+            run.verify(results.path)
+
     _schedule_as_batch()
-    run_coordinator(
-        bundle, scenario, results, pace, overwrite, lambda o: report_one(results, scenario, o)
-    )
-    # Under `run` the supervisor shows them.
-    if logging.getLogger(__name__).isEnabledFor(logging.INFO):
-        run.show_results(results, scenario)
-    if verify:
-        run.verify(results.path)
+    report = partial(report_one, results, scenario)
+    run_coordinator(bundle, scenario, results, pace, overwrite, report, afterwards)
 
 
 def environment(

@@ -1,5 +1,6 @@
 """Files that are there whole or not at all, and folders that one process holds at a time."""
 
+import errno
 import fcntl
 import os
 import time
@@ -7,10 +8,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .errors import InputError, RunError
+from .errors import HOW_TO_RESUME, InputError, RunError
 
 # A process that was just killed lets go of its lock within moments.
 _LOCK_PATIENCE = 2.0
+
+
+class WriteError(RunError):
+    """Nothing already stored has been harmed, so a run can go on once the cause is mended."""
 
 
 @contextmanager
@@ -19,7 +24,16 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise RunError(f"cannot write {path}: {error.strerror or error}") from error
+        raise WriteError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+@contextmanager
+def resumable(cure: str = HOW_TO_RESUME) -> Iterator[None]:
+    """Add the way to go on to any failure to write."""
+    try:
+        yield
+    except WriteError as error:
+        raise RunError(f"{error}{cure}") from error
 
 
 def write_atomically(path: Path, content: bytes | Iterable[bytes], mode: int = 0o666) -> None:
@@ -51,7 +65,8 @@ def make_folder(folder: Path, mode: int = 0o777) -> None:
     try:
         folder.mkdir(mode, parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from error
+        kind = WriteError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
+        raise kind(f"cannot make the folder {folder}: {error.strerror}") from error
 
 
 @contextmanager

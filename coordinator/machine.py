@@ -98,7 +98,10 @@ class CoordinatorMachine(Machine):
         )
 
     def farewell(self, failure: str) -> list[Send]:
-        return [self._order(member, "abort", failure[:4000]) for member in self._roster.seats]
+        if not failure.endswith(HOW_TO_RESUME):
+            # The others are on other hosts, where a bare path would mislead.
+            failure = f"{self._describe(COORDINATOR)} failed: {failure[:3000]}{HOW_TO_RESUME}"
+        return [self._order(member, "abort", failure[-4000:]) for member in self._roster.seats]
 
     def other_protocol(self, sender: int, cause: str) -> list[Send]:
         # Anything in our own version lets the peer name the mismatch too.

@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Callable
 from contextlib import closing
 
+from ..common.storage import resumable
 from ..records.folder import Results
 from ..records.outcome import Outcome
 from ..records.summary import write_summary
@@ -26,9 +27,11 @@ def run_coordinator(
     pace: Pace,
     overwrite: bool,
     write_report: Callable[[Outcome], None],
+    afterwards: Callable[[], None],
 ) -> None:
+    """The run counts as unfinished until `afterwards` ends, so that a restart gets to it too."""
     # The port is taken first: a second copy must fail before it touches any results.
-    with Network(bundle, BOUNDS) as network:
+    with resumable(), Network(bundle, BOUNDS) as network:
         results.open_run(scenario, overwrite)
         with results.lock(results.checkpoints):
             recorder = Recorder(results, scenario, 1 + secrets.randbits(62))
@@ -40,4 +43,7 @@ def run_coordinator(
             write_report(recorder.outcome)
             figures = recorder.rate, recorder.recoveries, recorder.dropped
             write_summary(results.summary, scenario, recorder.outcome, *figures)
-            results.close_run()
+            try:
+                afterwards()
+            finally:
+                results.close_run()

@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Sequence
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
+from threading import current_thread, main_thread
 
 from ..common.errors import InputError, RunError
 from ..scenario.model import Rewards
@@ -45,7 +46,10 @@ class RewardFunction:
         try:
             value = self._function(self._agents[agent], self._arms[arm], round_)
             reward = float(value) if hasattr(value, "__float__") else None
-        except (Exception, SystemExit) as error:
+        except BaseException as error:
+            # Such as asyncio's CancelledError. Only on the main thread can it be the user's Ctrl-C.
+            if isinstance(error, KeyboardInterrupt) and current_thread() is main_thread():
+                raise
             cause = f"raised {self._explain(error)}"
         else:
             if reward is not None and 0 <= reward <= 1:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import RunError
+from ..common.storage import WriteError
 
 _FORMAT = 1
 
@@ -69,4 +70,4 @@ class Journal:
             )
             return self._database.execute(statement, values).fetchone()
         except sqlite3.Error as error:
-            raise RunError(f"cannot use the journal {self._path}: {error}") from None
+            raise WriteError(f"cannot use the journal {self._path}: {error}") from None

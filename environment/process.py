@@ -2,7 +2,7 @@
 
 import secrets
 
-from ..common.storage import locked
+from ..common.storage import locked, resumable
 from ..scenario.model import access_matrix
 from ..wire.bundle import Bundle
 from ..wire.network import Network
@@ -25,7 +25,7 @@ def _source(spec: EnvironmentSpec, bundle: Bundle) -> RewardSource:
 
 def run_environment(bundle: Bundle) -> None:
     spec = EnvironmentSpec.read(bundle.folder / FILE_NAME)
-    with locked(bundle.state, bundle.started_twice):
+    with resumable(), locked(bundle.state, bundle.started_twice):
         source = _source(spec, bundle)
         with Network(bundle, Bounds(2**16)) as network:
             incarnation = secrets.randbits(63)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from ..common import limits
 from ..common.errors import HOW_TO_RESUME, InputError, RunError
+from ..common.storage import resumable
 from ..coordinator.status import watch
 from ..records.folder import Results
 from ..scenario.model import Scenario
@@ -44,8 +45,8 @@ def check_capacity(scenario: Scenario) -> None:
     limits.raise_file_limit(descriptors_needed(size + 2, int(graph.out_degree.max()) + 2), what)
 
 
-def resume_command(results: Results) -> str:
-    return f"a2c-ucb run --resume --out {shlex.quote(str(results.path))}"
+def _cure(results: Results) -> str:
+    return f"Go on with: a2c-ucb run --resume --out {shlex.quote(str(results.path))}"
 
 
 def supervise(
@@ -58,7 +59,8 @@ def supervise(
     lifeline, held_end = os.pipe()
     with local_places(scenario) as places, _stop_signals() as signals:
         try:
-            write_bundles(scenario, places, folders, plan.timeout, portable=False)
+            with resumable(f". {_cure(results)}"):
+                write_bundles(scenario, places, folders, plan.timeout, portable=False)
             for role in roles:
                 arguments = [role.command, str(folders[role.number])]
                 if role.number == COORDINATOR:
@@ -77,7 +79,7 @@ def supervise(
             os.close(lifeline)
             os.close(held_end)
     if not results.finished:
-        log.warning("stopped. Go on with: %s", resume_command(results))
+        log.warning("stopped. %s", _cure(results))
         raise KeyboardInterrupt
     shutil.rmtree(results.work, ignore_errors=True)
 
@@ -122,7 +124,7 @@ class _Minder:
             self._last_status, self._heard_at = status, now
         # While roles run they mind the coordinator; this covers its writing of the results.
         if now - self._heard_at > self._plan.timeout + 300:
-            raise RunError(f"gave up waiting for the coordinator. {self._cure()}")
+            raise RunError(f"gave up waiting for the coordinator. {_cure(self._results)}")
         return False
 
     def _restart(self, child: Child) -> None:
@@ -130,7 +132,7 @@ class _Minder:
         if self._restarts > self._plan.max_restarts:
             raise RunError(
                 f"{child.label} was killed, and the limit of {self._plan.max_restarts} restarts "
-                f"(--max-restarts) is used up. {self._cure()}"
+                f"(--max-restarts) is used up. {_cure(self._results)}"
             )
         log.warning("%s was killed, and is started again", child.label)
         child.close()
@@ -142,7 +144,4 @@ class _Minder:
         kind = InputError if code == 2 else RunError
         # The coordinator's message names whoever failed; another role speaks of itself.
         who = "" if child is self._children[0] and child.error else f"{child.label}: "
-        return kind(f"{who}{cause}. {self._cure()}")
-
-    def _cure(self) -> str:
-        return f"Go on with: {resume_command(self._results)}"
+        return kind(f"{who}{cause}. {_cure(self._results)}")

@@ -65,7 +65,9 @@ class Results:
         """Our files here. Whatever else the folder holds is never touched."""
         figures = (f"figures/{name}.{kind}" for name in FIGURES for kind in ("pdf", "svg"))
         paths = [self.path / name for name in (*_FILES, *figures)]
-        return [path for path in (*paths, self.work) if path.exists()]
+        # A run that ended before it stored anything has left only empty folders.
+        begun = any(path.is_file() for path in self.work.rglob("*"))
+        return [path for path in paths if path.exists()] + [self.work] * begun
 
     def lock(self, folder: Path | None = None) -> AbstractContextManager[None]:
         complaint = f"{self.path} is in use by another run. Give another --out"

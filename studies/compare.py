@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 
+from ..common import limits
 from ..common.errors import InputError
 from ..common.storage import write_atomically
 from ..records.folder import Results
@@ -37,14 +38,14 @@ def compare(
     variants: dict[str, Scenario], runs: int, workers: int | None, scheduler: str | None = None
 ) -> list[Series]:
     scenarios = list(variants.values())
-    workers = count_workers(scenarios, runs, workers)
     if scheduler:
+        limits.check_limit("runs", runs, limits.RUNS)
         if scenarios[0].rewards.kind == "python":
             raise InputError("a reward function runs on this machine only. Leave out --scheduler")
         with cluster(scheduler) as (threads, run_jobs):
             parts = split(range(runs), threads)
             outcomes = _gathered(run_jobs(_jobs(scenarios, parts)), len(parts))
-    elif workers > 1:
+    elif (workers := count_workers(scenarios, runs, workers)) > 1:
         parts = split(range(runs), workers)
         with worker_pool(workers) as pool:
             outcomes = _gathered(list(pool.map(play_job, _jobs(scenarios, parts))), len(parts))

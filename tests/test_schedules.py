@@ -1,4 +1,4 @@
-"""Seeded schedules of drops, repeats, delays, reordering and crashes."""
+"""Seeded schedules of drops, repeats, delays, reordering, crashes and full disks."""
 
 import os
 import random
@@ -23,7 +23,8 @@ def play_schedule(seed, folder, monkeypatch):
     scenario = random_scenario(seed, policy, 4, draw.randint(1, 14), kind)
     world = World(scenario, folder / str(seed), seed, draw.choice([1, 1, 3, 20]), draw.random() / 2)
     world.loss, world.repeats, world.lateness = (draw.choice([0, 0.02, 0.15]) for _ in range(3))
-    world.torn_writes, world.damage, world.calm_at = 0.03, 0.3, draw.uniform(1, 6)
+    world.torn_writes, world.full_disks, world.damage = 0.03, 0.02, 0.3
+    world.calm_at = draw.uniform(1, 6)
 
     def crash_some(moment):
         for role in draw.sample(world.roles, draw.choice([1, 1, 2, len(world.roles)])):
@@ -53,7 +54,7 @@ def test_every_schedule_ends_equal_to_the_simulator(first, tmp_path, monkeypatch
     for seed in range(first, first + 250):
         seen += play_schedule(seed, tmp_path, monkeypatch)
     crashes = "crash of -1", "crash of -2", "crash of 0", "crash while writing"
-    for fault in ("lost", "repeated", "damaged checkpoint", *crashes):
+    for fault in ("lost", "repeated", "damaged checkpoint", "full disk", *crashes):
         assert seen[fault] >= 10, fault
 
 

@@ -1,5 +1,6 @@
 """The roles' real state machines, codec and files, on a network and a clock made of a heap."""
 
+import errno
 import heapq
 import itertools
 import random
@@ -8,6 +9,7 @@ from collections import Counter
 import numpy as np
 
 from a2c_ucb.agent.machine import AgentMachine
+from a2c_ucb.common.errors import RunError
 from a2c_ucb.coordinator.machine import CoordinatorMachine, Pace
 from a2c_ucb.coordinator.recorder import Recorder
 from a2c_ucb.environment.journaled import JournaledSource
@@ -21,10 +23,16 @@ from a2c_ucb.wire.messages import COORDINATOR, ENVIRONMENT, Dropped
 from .helpers import simulated
 
 _NEVER = 1e6
+_FULL = "No space left on device"
 
 
 class Crash(BaseException):
     pass
+
+
+def _require_planned(error):
+    if isinstance(error, RunError) and _FULL not in str(error):
+        raise error
 
 
 class World:
@@ -33,7 +41,8 @@ class World:
     def __init__(self, scenario, folder, seed=0, window=1, checkpoint_seconds=0.0):
         self.scenario, self.folder, self.random = scenario, folder, random.Random(seed)
         self.pace = Pace(window, checkpoint_seconds, _NEVER)
-        self.loss = self.repeats = self.lateness = self.torn_writes = self.damage = 0.0
+        self.loss = self.repeats = self.lateness = 0.0
+        self.torn_writes = self.full_disks = self.damage = 0.0
         self.now, self.calm_at = 0.0, 0.0
         self.roles = [COORDINATOR, ENVIRONMENT, *range(len(scenario.agents))]
         self.machines, self.born, self.seen, self.calls = {}, {}, Counter(), {}
@@ -54,6 +63,9 @@ class World:
         if self.chance(self.torn_writes):
             self.seen["crash while writing"] += 1
             raise Crash
+        if self.chance(self.full_disks):
+            self.seen["full disk"] += 1
+            raise OSError(errno.ENOSPC, _FULL)
 
     def function(self, agent, arm, round_):
         self.seen["called twice"] += (agent, round_) in self.calls
@@ -63,7 +75,8 @@ class World:
     def start(self, role):
         try:
             machine = self._new_machine(role, 1 + self.random.getrandbits(62))
-        except Crash:
+        except (Crash, RunError) as error:
+            _require_planned(error)
             self.at(self.now + 0.1, self.start, role)
             return
         self.machines[role], self.born[role] = machine, self.now
@@ -121,6 +134,10 @@ class World:
         except Crash:
             self.crash(role)
             return
+        except RunError as error:
+            _require_planned(error)
+            sends = self.machines[role].farewell(str(error))
+            self.crash(role)
         for receivers, message in sends:
             for receiver in receivers:
                 self.tap(role, receiver, message)
