@@ -42,7 +42,7 @@ def run(
         if overwrite:
             raise InputError("give --resume or --overwrite, not both")
         stored = results_at(out or latest_unfinished(), "run")
-        if not stored.scenario.exists() or not (stored.unfinished or stored.finished):
+        if not (source or stored.scenario.exists()) or not (stored.unfinished or stored.finished):
             raise InputError(f"{stored.path} holds no run to resume. Leave out --resume")
         out, source = stored.path, source or str(stored.scenario)
     scenario = load(source or o.DEFAULT_SCENARIO, o.settings(rounds, seed, policy, alpha))

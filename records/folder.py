@@ -99,19 +99,29 @@ class Results:
         if not self.unfinished or (overwrite and not self.holds_unfinished(scenario)):
             self.claim(overwrite)
             make_folder(self.checkpoints)
-        if self.scenario.exists():
-            self.require_same(scenario)
+        self.require_same(scenario)
         scenario.write(self.scenario)
+        if not self._begun_with.exists():
+            scenario.write(self._begun_with)
+
+    @property
+    def _begun_with(self) -> Path:
+        """A second copy of the scenario, so that an edit of the visible one is noticed too."""
+        return self.checkpoints / FILE_NAME
+
+    def _changes(self, scenario: Scenario) -> list[str] | None:
+        """How the scenario differs from that of the run here. None if no run has begun."""
+        if self._begun_with.exists():
+            return Scenario.read(self._begun_with).differences(scenario)
+        if self.scenario.exists() or any(self.checkpoints.glob("*.ckpt")):
+            return Scenario.read(self.scenario).differences(scenario)
+        return None
 
     def holds_unfinished(self, scenario: Scenario) -> bool:
-        return (
-            self.unfinished
-            and self.scenario.exists()
-            and not Scenario.read(self.scenario).differences(scenario)
-        )
+        return self.unfinished and self._changes(scenario) == []
 
     def require_same(self, scenario: Scenario) -> None:
-        if changes := Scenario.read(self.scenario).differences(scenario):
+        if changes := self._changes(scenario):
             raise InputError(
                 f"cannot resume the run in {self.path}, as the scenario has changed: "
                 f"{'; '.join(changes)}. Undo the change, or give another --out"

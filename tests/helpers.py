@@ -1,4 +1,6 @@
 import json
+import os
+import resource
 import shutil
 import subprocess
 import sys
@@ -93,6 +95,15 @@ def rounds_in(folder):
 
 def wait_for_round(folder, round_):
     wait_until(lambda: rounds_in(folder) >= round_, f"round {round_} in {folder}")
+
+
+def files_of_at_most(size):
+    """Options for a process whose disk is as good as full. This needs no root."""
+    return {
+        "preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
+        # Python would leave cut-off bytecode behind, and break later imports.
+        "env": os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+    }
 
 
 def free_ports(count):

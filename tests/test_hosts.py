@@ -12,6 +12,7 @@ import pytest
 from .helpers import (
     PAIR,
     assert_equals_simulator,
+    files_of_at_most,
     free_ports,
     rounds_in,
     throttled_scenario,
@@ -196,8 +197,41 @@ def test_resets_cuts_and_a_freeze_change_nothing(processes, cli, tmp_path):
     assert assert_equals_simulator(out, source)["recoveries"] == 0
 
 
+def test_a_coordinator_killed_while_it_verifies_finishes_when_it_is_back(processes, cli, tmp_path):
+    source, out = write_scenario(tmp_path, PAIR, rounds=20), tmp_path / "out"
+    assert cli("deploy", source).code == 0
+    bundle = tmp_path / "fleet/coordinator"
+    doomed = (
+        "import os, a2c_ucb.cli, a2c_ucb.simulator.verify as v;"
+        "v.verify = lambda _: os.kill(os.getpid(), 9); a2c_ucb.cli.main()"
+    )
+    command = "coordinator", bundle, "--out", out, "--verify"
+    first = processes.start("-c", doomed, *command, program=processes.python)
+    for process in processes.fleet(bundle.parent, without=[bundle.name]).values():
+        process.ends_with(0)
+    first.ends_with(-9)
+    processes.start(*command, "--timeout", 1).ends_with(0, "verified")
+    assert_equals_simulator(out, source)
+
+
+def test_a_full_disk_at_one_role_is_named_by_everyone(processes, cli, tmp_path):
+    assert cli("deploy", write_scenario(tmp_path, PAIR)).code == 0
+    bundle = tmp_path / "fleet/coordinator"
+    limit = files_of_at_most(12_000)
+    fleet = [processes.start("coordinator", bundle, "--out", "out", **limit)]
+    fleet += processes.fleet(bundle.parent, without=[bundle.name]).values()
+    fleet[0].ends_with(1, "cannot write out/trace.csv", "To resume")
+    for process in fleet[1:]:
+        process.ends_with(1, "failed: cannot write out/trace.csv", "To resume")
+
+
 @pytest.mark.parametrize(
-    ("victim", "name"), [("agent-2", "agent 2"), ("coordinator", "the coordinator")]
+    ("victim", "name"),
+    [
+        ("agent-2", "agent 2"),
+        ("environment", "the environment"),
+        ("coordinator", "the coordinator"),
+    ],
 )
 def test_a_peer_that_never_returns_is_named_by_everyone(victim, name, processes, cli, tmp_path):
     source, out = throttled_scenario(tmp_path), tmp_path / "out"

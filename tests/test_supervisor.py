@@ -14,6 +14,7 @@ from .helpers import (
     PAIR,
     TRIANGLE,
     assert_equals_simulator,
+    files_of_at_most,
     rounds_in,
     throttled_scenario,
     unthrottle,
@@ -76,6 +77,12 @@ def test_a_run_resumes_after_ctrl_c_and_after_kill_9(processes, cli, tmp_path):
         refused = cli("run", "--out", out, *arguments)
         assert refused.code == 2 and words in refused.err
 
+    stored = (out / "scenario.json").read_text()
+    (out / "scenario.json").write_text(stored.replace('"seed":0', '"seed":7'))
+    refused = cli("run", "--out", out, "--resume")
+    assert refused.code == 2 and "seed was 0 and is now 7" in refused.err
+    (out / "scenario.json").write_text(stored)
+
     kept = min(int(path.stem) for path in out.rglob("*.ckpt"))
     run = processes.start("run", source, "--out", out, "--resume")
     reached = rounds_in(out)
@@ -116,17 +123,27 @@ def test_two_runs_at_once_do_not_collide(processes, tmp_path):
         assert_equals_simulator(tmp_path / "runs" / name, source)
 
 
+def test_a_disk_that_is_full_from_the_start_is_no_dead_end(processes, tmp_path):
+    source, out = write_scenario(tmp_path, PAIR, rounds=20), tmp_path / "out"
+    for size, options, words in [
+        (200, [], ["cannot write", "scenario.json"]),
+        (200, [], ["cannot write", "scenario.json"]),
+        (500, ["--resume"], ["cannot write", "bundle.json", "--resume"]),
+    ]:
+        limit = files_of_at_most(size)
+        processes.start("run", source, "--out", out, *options, **limit).ends_with(1, *words)
+    processes.start("run", "--out", out, "--resume").ends_with(0)
+    assert_equals_simulator(out, source)
+
+
 def test_restarts_have_a_limit_and_a_full_disk_is_resumable(processes, tmp_path):
     source, out = write_scenario(tmp_path, PAIR, rounds=1000), tmp_path / "out"
     run = processes.start("run", source, "--out", out, "--max-restarts", 0)
     wait_until(lambda: roles_under(out).get("agent-2"), "agent 2").kill()
     run.ends_with(1, "agent 2 was killed", "--resume")
 
-    def small_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (12_000, 12_000))
-
     fast = "run", "--out", out, "--resume", "--window", 20, "--checkpoint-seconds", 0.05
-    processes.start(*fast, preexec_fn=small_disk).ends_with(
+    processes.start(*fast, **files_of_at_most(12_000)).ends_with(
         1, "cannot write", "trace.csv", "--resume"
     )
     assert not roles_under(out)
@@ -135,7 +152,7 @@ def test_restarts_have_a_limit_and_a_full_disk_is_resumable(processes, tmp_path)
 
 
 FUNCTION = """
-import pathlib, random, time
+import asyncio, pathlib, random, time
 def pay(agent, arm, t):
     if (agent, t) == ("2", 5):
         time.sleep(9)
@@ -154,6 +171,7 @@ def test_a_reward_function_may_be_slow_or_fail_and_is_called_once(processes, cli
     for fault, options, words in [
         ("1 / 0", ["--timeout", 8], "raised ZeroDivisionError"),
         ("return 1.5", ["--resume"], "returned 1.5"),
+        ("raise asyncio.CancelledError", ["--resume"], "raised CancelledError"),
     ]:
         (tmp_path / "pay.py").write_text(FUNCTION.replace("FAULT", fault))
         run = processes.start("run", source, "--out", out, *options)
@@ -163,7 +181,7 @@ def test_a_reward_function_may_be_slow_or_fail_and_is_called_once(processes, cli
     assert cli("verify", out).code == 0
     calls = (tmp_path / "calls.txt").read_text().splitlines()
     assert calls == (out / "trace.csv").read_text().splitlines()[1:]
-    assert json.loads((out / "summary.json").read_text())["recoveries"] == 2
+    assert json.loads((out / "summary.json").read_text())["recoveries"] == 3
 
 
 def test_run_checks_file_descriptors_first(processes, tmp_path):
