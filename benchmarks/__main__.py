@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import faults, live, reading, regret, rounds, scale, simulator
+from . import faults, live, memory, reading, regret, rounds, scale, simulator
 
 USUAL = {
     "rounds": rounds.strict,
@@ -20,7 +20,7 @@ USUAL = {
     "reading": reading.growth,
     "live": live.speed,
 }
-LONG = {"scale": scale.agents, "memory": faults.memory, "regret": regret.table}
+LONG = {"scale": scale.agents, "memory": memory.long_run, "regret": regret.table}
 
 
 def main() -> None:

@@ -1,21 +1,20 @@
-"""What surviving crashes costs, and memory over a long run."""
+"""What surviving crashes costs."""
 
 import statistics
 import time
 from functools import partial
 from pathlib import Path
 
-import psutil
-
-from tests.helpers import COMMAND, PAIR, Processes, rounds_in, wait_for_round, write_scenario
+from tests.helpers import COMMAND, Processes, rounds_in, wait_for_round
 
 from .measure import REPEATS, alternate, judge, output_of, round_rate
 
 
 def checkpoints(folder: Path) -> None:
     """One a second costs less than runs differ by, so the cost of 20 a second is divided by 20."""
-    run = partial(round_rate, folder, "--rounds", 2000, "--checkpoint-seconds")
-    rates = alternate({"none": partial(run, 1e9), "20 a second": partial(run, 0.05)}, "rounds/s")
+    run = partial(round_rate, folder, "--rounds", 4000, "--checkpoint-seconds")
+    intervals = {"none": 1e9, "1 a second": 1, "20 a second": 0.05}
+    rates = alternate({name: partial(run, gap) for name, gap in intervals.items()}, "rounds/s")
     lost = 1 - rates["20 a second"] / rates["none"]
     judge("cost of the default, one a second, %", 100 * lost / 20, most=5)
 
@@ -39,26 +38,3 @@ def recovery(folder: Path) -> None:
         processes.end()
     print(f"  median of {len(times)} kills: {statistics.median(times):.2f} s")
     judge("slowest, s", max(times), most=3)
-
-
-def memory(folder: Path) -> None:
-    rounds, processes, out = 10**6, Processes(folder), folder / "out"
-    source = write_scenario(folder, PAIR, rounds=rounds)
-    output_of(COMMAND, "deploy", source, "--out", folder / "fleet")
-    try:
-        roles = processes.fleet(folder / "fleet", "--window", 100)
-        samples = []
-        for percent in range(1, 100):
-            wait_for_round(out, rounds * percent // 100)
-            samples.append(
-                {n: psutil.Process(p.pid).memory_info().rss / 1e6 for n, p in roles.items()}
-            )
-        wait_for_round(out, rounds)
-        for role in roles.values():
-            role.ends_with(0)
-    finally:
-        processes.end()
-    for name in roles:
-        peak = max(sample[name] for sample in samples)
-        print(f"  {name}: {samples[0][name]:.1f} MB at 1% of the run, at most {peak:.1f} after")
-    print(output_of(COMMAND, "verify", out), end="")

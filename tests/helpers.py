@@ -7,6 +7,8 @@ import sys
 import time
 from pathlib import Path
 
+import psutil
+
 from a2c_ucb.launch.hosts import local_places
 from a2c_ucb.records.folder import Results
 from a2c_ucb.records.summary import agent_entries
@@ -95,6 +97,16 @@ def rounds_in(folder):
 
 def wait_for_round(folder, round_):
     wait_until(lambda: rounds_in(folder) >= round_, f"round {round_} in {folder}")
+
+
+def roles_under(folder):
+    """The live role processes whose bundles are in this folder."""
+    found = {}
+    for process in psutil.process_iter(["cmdline"]):
+        for word in process.info["cmdline"] or ():
+            if word.startswith(str(folder)) and "/roles/" in word:
+                found[word.rsplit("/", 1)[1]] = process
+    return found
 
 
 def files_of_at_most(size):

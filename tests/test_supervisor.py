@@ -15,6 +15,7 @@ from .helpers import (
     TRIANGLE,
     assert_equals_simulator,
     files_of_at_most,
+    roles_under,
     rounds_in,
     throttled_scenario,
     unthrottle,
@@ -22,16 +23,6 @@ from .helpers import (
     wait_until,
     write_scenario,
 )
-
-
-def roles_under(folder):
-    """The live role processes whose bundles are in this test's folder."""
-    found = {}
-    for process in psutil.process_iter(["cmdline"]):
-        for word in process.info["cmdline"] or ():
-            if word.startswith(str(folder)) and "/roles/" in word:
-                found[word.rsplit("/", 1)[1]] = process
-    return found
 
 
 def test_twenty_kills_leave_the_trace_unchanged(processes, tmp_path):
