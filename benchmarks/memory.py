@@ -41,10 +41,11 @@ def long_run(folder: Path) -> None:
         run.ends_with(0)
     finally:
         processes.end()
-    growth = []
+    growth, late_growth = [], []
     for name, taken in samples.items():
         sizes, files = zip(*taken, strict=True)
         growth.append(max(sizes) - sizes[0])
+        late_growth.append(max(sizes[49:]) - sizes[49])
         print(
             f"  {name}: {sizes[0]:.1f} MB at 1%, {sizes[49]:.1f} at 50%, {sizes[-1]:.1f} at 99%, "
             f"at most {max(sizes):.1f}; {files[0]} open files, at most {max(files)}"
@@ -52,6 +53,7 @@ def long_run(folder: Path) -> None:
     print(f"  the coordinator, while it draws the report: {max(ending):.1f} MB")
     print(f"  checkpoints on disk, of all roles: at most {max(checkpoints)}")
     print(f"  {rate_in(out):,.0f} rounds a second")
-    # Keeping one pointer for each round would take 8 MB.
-    judge("the largest growth after 1%, MB", max(growth), most=2)
+    # The reward server's cache of draws fills to 2 MB. One pointer kept for each round is 8 MB.
+    judge("the largest growth after 1%, MB", max(growth), most=4)
+    judge("the largest growth after 50%, MB", max(late_growth), most=0.5)
     print(output_of(COMMAND, "verify", out), end="")
