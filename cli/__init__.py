@@ -3,6 +3,9 @@
 import os
 import signal
 import sys
+import threading
+
+_EXIT_PATIENCE = 5.0
 
 
 def main() -> None:
@@ -21,7 +24,17 @@ def main() -> None:
         from .app import run_command
 
         run_command()
-    except BaseException:
-        if not interrupted and not isinstance(sys.exception(), KeyboardInterrupt):
-            raise
-        sys.exit(130)
+    except BaseException as error:
+        if interrupted or isinstance(error, KeyboardInterrupt):
+            _fail_with(130)
+        if isinstance(error, SystemExit) and isinstance(error.code, int) and error.code:
+            _fail_with(error.code)
+        raise
+
+
+def _fail_with(status: int) -> None:
+    """Python waits for threads at exit, and a reward function may have left one stuck."""
+    deadline = threading.Timer(_EXIT_PATIENCE, os._exit, [status])
+    deadline.daemon = True
+    deadline.start()
+    sys.exit(status)

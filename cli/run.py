@@ -42,9 +42,10 @@ def run(
         if overwrite:
             raise InputError("give --resume or --overwrite, not both")
         stored = results_at(out or latest_unfinished(), "run")
-        if not (source or stored.scenario.exists()) or not (stored.unfinished or stored.finished):
+        named = source or stored.stored_scenario()
+        if not named or not (stored.unfinished or stored.finished):
             raise InputError(f"{stored.path} holds no run to resume. Leave out --resume")
-        out, source = stored.path, source or str(stored.scenario)
+        out, source = stored.path, str(named)
     scenario = load(source or o.DEFAULT_SCENARIO, o.settings(rounds, seed, policy, alpha))
     scenario.require_rounds()
     check_capacity(scenario)

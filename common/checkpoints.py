@@ -27,6 +27,7 @@ class Checkpoints:
             folder.mkdir(parents=True, exist_ok=True)
         found = (path.stem for path in folder.glob("*.ckpt"))
         self.numbers = sorted({int(stem) for stem in found if stem.isdecimal()})
+        self._passed_over: set[int] = set()
         for number in list(self.numbers):
             self.load(number)
 
@@ -52,15 +53,22 @@ class Checkpoints:
             if (owner, saved_as) == (self._owner, number):
                 return dict(content)
         log.warning("checkpoint %s is damaged or not this role's, and is passed over", path)
-        self.numbers = [other for other in self.numbers if other != number]
+        self.pass_over(number)
         return None
+
+    def pass_over(self, number: int) -> None:
+        """Strike a checkpoint off the list. Its file stays until `keep` reaches it."""
+        self.numbers = [other for other in self.numbers if other != number]
+        self._passed_over.add(number)
 
     def keep(self, first: int = 0, last: float = float("inf")) -> None:
         """Delete the checkpoints outside first…last."""
-        for number in [n for n in self.numbers if not first <= n <= last]:
-            with writing(self._path(number)):
-                self._path(number).unlink(missing_ok=True)
-            self.numbers.remove(number)
+        for number in self._passed_over.union(self.numbers):
+            if not first <= number <= last:
+                with writing(self._path(number)):
+                    self._path(number).unlink(missing_ok=True)
+                self.pass_over(number)
+                self._passed_over.remove(number)
 
     def _path(self, number: int) -> Path:
         return self._folder / f"{number:012d}.ckpt"

@@ -45,5 +45,8 @@ def run_coordinator(
             write_summary(results.summary, scenario, recorder.outcome, *figures)
             try:
                 afterwards()
-            finally:
+            except Exception:
+                # A check that failed would fail again, unlike one that Ctrl-C cut short.
                 results.close_run()
+                raise
+            results.close_run()

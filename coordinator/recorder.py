@@ -1,13 +1,16 @@
 """The coordinator's memory on disk: the trace, the tally, and checkpoints that join them."""
 
 import logging
+import zlib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..bandit.arrays import Floats, from_bytes, to_bytes
 from ..common.checkpoints import Checkpoints
+from ..common.errors import InputError
 from ..common.stored import Stored
 from ..records.folder import Results
 from ..records.outcome import Outcome, Tally
@@ -23,14 +26,30 @@ class Attempts(Stored):
     begun: int = 0
     # Kept here because going back deletes the checkpoints that show how far the run had come.
     recorded: int = 0
+    checksum: int | None = None
+
+    def sealed(self) -> "Attempts":
+        text = f"{self.run} {self.epoch} {self.begun} {self.recorded}"
+        return self.model_copy(update={"checksum": zlib.crc32(text.encode())})
+
+
+def _attempts_in(results: Results, path: Path, fresh_run: int) -> Attempts:
+    """Under another run's number the journal would not be found, and every pull made again."""
+    if not (path.exists() or results.trace.exists() or any(path.parent.glob("*.ckpt"))):
+        Attempts(run=fresh_run).sealed().write(path)
+    try:
+        attempts = Attempts.read(path)
+        if attempts.checksum not in (None, attempts.sealed().checksum):
+            raise InputError(f"{path} is damaged: its checksum fails")
+    except InputError as error:
+        raise InputError(f"{error}. Restore it, or start a new run with another --out") from None
+    return attempts
 
 
 class Recorder:
     def __init__(self, results: Results, scenario: Scenario, fresh_run: int) -> None:
         self._scenario, self._attempts_file = scenario, results.checkpoints / "run.json"
-        if not self._attempts_file.exists():
-            Attempts(run=fresh_run).write(self._attempts_file)
-        self.attempts = Attempts.read(self._attempts_file)
+        self.attempts = _attempts_in(results, self._attempts_file, fresh_run)
         self.saved = Checkpoints(results.checkpoints, f"coordinator of run {self.attempts.run}")
         self.trace = TraceWriter(results.trace, scenario)
         self.round, self._size = 0, len(scenario.agents)
@@ -52,7 +71,7 @@ class Recorder:
                 "%s is damaged before round %d, which is played again", results.trace, number
             )
             self._note()
-            self.saved.keep(last=number - 1)
+            self.saved.pass_over(number)
 
     @property
     def recoveries(self) -> int:
@@ -112,7 +131,7 @@ class Recorder:
 
     def _note(self, **changes: int) -> None:
         recorded = max(self.attempts.recorded, self.round, *self.saved.numbers)
-        self.attempts = self.attempts.model_copy(update=changes | {"recorded": recorded})
+        self.attempts = self.attempts.model_copy(update=changes | {"recorded": recorded}).sealed()
         self.attempts.write(self._attempts_file)
 
     def _restore(self, round_: int, content: dict[str, Any] | None) -> None:

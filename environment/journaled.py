@@ -3,9 +3,11 @@
 import queue
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from ..common.errors import RunError
+from ..common.storage import writing
 from .function import RewardFunction
 from .journal import Journal
 from .source import RewardSource
@@ -13,6 +15,7 @@ from .source import RewardSource
 _Call = tuple[int, int, int]
 # How long the loop waits for a call before it goes back to its sockets.
 _GLANCE = 0.05
+_FINISHED = ".finished"
 
 
 class JournaledSource(RewardSource):
@@ -38,15 +41,26 @@ class JournaledSource(RewardSource):
                 self._results.put(error)
 
     def enter(self, run: int) -> None:
-        self._journal = Journal(self._folder / f"run-{run:016x}.sqlite")
+        self.close()
+        self._path = self._folder / f"run-{run:016x}.sqlite"
+        with writing(self._path):
+            for path in self._folder.glob(f"run-*{_FINISHED}"):
+                path.replace(self._path) if path.stem == self._path.stem else path.unlink()
+        self._journal = Journal(self._path)
 
     def rewind(self, start: int, recorded: int) -> None:
         assert self._journal
         self._journal.require(start, recorded, self._agents)
 
     def leave(self) -> None:
-        assert self._journal
-        self._journal.delete()
+        """The results are not written yet, so the journal stays until another run begins."""
+        self.close()
+        with writing(self._path), suppress(FileNotFoundError):
+            self._path.replace(self._path.with_suffix(_FINISHED))
+
+    def close(self) -> None:
+        if self._journal:
+            self._journal.close()
 
     def reward(self, agent: int, arm: int, round_: int) -> float | None:
         assert self._journal
@@ -71,7 +85,9 @@ class JournaledSource(RewardSource):
             if time.monotonic() - since > self._timeout:
                 raise RunError(
                     f"{self._function.describe(agent, arm, round_)} did not return within "
-                    f"{self._timeout:g} s. If it needs longer, set call_timeout in [rewards]"
+                    f"{self._timeout:g} s. If it needs longer, raise call_timeout in [rewards], "
+                    "and give `run --resume` that scenario; on hosts, in the bundle's "
+                    "environment.json"
                 ) from None
             return False
         self._running = None

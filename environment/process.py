@@ -1,7 +1,9 @@
 """The `environment` command: the state machine on its sockets."""
 
 import secrets
+from contextlib import closing
 
+from ..common.lifeline import end_forks_with_this_process
 from ..common.storage import locked, resumable
 from ..scenario.model import access_matrix
 from ..wire.bundle import Bundle
@@ -18,6 +20,7 @@ from .spec import FILE_NAME, EnvironmentSpec
 def _source(spec: EnvironmentSpec, bundle: Bundle) -> RewardSource:
     if spec.rewards.kind != "python":
         return SeededSource(spec.rewards, access_matrix(spec.access), spec.seed)
+    end_forks_with_this_process()
     function = RewardFunction(spec.rewards, spec.agents, spec.arms, bundle.folder.resolve())
     timeout = spec.rewards.call_timeout or bundle.timeout
     return JournaledSource(function, bundle.state, len(spec.agents), timeout)
@@ -25,10 +28,11 @@ def _source(spec: EnvironmentSpec, bundle: Bundle) -> RewardSource:
 
 def run_environment(bundle: Bundle) -> None:
     spec = EnvironmentSpec.read(bundle.folder / FILE_NAME)
-    with resumable(), locked(bundle.state, bundle.started_twice):
-        source = _source(spec, bundle)
-        with Network(bundle, Bounds(2**16)) as network:
-            incarnation = secrets.randbits(63)
-            network.run(
-                EnvironmentMachine(spec, source, incarnation, bundle.timeout, network.describe)
-            )
+    with (
+        resumable(),
+        locked(bundle.state, bundle.started_twice),
+        closing(_source(spec, bundle)) as source,
+        Network(bundle, Bounds(2**16)) as network,
+    ):
+        incarnation = secrets.randbits(63)
+        network.run(EnvironmentMachine(spec, source, incarnation, bundle.timeout, network.describe))

@@ -20,4 +20,7 @@ class RewardSource(ABC):
         """Rounds after `start` will be asked for again; those to `recorded` were answered."""
 
     def leave(self) -> None:  # noqa: B027
-        """Delete what is stored for this run."""
+        """This run has finished."""
+
+    def close(self) -> None:  # noqa: B027
+        """The process is ending."""

@@ -72,7 +72,7 @@ def write_bundles(
         make_folder(folder.parent)
         make_folder(folder, 0o700)
         write_atomically(folder / SECRET, keys[role.number][1] + b"\n", 0o600)
-        _write_knowledge(scenario, role.number, folder, portable)
+        write_knowledge(scenario, role.number, folder, portable)
         accepts, dials = _peers(scenario, role.number)
         Manifest(
             deployment=deployment,
@@ -98,7 +98,7 @@ def _peers(scenario: Scenario, number: int) -> tuple[list[int], list[int]]:
     return graph.in_neighbours[number].tolist(), hubs + graph.out_neighbours[number].tolist()
 
 
-def _write_knowledge(scenario: Scenario, number: int, folder: Path, portable: bool) -> None:
+def write_knowledge(scenario: Scenario, number: int, folder: Path, portable: bool) -> None:
     if number == COORDINATOR:
         scenario.write(folder / model.FILE_NAME)
     elif number == ENVIRONMENT:

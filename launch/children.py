@@ -7,6 +7,7 @@ import sys
 import sysconfig
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ..common.lifeline import LIFELINE
@@ -50,6 +51,20 @@ class Child:
                 self.error = line.removeprefix("error: ")
         return [line for line in lines if not line.startswith("error: ")]
 
+    def has_ended(self) -> bool:
+        if self.process.returncode is None and self.process.poll() is not None:
+            self._kill_group()
+        return self.process.returncode is not None
+
+    def kill(self) -> None:
+        if not self.has_ended():
+            self._kill_group()
+
+    def _kill_group(self) -> None:
+        """With whatever a reward function has started."""
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+
     @property
     def was_killed(self) -> bool:
         code = self.process.returncode
@@ -62,7 +77,7 @@ class Child:
 def end_all(children: Sequence[Child]) -> None:
     """Any moment is safe for a kill, since a run goes on from its checkpoints."""
     for child in children:
-        child.process.kill()
+        child.kill()
     deadline = time.monotonic() + _PATIENCE + len(children) / 10
     for child in children:
         try:

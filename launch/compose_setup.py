@@ -10,7 +10,7 @@ from ..records.folder import Results, numbered_folder
 from ..scenario.model import Scenario
 from ..wire.bundle import MANIFEST
 from ..wire.messages import ENVIRONMENT
-from .bundles import carry_function, write_bundles
+from .bundles import write_bundles, write_knowledge
 from .containers import ROLE_USER, service_places
 from .roles import roles_of
 
@@ -22,8 +22,9 @@ def set_up(scenario: Scenario, timeout: float) -> None:
     folders = {role.number: Path("/bundles", role.service) for role in roles_of(scenario)}
     deployed = all((folder / MANIFEST).exists() for folder in folders.values())
     if deployed and results.holds_unfinished(scenario):
-        # The roles may be running at this moment, so their keys must stay.
-        carry_function(scenario.rewards, folders[ENVIRONMENT])
+        # The roles may be running at this moment, so their keys must stay. A reward function
+        # or its call_timeout may have been mended.
+        write_knowledge(scenario, ENVIRONMENT, folders[ENVIRONMENT], portable=True)
         log.info("going on with the unfinished run in ./results")
         return
     _move_aside(results, owner)

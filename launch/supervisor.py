@@ -107,7 +107,7 @@ class _Minder:
         self._heard_at = 0.0
 
     def finished(self, status: Status | None, now: float) -> bool:
-        ended = [child for child in self._children if child.process.poll() is not None]
+        ended = [child for child in self._children if child.has_ended()]
         for child in self._children:
             for line in child.lines():
                 log.info("%s: %s", child.label, line)

@@ -109,6 +109,9 @@ class Results:
         """A second copy of the scenario, so that an edit of the visible one is noticed too."""
         return self.checkpoints / FILE_NAME
 
+    def stored_scenario(self) -> Path | None:
+        return next((path for path in (self.scenario, self._begun_with) if path.exists()), None)
+
     def _changes(self, scenario: Scenario) -> list[str] | None:
         """How the scenario differs from that of the run here. None if no run has begun."""
         if self._begun_with.exists():

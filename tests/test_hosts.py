@@ -197,19 +197,24 @@ def test_resets_cuts_and_a_freeze_change_nothing(processes, cli, tmp_path):
     assert assert_equals_simulator(out, source)["recoveries"] == 0
 
 
-def test_a_coordinator_killed_while_it_verifies_finishes_when_it_is_back(processes, cli, tmp_path):
+def test_a_coordinator_stopped_while_it_verifies_finishes_when_it_is_back(processes, cli, tmp_path):
     source, out = write_scenario(tmp_path, PAIR, rounds=20), tmp_path / "out"
     assert cli("deploy", source).code == 0
     bundle = tmp_path / "fleet/coordinator"
-    doomed = (
-        "import os, a2c_ucb.cli, a2c_ucb.simulator.verify as v;"
-        "v.verify = lambda _: os.kill(os.getpid(), 9); a2c_ucb.cli.main()"
-    )
     command = "coordinator", bundle, "--out", out, "--verify"
-    first = processes.start("-c", doomed, *command, program=processes.python)
+
+    def doomed(number, *options):
+        code = (
+            "import signal, a2c_ucb.cli, a2c_ucb.simulator.verify as v;"
+            f"v.verify = lambda _: signal.raise_signal({number}); a2c_ucb.cli.main()"
+        )
+        return processes.start("-c", code, *command, *options, program=processes.python)
+
+    first = doomed(signal.SIGKILL)
     for process in processes.fleet(bundle.parent, without=[bundle.name]).values():
         process.ends_with(0)
     first.ends_with(-9)
+    doomed(signal.SIGINT, "--timeout", 1).ends_with(130)
     processes.start(*command, "--timeout", 1).ends_with(0, "verified")
     assert_equals_simulator(out, source)
 

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from a2c_ucb.common.errors import RunError
+from a2c_ucb.common.errors import InputError, RunError
 from a2c_ucb.scenario.load import load
 from a2c_ucb.wire.messages import (
     COORDINATOR,
@@ -162,44 +162,80 @@ def test_a_trace_changed_during_the_run_is_an_error_that_a_resume_mends(tamper, 
     world.finish_and_check()
 
 
-def with_a_function(folder):
+def with_a_function(folder, round_=8):
     scenario = load("paper-6", {"rounds": 12})
     rewards = scenario.rewards.model_copy(update={"kind": "python"})
-    return World(scenario.changed(rewards=rewards), folder)
+    world = World(scenario.changed(rewards=rewards), folder)
+    world.run_until(lambda: COORDINATOR in world.machines and world.recorder.round == round_)
+    return world
 
 
-def refuses_however_often_it_is_resumed(world, rounds):
-    trace = world.results.trace.read_bytes()
+def needs_its_whole_journal(world):
+    world.machines[ENVIRONMENT]._source.close()
+    world.crash(ENVIRONMENT)
+    world.crash(0)
+    shutil.rmtree(world.folder / "0")
+    (journal,) = world.folder.glob("*.sqlite*")
+    return journal
+
+
+def refuses_however_often_it_is_resumed(world, words):
     for _ in range(3):
-        with pytest.raises(RunError, match=f"lacks pulls of rounds .*…{rounds},"):
+        with pytest.raises(RunError, match=words):
             world.finish_and_check()
         for role in world.roles:
             world.crash(role)
-    assert not world.seen["called twice"] and world.results.trace.read_bytes() == trace
+    assert not world.seen["called twice"]
 
 
 def test_a_lost_journal_is_an_error_until_it_is_restored(tmp_path):
     world = with_a_function(tmp_path)
-    world.run_until(lambda: COORDINATOR in world.machines and world.recorder.round == 8)
-    world.crash(ENVIRONMENT)
-    world.crash(0)
-    shutil.rmtree(tmp_path / "0")
-    (journal,) = tmp_path.glob("*.sqlite")
-    backup = sqlite3.connect(":memory:")
-    with closing(sqlite3.connect(journal)) as original:
-        original.backup(backup)
-    for path in tmp_path.glob("*.sqlite*"):
-        path.unlink()
-    refuses_however_often_it_is_resumed(world, 8)
-    with closing(backup), closing(sqlite3.connect(journal)) as restored:
-        backup.backup(restored)
+    journal = needs_its_whole_journal(world)
+    trace, backup = world.results.trace.read_bytes(), journal.rename(tmp_path / "backup")
+    refuses_however_often_it_is_resumed(world, "lacks pulls of rounds 1…8,")
+    assert world.results.trace.read_bytes() == trace
+    backup.rename(journal)
     world.finish_and_check()
 
 
-def test_pulls_are_not_made_again_after_the_reward_server_has_left(tmp_path):
+@pytest.mark.parametrize("damage", ["agent = 66", "reward = reward / 2"])
+def test_a_damaged_row_of_the_journal_is_an_error(damage, tmp_path):
+    world = with_a_function(tmp_path)
+    with closing(sqlite3.connect(needs_its_whole_journal(world), isolation_level=None)) as journal:
+        journal.execute(f"UPDATE pulls SET {damage} WHERE round = 3 AND agent = 2")
+    refuses_however_often_it_is_resumed(world, "is damaged.* in round 3")
+
+
+@pytest.mark.parametrize("lost", ["trace.csv", "in-progress/checkpoints/000000000012.ckpt"])
+def test_the_journal_outlasts_the_last_round_until_the_next_run(lost, tmp_path):
     world = with_a_function(tmp_path)
     world.finish_and_check()
-    world.results.trace.write_bytes(world.results.trace.read_bytes().replace(b"\n1,3,", b"\n1,4,"))
+    (world.results.path / lost).unlink()
     for role in world.roles:
         world.start(role)
-    refuses_however_often_it_is_resumed(world, 12)
+    world.finish_and_check()
+    assert len(list(tmp_path.glob("run-*"))) == 1
+    world.machines[ENVIRONMENT].enter(world.recorder.attempts.run + 1)
+    assert not list(tmp_path.glob("run-*"))
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        os.unlink,
+        lambda path: os.truncate(path, 20),
+        lambda path: path.write_text(path.read_text().replace('"run":', '"run":1')),
+    ],
+    ids=["removed", "torn", "another number"],
+)
+def test_a_run_that_has_lost_its_number_does_not_start_over(damage, tmp_path):
+    world = with_a_function(tmp_path)
+    world.crash(COORDINATOR)
+    path = world.results.checkpoints / "run.json"
+    whole = path.read_bytes()
+    damage(path)
+    with pytest.raises(InputError, match=r"run\.json.*Restore it"):
+        world.finish_and_check()
+    path.write_bytes(whole)
+    world.start(COORDINATOR)
+    world.finish_and_check()

@@ -67,8 +67,9 @@ def append_without_rewinding(trace, length=0, checksum=0, rewind=TraceWriter.rew
         rewind(trace, length, checksum)
 
 
-def journal_in_memory(journal, statement, *values, run=Journal._run):
-    return run(journal, statement.replace("CREATE TABLE", "CREATE TEMP TABLE"), *values)
+def journal_in_memory(journal, statement, *values, run=Journal._run, **options):
+    statement = statement.replace("CREATE TABLE", "CREATE TEMP TABLE")
+    return run(journal, statement, *values, **options)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """`run` under signals and kills."""
 
-import json
 import os
 import random
 import resource
@@ -87,6 +86,7 @@ def test_a_run_resumes_after_ctrl_c_and_after_kill_9(processes, cli, tmp_path):
     wait_until(lambda: not roles_under(out), "the roles to follow their supervisor")
 
     unthrottle(tmp_path)
+    (out / "scenario.json").unlink()
     processes.start("run", "--out", out, "--resume", "--window", 50).ends_with(0)
     assert assert_equals_simulator(out, source)["recoveries"] == 2
     assert not (out / "in-progress").exists()
@@ -140,39 +140,6 @@ def test_restarts_have_a_limit_and_a_full_disk_is_resumable(processes, tmp_path)
     assert not roles_under(out)
     processes.start(*fast).ends_with(0)
     assert_equals_simulator(out, source)
-
-
-FUNCTION = """
-import asyncio, pathlib, random, time
-def pay(agent, arm, t):
-    if (agent, t) == ("2", 5):
-        time.sleep(9)
-    if (agent, t) == ("2", 60):
-        FAULT
-    reward = random.random()
-    with pathlib.Path(__file__).with_name("calls.txt").open("a") as calls:
-        print(t, agent, arm, reward, sep=",", file=calls)
-    return reward
-"""
-
-
-def test_a_reward_function_may_be_slow_or_fail_and_is_called_once(processes, cli, tmp_path):
-    rewards = 'kind = "python"\nfunction = "pay.py:pay"\narms = ["a", "b"]\nmeans = [0.5, 0.5]'
-    source, out = write_scenario(tmp_path, PAIR, rewards, rounds=100), tmp_path / "out"
-    for fault, options, words in [
-        ("1 / 0", ["--timeout", 8], "raised ZeroDivisionError"),
-        ("return 1.5", ["--resume"], "returned 1.5"),
-        ("raise asyncio.CancelledError", ["--resume"], "raised CancelledError"),
-    ]:
-        (tmp_path / "pay.py").write_text(FUNCTION.replace("FAULT", fault))
-        run = processes.start("run", source, "--out", out, *options)
-        run.ends_with(1, words, "agent '2', arm '", "round 60", "--resume")
-    (tmp_path / "pay.py").write_text(FUNCTION.replace("FAULT", "pass"))
-    processes.start("run", source, "--out", out, "--resume").ends_with(0)
-    assert cli("verify", out).code == 0
-    calls = (tmp_path / "calls.txt").read_text().splitlines()
-    assert calls == (out / "trace.csv").read_text().splitlines()[1:]
-    assert json.loads((out / "summary.json").read_text())["recoveries"] == 3
 
 
 def test_run_checks_file_descriptors_first(processes, tmp_path):

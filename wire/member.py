@@ -65,7 +65,7 @@ class Member(Machine):
 
     @abstractmethod
     def leave(self) -> None:
-        """Delete what is stored for this run, which has finished."""
+        """Let go of what is stored for this run, which has finished."""
 
     def checkpoints(self) -> tuple[int, ...]:
         return ()

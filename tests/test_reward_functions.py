@@ -1,0 +1,108 @@
+"""Users' reward functions that are slow, fail, hang or start processes of their own."""
+
+import json
+import signal
+
+import psutil
+import pytest
+
+from .helpers import PAIR, roles_under, wait_until, write_scenario
+
+REWARDS = 'kind = "python"\nfunction = "pay.py:pay"\narms = ["a", "b"]\nmeans = [0.5, 0.5]'
+FUNCTION = """
+import asyncio, pathlib, random, time
+def pay(agent, arm, t):
+    if (agent, t) == ("2", 5):
+        time.sleep(9)
+    if (agent, t) == ("2", 60):
+        FAULT
+    reward = random.random()
+    with pathlib.Path(__file__).with_name("calls.txt").open("a") as calls:
+        print(t, agent, arm, reward, sep=",", file=calls)
+    return reward
+"""
+
+
+def test_a_reward_function_may_be_slow_or_fail_and_is_called_once(processes, cli, tmp_path):
+    source, out = write_scenario(tmp_path, PAIR, REWARDS, rounds=100), tmp_path / "out"
+    for fault, options, words in [
+        ("1 / 0", ["--timeout", 8], "raised ZeroDivisionError"),
+        ("return 1.5", ["--resume"], "returned 1.5"),
+        ("raise asyncio.CancelledError", ["--resume"], "raised CancelledError"),
+    ]:
+        (tmp_path / "pay.py").write_text(FUNCTION.replace("FAULT", fault))
+        run = processes.start("run", source, "--out", out, *options)
+        run.ends_with(1, words, "agent '2', arm '", "round 60", "--resume")
+    (tmp_path / "pay.py").write_text(FUNCTION.replace("FAULT", "pass"))
+    processes.start("run", source, "--out", out, "--resume").ends_with(0)
+    assert cli("verify", out).code == 0
+    calls = (tmp_path / "calls.txt").read_text().splitlines()
+    assert calls == (out / "trace.csv").read_text().splitlines()[1:]
+    assert json.loads((out / "summary.json").read_text())["recoveries"] == 3
+
+
+STUCK_IN_A_POOL = """
+import concurrent.futures, pathlib, time
+def work():
+    pathlib.Path(__file__).with_name("working").touch()
+    time.sleep(600)
+def pay(agent, arm, t):
+    return concurrent.futures.POOL(1).submit(work).result()
+"""
+STUCK_IN_A_PROGRAM = """
+import pathlib, subprocess
+def pay(agent, arm, t):
+    program = subprocess.Popen(["sleep", "600"])
+    pathlib.Path(__file__).with_name("working").touch()
+    program.wait()
+"""
+
+
+def helper_of(folder, server):
+    """The process that the reward function is waiting for."""
+    wait_until((folder / "working").exists, "a call")
+    (folder / "working").unlink()
+    (helper,) = psutil.Process(server()).children()
+    return helper
+
+
+def ends(process):
+    def gone():
+        try:
+            return process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    try:
+        wait_until(gone, f"{process} to end", patience=30)
+    finally:
+        gone() or process.kill()
+
+
+def test_a_killed_server_takes_its_forks_along_and_a_stuck_one_exits(processes, cli, tmp_path):
+    (tmp_path / "pay.py").write_text(STUCK_IN_A_POOL.replace("POOL", "ProcessPoolExecutor"))
+    assert cli("deploy", write_scenario(tmp_path, PAIR, REWARDS)).code == 0
+    fleet, bundle = processes.fleet(tmp_path / "fleet"), tmp_path / "fleet/environment"
+    worker = helper_of(bundle, lambda: fleet["environment"].pid)
+    fleet["environment"].kill()
+    ends(worker)
+
+    (bundle / "reward_function.py").write_text(
+        STUCK_IN_A_POOL.replace("POOL", "ThreadPoolExecutor")
+    )
+    spec = bundle / "environment.json"
+    spec.write_text(spec.read_text().replace('"call_timeout":3600.0', '"call_timeout":1'))
+    fleet["environment"] = processes.role(bundle)
+    for process in fleet.values():
+        process.ends_with(1, "round 1 did not return within 1 s")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_run_leaves_none_of_a_functions_programs_behind(number, processes, tmp_path):
+    (tmp_path / "pay.py").write_text(STUCK_IN_A_PROGRAM)
+    out = tmp_path / "out"
+    run = processes.start("run", write_scenario(tmp_path, PAIR, REWARDS), "--out", out)
+    for stop in (lambda: roles_under(out)["environment"].kill(), lambda: run.send_signal(number)):
+        program = helper_of(tmp_path, lambda: roles_under(out)["environment"].pid)
+        stop()
+        ends(program)
