@@ -15,6 +15,8 @@ send_frame, receive_frame = zmq.backend.Socket.send, zmq.backend.Socket.recv
 
 # The longest that a role's loop blocks, in seconds.
 TICK = 0.25
+# The longest that it blocks on one socket, deaf to an order on another.
+_GLANCE_MS = 50
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ def new_socket(context: Context, kind: int, bounds: Bounds) -> Socket:
     socket = context.socket(kind)
     options = {
         zmq.LINGER: 0,
-        zmq.RCVTIMEO: int(TICK * 1000),
+        zmq.RCVTIMEO: _GLANCE_MS,
         zmq.SNDHWM: bounds.queued_messages,
         zmq.RCVHWM: bounds.queued_messages,
         # Past this libzmq cuts the connection in silence, so the decoder's limit comes first.
