@@ -55,7 +55,8 @@ class Condition:
 
     trouble: str
     own_arms: tuple[str, ...]
-    news_ages: dict[str, float]
+    # Of the newest news from each peer, in seconds.
+    ages: dict[str, float]
     dropped: dict[str, int]
 
 

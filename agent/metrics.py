@@ -28,13 +28,7 @@ class Metrics(Collector):
             ),
             (GaugeMetricFamily, "fleet_pulls", "Pulls known across the fleet", "arm", counts),
             (GaugeMetricFamily, "estimate", "Estimated mean reward", "arm", means),
-            (
-                GaugeMetricFamily,
-                "news_age_seconds",
-                "Age of the newest news",
-                "peer",
-                now.news_ages,
-            ),
+            (GaugeMetricFamily, "news_age_seconds", "Age of the newest news", "peer", now.ages),
             (CounterMetricFamily, "dropped", "Messages dropped", "reason", now.dropped),
         ):
             family = kind(f"a2c_ucb_{name}", text, labels=[label])

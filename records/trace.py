@@ -3,6 +3,7 @@
 import os
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ..common.errors import HOW_TO_RESUME, RunError
@@ -43,17 +44,15 @@ class TraceWriter:
     def holds(self, length: int, checksum: int) -> bool:
         """Whether the file starts with exactly what a checkpoint says."""
         running = position = 0
-        while chunk := os.pread(self._file.fileno(), min(2**20, length - position), position):
-            running, position = zlib.crc32(chunk, running), position + len(chunk)
+        # By name, since the file that is open may have been replaced.
+        with suppress(FileNotFoundError), self._path.open("rb") as file:
+            while chunk := file.read(min(2**20, length - position)):
+                running, position = zlib.crc32(chunk, running), position + len(chunk)
         return (position, running) == (length, checksum)
 
     def require_untouched(self) -> None:
         """A spreadsheet or an editor may have saved over the file while it was being written."""
-        ours = os.fstat(self._file.fileno())
-        in_place = self._path.exists() and os.path.samestat(ours, self._path.stat())
-        if not (
-            in_place and ours.st_size == self.length and self.holds(self.length, self.checksum)
-        ):
+        if not self.holds(self.length, self.checksum) or self._path.stat().st_size != self.length:
             raise RunError(f"{self._path} was changed or removed during the run{HOW_TO_RESUME}")
 
     def rewind(self, length: int = 0, checksum: int = 0) -> None:

@@ -7,6 +7,7 @@ import zmq
 
 from a2c_ucb.agent import LiveAgent
 from a2c_ucb.common.stored import read_json
+from a2c_ucb.coordinator.recorder import Attempts
 from a2c_ucb.scenario.load import load
 
 from .helpers import ROOT, free_ports
@@ -31,6 +32,11 @@ def test_a_stored_unfinished_run_resumes_from_its_checkpoints(processes, tmp_pat
     assert "damaged" not in run.said
     rewards = [line.split(",")[3] for line in (tmp_path / "out/trace.csv").read_text().split()[1:]]
     assert rewards == ["0.25"] * 10 + ["0.0"] * 6
+
+
+def test_a_stored_run_file_still_passes_its_checksum():
+    attempts = Attempts.read(STORED / "run.json")
+    assert attempts.recorded == 5 and attempts.sealed() == attempts
 
 
 def test_a_stored_live_bundle_opens_with_its_totals(tmp_path):
