@@ -43,16 +43,22 @@ def natural_order(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(set(names), key=key))
 
 
+def _fold(text: str) -> str:
+    return unicodedata.normalize("NFC", text).casefold()
+
+
+def spellings(names: Iterable[str]) -> dict[str, list[str]]:
+    """The names, in groups that differ only in case or Unicode form."""
+    alike = defaultdict(list)
+    for name in dict.fromkeys(names):
+        alike[_fold(name)].append(name)
+    return alike
+
+
 def respeller(names: Iterable[str]) -> Callable[[str], str]:
     """Gives a cell the spelling of the one name that differs only in case or Unicode form."""
-
-    def fold(text: str) -> str:
-        return unicodedata.normalize("NFC", text).casefold()
-
-    alike = defaultdict(set)
-    for name in names:
-        alike[fold(name)].add(name)
-    return lambda cell: next(iter(found)) if len(found := alike.get(fold(cell), ())) == 1 else cell
+    alike = spellings(names)
+    return lambda cell: found[0] if len(found := alike.get(_fold(cell), [])) == 1 else cell
 
 
 def slug(name: str) -> str:

@@ -11,7 +11,7 @@ from ..bandit.arrays import Floats
 from ..bandit.scale import rescale
 from ..common import limits
 from ..common.errors import InputError, some
-from ..common.names import respeller
+from ..common.names import respeller, spellings
 from ..tables.delimiter import SPACES
 from ..tables.numbers import MISSING, Numbers, is_number
 from ..tables.table import Row, Table, find_column, heading
@@ -23,6 +23,7 @@ _INDEX_HEADINGS = {
     "", "t", "time", "timestamp", "date", "datetime", "round", "step", "trial", "sample", "index",
     "row", "id", "unnamed0",
 }  # fmt: skip
+_SUMMARY_LABELS = {"total", "totals", "grandtotal", "sum", "average", "avg", "mean"}
 _AMBIGUOUS = (
     "cannot tell which columns hold arms and values. Set arm_column and value_column in "
     '[rewards], or list the columns of arms in arms, or set layout = "wide"'
@@ -62,6 +63,10 @@ def read_measurements(path: Path, source: RewardSource, arms: Sequence[str]) -> 
         table.notice(f"skipped empty cells: {empty:,}")
     if unlisted:
         table.notice(f"skipped rows of arms that are not in rewards.arms: {unlisted:,}")
+    if alike := [" and ".join(group) for group in spellings(columns).values() if len(group) > 1]:
+        table.notice(
+            f"read as separate arms, though only case or Unicode form differs: {some(alike)}"
+        )
     if bare := [f"'{arm}'" for arm, column in columns.items() if not column]:
         raise InputError(f"{path} has no value for arm {some(bare)}")
     if not columns:
@@ -128,6 +133,7 @@ def _is_bare_long(table: Table, first: Row, source: RewardSource) -> bool:
 
 
 def _fitting(table: Table, rows: Iterable[Row], width: int) -> Iterator[Row]:
+    row = None
     for row in rows:
         if len(row.cells) != width:
             if any(row.cells[width:]):
@@ -140,6 +146,12 @@ def _fitting(table: Table, rows: Iterable[Row], width: int) -> Iterator[Row]:
                 raise table.error(row.line, "a cell is missing, and spaces do not show which")
             row.cells.extend([""] * (width - len(row.cells)))
         yield row
+    # Only a notice, since an arm may have such a name.
+    if row and heading(row.cells[0]) in _SUMMARY_LABELS:
+        table.notice(
+            f"line {row.line}, '{row.cells[0]}', is read like any other. "
+            "Remove it if it sums up the rows above"
+        )
 
 
 def _long(table: Table, header: Row | None, arm: int, value: int) -> _Cells:

@@ -239,3 +239,23 @@ def test_what_is_left_out_is_said_aloud(part, content, notice, cli, tmp_path):
     result = cli("inspect", build(tmp_path, part, content))
     assert result.code == 0 and notice in result.err
     assert cli("inspect", build(tmp_path)).err == ""
+
+
+@pytest.mark.parametrize(
+    ("content", "arms", "notice"),
+    [
+        ("arm,value\neu,0.5\nus,0.25\nEU,1\n", ("EU", "eu", "us"), "differs: eu and EU"),
+        ("arm,value\né,0.5\ne\u0301,1\n", ("e\u0301", "é"), "differs: é and e\u0301"),
+        ("arm,value\neu,0.5\nus,0.25\nTotal,0.75\n", ("Total", "eu", "us"), "line 4, 'Total'"),
+        ("time,eu,us\n9:00,0.5,0.25\nAverage:,0.5,0.25\n", ("eu", "us"), "line 3, 'Average:'"),
+    ],
+)
+def test_doubtful_measurements_are_kept_with_a_notice(content, arms, notice, cli, tmp_path):
+    (tmp_path / "log.csv").write_text(content, encoding="utf-8")
+    scenario = tmp_path / "s.toml"
+    scenario.write_text(
+        '[network]\nedges = [[1, 2], [2, 1]]\n[rewards]\nkind = "replay"\nfile = "log.csv"\n'
+    )
+    result = cli("inspect", scenario)
+    assert result.code == 0 and notice in result.err
+    assert load(str(scenario)).arms == arms
