@@ -12,8 +12,9 @@ USUAL = {
     "rounds": rounds.strict,
     "window": rounds.window,
     "delay": rounds.delay,
-    "simulator": simulator.speed,
+    # First, because a child's peak memory counts ours, which the peers' libraries swell.
     "edges": simulator.growth,
+    "simulator": simulator.speed,
     "checkpoints": faults.checkpoints,
     "recovery": faults.recovery,
     "footprint": scale.footprint,

@@ -107,16 +107,20 @@ class Network:
             elif flowing and (source := self._sources.get(machine.expects)):
                 flowing = self._take(source, 0, machine, now)
             else:
-                flowing = self._drain(machine, now, next_tick - now)
+                # Blocked on one socket, a role is deaf to a recovery's orders on another. So it
+                # blocks again only once the peer that it waits for has spoken.
+                expected = self._sources.get(machine.expects)
+                flowing = expected in self._drain(machine, now, next_tick - now)
 
-    def _drain(self, machine: Machine, now: float, wait: float) -> bool:
+    def _drain(self, machine: Machine, now: float, wait: float) -> list[Listener | Link]:
+        """Returns the sources that had something."""
         sources = {source.socket: source for source in self._sources.values()}
         ready, _, _ = zmq.select(list(sources), [], [], wait + 0.001 if wait else 0)
         for socket in ready:
             for _ in range(_BATCH):
                 if machine.done or not self._take(sources[socket], _NOBLOCK, machine, now):
                     break
-        return bool(ready)
+        return [sources[socket] for socket in ready]
 
     def _take(self, source: Listener | Link, flags: int, machine: Machine, now: float) -> bool:
         try:

@@ -15,8 +15,6 @@ send_frame, receive_frame = zmq.backend.Socket.send, zmq.backend.Socket.recv
 
 # The longest that a role's loop blocks, in seconds.
 TICK = 0.25
-# The longest that it blocks on one socket, deaf to an order on another.
-_GLANCE_MS = 50
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,8 @@ def new_socket(context: Context, kind: int, bounds: Bounds) -> Socket:
     socket = context.socket(kind)
     options = {
         zmq.LINGER: 0,
-        zmq.RCVTIMEO: _GLANCE_MS,
+        # No shorter, or needless wake-ups slow a host that runs hundreds of roles.
+        zmq.RCVTIMEO: int(TICK * 1000),
         zmq.SNDHWM: bounds.queued_messages,
         zmq.RCVHWM: bounds.queued_messages,
         # Past this libzmq cuts the connection in silence, so the decoder's limit comes first.
