@@ -45,8 +45,12 @@ def check_memory(what: str, needed: int, cure: str) -> None:
 
 def raise_file_limit(needed: int, what: str) -> None:
     """Let this process and its children open `needed` descriptors, or refuse."""
-    import resource
-
+    try:
+        import resource
+    except ImportError:
+        raise InputError(
+            f"{what} needs a POSIX system, such as Linux, macOS or WSL. The simulator does not"
+        ) from None
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if hard != resource.RLIM_INFINITY and needed > hard:
         raise InputError(

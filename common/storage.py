@@ -1,17 +1,22 @@
 """Files that are there whole or not at all, and folders that one process holds at a time."""
 
 import errno
-import fcntl
+import logging
 import os
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from .errors import HOW_TO_RESUME, InputError, RunError
 
+log = logging.getLogger(__name__)
+
 # A process that was just killed lets go of its lock within moments.
 _LOCK_PATIENCE = 2.0
+# A sync that fails so has lost data. Any other failure means that the folder cannot be synced,
+# as on Windows and in many shared folders.
+_LOSSES = errno.EIO, errno.ENOSPC, errno.EDQUOT
 
 
 class WriteError(RunError):
@@ -28,12 +33,12 @@ def writing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def resumable(cure: str = HOW_TO_RESUME) -> Iterator[None]:
+def resumable() -> Iterator[None]:
     """Add the way to go on to any failure to write."""
     try:
         yield
     except WriteError as error:
-        raise RunError(f"{error}{cure}") from error
+        raise RunError(f"{error}{HOW_TO_RESUME}") from error
 
 
 def write_atomically(path: Path, content: bytes | Iterable[bytes], mode: int = 0o666) -> None:
@@ -48,8 +53,17 @@ def write_atomically(path: Path, content: bytes | Iterable[bytes], mode: int = 0
         except OSError:
             draft.unlink(missing_ok=True)
             raise
-        with _opened(path.parent) as folder:
-            os.fsync(folder)
+        sync_folder(path.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the names in it outlast a power cut, where the file system can."""
+    try:
+        with _opened(folder) as descriptor:
+            os.fsync(descriptor)
+    except OSError as error:
+        if error.errno in _LOSSES:
+            raise
 
 
 @contextmanager
@@ -73,14 +87,22 @@ def make_folder(folder: Path, mode: int = 0o777) -> None:
 def locked(folder: Path, complaint: str) -> Iterator[None]:
     """Hold the folder until the block ends or the process dies."""
     make_folder(folder)
-    deadline = time.monotonic() + _LOCK_PATIENCE
-    with _opened(folder) as descriptor:
-        while True:
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            except BlockingIOError:
-                if time.monotonic() > deadline:
-                    raise InputError(complaint) from None
-                time.sleep(0.05)
+    with ExitStack() as held:
+        try:
+            _lock(held.enter_context(_opened(folder)), complaint)
+        except (ImportError, OSError):
+            log.warning("%s cannot be locked here, so see that no other command uses it", folder)
         yield
+
+
+def _lock(descriptor: int, complaint: str) -> None:
+    import fcntl
+
+    deadline = time.monotonic() + _LOCK_PATIENCE
+    while True:
+        try:
+            return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            if time.monotonic() > deadline:
+                raise InputError(complaint) from None
+            time.sleep(0.05)

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -30,10 +31,15 @@ def count_workers(scenarios: Sequence[Scenario], runs: int, wanted: int | None) 
         work = runs * sum(scenario.allowed.size * scenario.rounds for scenario in scenarios)
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         wanted = (cores or 1) if work > _WORTH_SPREADING else 1
+    if sys.platform == "win32":
+        wanted = min(wanted, 61)  # Its process pools take no more.
     return max(1, min(wanted, fitting, runs * len(scenarios)))
 
 
 def _follow_parent() -> None:
+    """Ctrl-C is for the parent alone, which then ends its workers."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
     def wait() -> None:
         parent = multiprocessing.parent_process()
         assert parent
@@ -44,18 +50,27 @@ def _follow_parent() -> None:
 
 
 @contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Workers inherit the mask, where there is one, and it guards them while they start."""
+    mask = getattr(signal, "pthread_sigmask", None)
+    if mask:
+        mask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        if mask:
+            mask(signal.SIG_UNBLOCK, {signal.SIGINT})
+
+
+@contextmanager
 def worker_pool(workers: int) -> Iterator[Executor]:
     context = multiprocessing.get_context("spawn")
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, context, initializer=_follow_parent)
     try:
-        # Workers inherit the mask, so Ctrl-C reaches this process alone, which then ends them.
-        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
+        with _ctrl_c_held_back():
             for _ in range(workers):
                 pool.submit(int)
-        finally:
-            signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
         yield pool
     except BrokenProcessPool:
         raise RunError(

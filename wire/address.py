@@ -11,6 +11,11 @@ EVERYWHERE = "*"
 _FORM = re.compile(r"(?:\[([^\]]+)\]|([\w][\w.-]*|\*)):([0-9]{1,5})")
 
 
+def _scoped_host(host: object, _port: object, _flow: object = 0, scope: object = 0) -> str:
+    """A link-local address means nothing without the interface that it is on."""
+    return f"{host}%{scope}" if scope else str(host)
+
+
 class Address(NamedTuple):
     host: str
     port: int
@@ -53,7 +58,7 @@ class Address(NamedTuple):
             found = socket.getaddrinfo(self.host, self.port, type=socket.SOCK_STREAM)
         except UnicodeError as error:
             raise OSError(str(error)) from None
-        hosts = dict.fromkeys(str(entry[4][0]) for entry in found)
+        hosts = dict.fromkeys(_scoped_host(*entry[4]) for entry in found)
         return sorted((Address(host, self.port) for host in hosts), key=lambda a: a.is_ipv6)
 
     def default_bind(self) -> "Address":
