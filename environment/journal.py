@@ -3,11 +3,12 @@
 import sqlite3
 import struct
 import zlib
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from ..common.errors import RunError
-from ..common.storage import WriteError
+from ..common.storage import WriteError, sync_folder, writing
 
 _FORMAT = 1
 _CURE = "Restore it, or start a new run"
@@ -51,6 +52,33 @@ class Journal:
                 f"the journal {self._path} lacks pulls of rounds {after + 1}…{through}, which were "
                 f"recorded and must not be made again. {_CURE}"
             )
+
+    def archive(self, target: Path) -> None:
+        """Become one file. It is a copy, as a reader can keep the newest pulls in the -wal file."""
+        if not self._run("SELECT 1"):
+            return
+        assert self._database
+        draft = target.with_name(f".{target.name}.tmp")
+        with writing(target):
+            draft.unlink(missing_ok=True)
+            try:
+                with closing(sqlite3.connect(draft)) as copy:
+                    self._database.backup(copy)
+            except sqlite3.Error as error:
+                raise WriteError(f"cannot write {target}: {error}") from None
+            self.close()
+            draft.replace(target)
+            sync_folder(target.parent)
+            self._delete()
+
+    def restore(self, archive: Path) -> None:
+        if archive.exists():
+            self._delete()
+            archive.replace(self._path)
+
+    def _delete(self) -> None:
+        for ending in ("", "-wal", "-shm"):
+            Path(f"{self._path}{ending}").unlink(missing_ok=True)
 
     def close(self) -> None:
         """This folds the -wal file in, which would otherwise override a journal put back here."""

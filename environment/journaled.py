@@ -1,9 +1,9 @@
 """Rewards from a user's function, which may be slow, random or costly: one call for each pull."""
 
-import queue
-import threading
 import time
-from contextlib import suppress
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
 from pathlib import Path
 
 from ..common.errors import RunError
@@ -13,40 +13,33 @@ from .journal import Journal
 from .source import RewardSource
 
 _Call = tuple[int, int, int]
+_Submit = Callable[[Callable[[], float]], Future[float]]
 # How long the loop waits for a call before it goes back to its sockets.
 _GLANCE = 0.05
 _FINISHED = ".finished"
 
 
 class JournaledSource(RewardSource):
-    """Calls run one at a time on a thread of their own, so the server keeps saying hello."""
+    """`submit` has the calls made on another thread, one at a time."""
 
     slow = True
 
-    def __init__(self, function: RewardFunction, folder: Path, agents: int, timeout: float) -> None:
-        self._function, self._folder = function, folder
+    def __init__(
+        self, function: RewardFunction, submit: _Submit, folder: Path, agents: int, timeout: float
+    ) -> None:
+        self._function, self._submit, self._folder = function, submit, folder
         self._agents, self._timeout = agents, timeout
         self._journal: Journal | None = None
-        self._running: tuple[Journal, _Call, float] | None = None
-        self._calls: queue.SimpleQueue[_Call] = queue.SimpleQueue()
-        self._results: queue.SimpleQueue[float | RunError] = queue.SimpleQueue()
-        threading.Thread(target=self._work, name="reward function", daemon=True).start()
-
-    def _work(self) -> None:
-        while True:
-            call = self._calls.get()
-            try:
-                self._results.put(self._function(*call))
-            except RunError as error:
-                self._results.put(error)
+        self._running: tuple[Journal, _Call, float, Future[float]] | None = None
 
     def enter(self, run: int) -> None:
         self.close()
-        self._path = self._folder / f"run-{run:016x}.sqlite"
-        with writing(self._path):
-            for path in self._folder.glob(f"run-*{_FINISHED}"):
-                path.replace(self._path) if path.stem == self._path.stem else path.unlink()
-        self._journal = Journal(self._path)
+        path = self._folder / f"run-{run:016x}.sqlite"
+        self._journal, self._archive = Journal(path), path.with_suffix(_FINISHED)
+        with writing(path):
+            self._journal.restore(self._archive)
+            for archive in self._folder.glob(f"run-{'[0-9a-f]' * 16}{_FINISHED}"):
+                archive.unlink()
 
     def rewind(self, start: int, recorded: int) -> None:
         assert self._journal
@@ -54,9 +47,8 @@ class JournaledSource(RewardSource):
 
     def leave(self) -> None:
         """The results are not written yet, so the journal stays until another run begins."""
-        self.close()
-        with writing(self._path), suppress(FileNotFoundError):
-            self._path.replace(self._path.with_suffix(_FINISHED))
+        assert self._journal
+        self._journal.archive(self._archive)
 
     def close(self) -> None:
         if self._journal:
@@ -70,18 +62,18 @@ class JournaledSource(RewardSource):
         known = self._journal.find(round_, agent, arm)
         if known is not None:
             return known
-        self._running = self._journal, (agent, arm, round_), time.monotonic()
-        self._calls.put((agent, arm, round_))
+        result = self._submit(partial(self._function, agent, arm, round_))
+        self._running = self._journal, (agent, arm, round_), time.monotonic(), result
         return self._journal.find(round_, agent, arm) if self._settle() else None
 
     def _settle(self) -> bool:
         """Journal the running call's result. False if it is still running."""
         if self._running is None:
             return True
-        journal, (agent, arm, round_), since = self._running
+        journal, (agent, arm, round_), since, result = self._running
         try:
-            result = self._results.get(timeout=_GLANCE)
-        except queue.Empty:
+            reward = result.result(_GLANCE)
+        except TimeoutError:
             if time.monotonic() - since > self._timeout:
                 raise RunError(
                     f"{self._function.describe(agent, arm, round_)} did not return within "
@@ -91,7 +83,5 @@ class JournaledSource(RewardSource):
                 ) from None
             return False
         self._running = None
-        if isinstance(result, RunError):
-            raise result
-        journal.add(round_, agent, arm, result)
+        journal.add(round_, agent, arm, reward)
         return True

@@ -13,26 +13,29 @@ from .function import RewardFunction
 from .journaled import JournaledSource
 from .laws import SeededSource
 from .machine import EnvironmentMachine
+from .main_thread import MainThread
 from .source import RewardSource
 from .spec import FILE_NAME, EnvironmentSpec
 
 
-def _source(spec: EnvironmentSpec, bundle: Bundle) -> RewardSource:
+def _source(spec: EnvironmentSpec, bundle: Bundle, main: MainThread) -> RewardSource:
     if spec.rewards.kind != "python":
         return SeededSource(spec.rewards, access_matrix(spec.access), spec.seed)
     end_forks_with_this_process()
     function = RewardFunction(spec.rewards, spec.agents, spec.arms, bundle.folder.resolve())
     timeout = spec.rewards.call_timeout or bundle.timeout
-    return JournaledSource(function, bundle.state, len(spec.agents), timeout)
+    return JournaledSource(function, main.submit, bundle.state, len(spec.agents), timeout)
 
 
 def run_environment(bundle: Bundle) -> None:
-    spec = EnvironmentSpec.read(bundle.folder / FILE_NAME)
-    with (
-        resumable(),
-        locked(bundle.state, bundle.started_twice),
-        closing(_source(spec, bundle)) as source,
-        Network(bundle, Bounds(2**16)) as network,
-    ):
-        incarnation = secrets.randbits(63)
-        network.run(EnvironmentMachine(spec, source, incarnation, bundle.timeout, network.describe))
+    spec, main = EnvironmentSpec.read(bundle.folder / FILE_NAME), MainThread()
+    with resumable(), locked(bundle.state, bundle.started_twice):
+        source, incarnation = _source(spec, bundle, main), secrets.randbits(63)
+        network = Network(bundle, Bounds(2**16))
+        machine = EnvironmentMachine(spec, source, incarnation, bundle.timeout, network.describe)
+
+        def loop() -> None:
+            with closing(source), network:
+                network.run(machine)
+
+        main.serve(loop, network.stop)

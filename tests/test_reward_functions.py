@@ -1,12 +1,23 @@
 """Users' reward functions that are slow, fail, hang or start processes of their own."""
 
 import json
+import shutil
 import signal
+import sqlite3
+from contextlib import closing
 
 import psutil
 import pytest
 
-from .helpers import PAIR, roles_under, wait_until, write_scenario
+from .helpers import (
+    PAIR,
+    roles_under,
+    throttled_scenario,
+    unthrottle,
+    wait_for_round,
+    wait_until,
+    write_scenario,
+)
 
 REWARDS = 'kind = "python"\nfunction = "pay.py:pay"\narms = ["a", "b"]\nmeans = [0.5, 0.5]'
 FUNCTION = """
@@ -106,3 +117,58 @@ def test_run_leaves_none_of_a_functions_programs_behind(number, processes, tmp_p
         program = helper_of(tmp_path, lambda: roles_under(out)["environment"].pid)
         stop()
         ends(program)
+
+
+BOUND_TO_ITS_THREAD = """
+import asyncio, logging, signal, sqlite3
+database, loop = sqlite3.connect(":memory:"), asyncio.get_event_loop()
+signal.signal(signal.SIGALRM, signal.SIG_DFL)
+logging.getLogger(__name__).info("not asked for")
+def pay(agent, arm, t):
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    return loop.run_until_complete(asyncio.sleep(0, *database.execute("SELECT 0.25").fetchone()))
+"""
+IN_A_SPAWNED_POOL = """
+import concurrent.futures, functools, multiprocessing
+def measure():
+    return 0.25
+@functools.cache
+def pool():
+    return concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+def pay(agent, arm, t):
+    return pool().submit(measure).result()
+"""
+
+
+@pytest.mark.parametrize("code", [BOUND_TO_ITS_THREAD, IN_A_SPAWNED_POOL], ids=["thread", "spawn"])
+def test_a_function_behaves_alike_under_every_command(code, processes, cli, tmp_path):
+    # The file is named like a library that we and the pool both import.
+    (tmp_path / "code").mkdir()
+    (tmp_path / "code/random.py").write_text(code)
+    rewards = REWARDS.replace("pay.py", "code/random.py")
+    source = write_scenario(tmp_path, PAIR, rewards, rounds=3)
+    assert cli("deploy", source).code == 0
+    started = [
+        processes.start(command, source, "--out", command) for command in ("run", "simulate")
+    ]
+    for process in [*started, *processes.fleet(tmp_path / "fleet").values()]:
+        process.ends_with(0)
+        assert "not asked for" not in process.said
+    for folder in ("run", "simulate", "out"):
+        assert (tmp_path / folder / "trace.csv").read_text().count(",0.25\n") == 6
+
+
+def test_a_finished_journal_is_whole_though_a_reader_had_it_open(processes, cli, tmp_path):
+    assert cli("deploy", throttled_scenario(tmp_path, rounds=300)).code == 0
+    fleet, state = processes.fleet(tmp_path / "fleet"), tmp_path / "fleet/environment/state"
+    wait_for_round(tmp_path / "out", 1)
+    with closing(sqlite3.connect(*state.glob("*.sqlite"), isolation_level=None)) as reader:
+        reader.execute("BEGIN")
+        assert reader.execute("SELECT count(*) FROM pulls").fetchone()[0] < 600
+        unthrottle(tmp_path)
+        for process in fleet.values():
+            process.ends_with(0)
+        (finished,) = state.glob("*.finished")
+        with closing(sqlite3.connect(shutil.copy(finished, tmp_path))) as copy:
+            assert copy.execute("SELECT count(*) FROM pulls").fetchone() == (600,)
+    assert list(state.iterdir()) == [finished]

@@ -5,6 +5,7 @@ import heapq
 import itertools
 import random
 from collections import Counter
+from concurrent.futures import Future
 
 import numpy as np
 
@@ -33,6 +34,12 @@ class Crash(BaseException):
 def _require_planned(error):
     if isinstance(error, RunError) and _FULL not in str(error):
         raise error
+
+
+def _call_at_once(call):
+    result = Future()
+    result.set_result(call())
+    return result
 
 
 class World:
@@ -91,7 +98,8 @@ class World:
             spec = agent_spec(scenario, role)
             return AgentMachine(spec, self.folder / str(role), token, _NEVER, str)
         if scenario.rewards.kind == "python":
-            source = JournaledSource(self.function, self.folder, len(scenario.agents), _NEVER)
+            size = len(scenario.agents)
+            source = JournaledSource(self.function, _call_at_once, self.folder, size, _NEVER)
         else:
             source = SeededSource(scenario.rewards, scenario.allowed, scenario.seed)
         spec = environment_spec(scenario, scenario.rewards)
