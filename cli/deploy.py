@@ -9,6 +9,11 @@ from typer import Option
 from ..common.errors import InputError
 from . import options as o
 
+_OBJECTION = (
+    "a deployment. Give another --out, or add --overwrite to replace its keys and the state of "
+    "its roles"
+)
+
 
 def deploy(
     source: o.Source = o.DEFAULT_SCENARIO,
@@ -18,7 +23,9 @@ def deploy(
     ] = None,
     compose: Annotated[bool, Option("--compose", help="Write a Compose file instead.")] = False,
     swarm: Annotated[bool, Option("--swarm", help="Write bundles and a Swarm stack.")] = False,
-    image: Annotated[str, Option(help="The image for --compose and --swarm.")] = "a2c-ucb",
+    image: Annotated[
+        str | None, Option(help="The image for --compose and --swarm; by default a2c-ucb.")
+    ] = None,
     build: Annotated[
         str | None, Option(metavar="PATH", help="With --compose: build the image from this source.")
     ] = None,
@@ -31,9 +38,12 @@ def deploy(
 ) -> None:
     """Write one bundle for each role, with fresh keys."""
     from ..common.limits import raise_file_limit
+    from ..common.storage import locked
     from ..launch import bundles, containers
     from ..launch.hosts import local_places, read_hosts
     from ..launch.roles import roles_of
+    from ..records.ownership import COMPOSE_FILE, STACK_FILE, deployment_in
+    from ..records.replacement import Claim
     from ..scenario.load import load
     from ..studies.inspection import warn_if_starved
     from ..studies.tables import TextTable
@@ -51,28 +61,34 @@ def deploy(
     roles = roles_of(scenario)
     places = read_hosts(hosts, scenario) if hosts else {}
     warn_if_starved(scenario)
-    bundles.claim_deployment(out, overwrite)
-    if compose:
-        containers.write_compose(scenario, out, image, build, timeout)
-        print(f"Start it with: docker-compose -f {shlex.quote(str(out / bundles.COMPOSE_FILE))} up")
-        return
-    if swarm:
-        containers.write_stack(scenario, out, places, image, timeout)
-        stack = shlex.quote(str(out / bundles.STACK_FILE))
-        print(f"Start it with: docker stack deploy -c {stack} a2c-ucb")
-        return
-    if not places:
+    if not (places or compose or swarm):
         raise_file_limit(len(roles) + 64, "finding free ports")
         with local_places(scenario) as free:
             places = free
-    folders = {role.number: out / role.folder for role in roles}
-    bundles.write_bundles(scenario, places, folders, timeout)
+    names = [] if compose else [f"{role.folder}/" for role in roles]
+    claim = Claim(out, deployment_in, names, "" if overwrite else _OBJECTION)
+    with locked(out, f"{out} is in use by another command"), claim.staged() as stage:
+        if compose:
+            containers.write_compose(scenario, stage, out, image, build, timeout)
+        elif swarm:
+            containers.write_stack(scenario, stage, places, image, timeout)
+        else:
+            bundles.write_bundles(
+                scenario, places, {r.number: stage / r.folder for r in roles}, timeout
+            )
+    if compose:
+        file, again = shlex.quote(str(out / COMPOSE_FILE)), "" if build is None else " --build"
+        print(f"Start it with: docker-compose -f {file} up{again}")
+        return
+    if swarm:
+        print(f"Start it with: docker stack deploy -c {shlex.quote(str(out / STACK_FILE))} a2c-ucb")
+        return
     serve = ["--serve"] if scenario.live else []
     rows = [
         (
             r.label,
             places[r.number].address,
-            shlex.join(["a2c-ucb", r.command, str(folders[r.number]), *serve]),
+            shlex.join(["a2c-ucb", r.command, str(out / r.folder), *serve]),
         )
         for r in roles
     ]

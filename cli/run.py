@@ -57,12 +57,9 @@ def run(
     with results.lock():
         if resume:
             results.require_same(scenario)
-        else:
-            results.claim(overwrite)
-        if not results.finished:
-            results.open_run(scenario)
+        if not (resume and results.finished):
             with progress(scenario.rounds) as show:
-                plan = Supervision(timeout, max_restarts, pace)
+                plan = Supervision(timeout, max_restarts, resume, overwrite, pace)
                 supervise(scenario, results, plan, lambda status: show(*_progress_of(status)))
     show_results(results, scenario)
 
@@ -112,10 +109,8 @@ def simulate(
     workers = count_workers([scenario], runs, workers)
     warn_if_starved(scenario)
     results = results_at(out, "simulation")
-    with results.lock():
-        results.claim(overwrite)
-        with progress(scenario.rounds) as show:
-            simulate_into(results, scenario, runs, workers, show)
+    with results.replaced(overwrite) as new, progress(scenario.rounds) as show:
+        simulate_into(new, scenario, runs, workers, show)
     show_results(results, scenario)
 
 

@@ -50,11 +50,9 @@ def compare(
     scenario = load(source, o.settings(rounds, seed, policies[0], None))
     variants = study.contenders(scenario, policies, alpha or [])
     results = results_at(out, "comparison")
-    with results.lock():
-        results.require_free(overwrite)
+    with results.replaced(overwrite) as new:
         series = study.compare(variants, runs, workers, scheduler)
-        results.claim(overwrite)
-        study.write_comparison(results, series)
+        study.write_comparison(new, series)
     show_tables([comparison_table(series)])
     print(f"Results are in {results.path}")
 
@@ -67,11 +65,12 @@ def reproduce(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Run the paper's two experiments, and check its claims."""
-    from ..records.folder import results_at
+    from ..records.folder import Results, results_at
     from ..studies import reproduce as study
     from .display import show_tables
 
     results = results_at(out, "reproduction")
-    with results.lock():
-        show_tables(study.reproduce(results, overwrite, workers, rounds=rounds, seed=seed))
+    with results.lock(), study.claim(results, overwrite).staged() as stage:
+        tables = study.reproduce(Results(stage), workers, rounds=rounds, seed=seed)
+    show_tables(tables)
     print(f"Results are in {results.path}")

@@ -2,10 +2,10 @@
 
 import secrets
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 from ..common.storage import resumable
-from ..records.folder import Results
+from ..records.folder import Results, Takeover
 from ..records.outcome import Outcome
 from ..records.summary import write_summary
 from ..scenario.model import Scenario
@@ -30,9 +30,15 @@ def run_coordinator(
     afterwards: Callable[[], None],
 ) -> None:
     """The run counts as unfinished until `afterwards` ends, so that a restart gets to it too."""
+    # The same run is resumed even with `overwrite`, since a restart repeats the whole command.
+    resumes = results.holds_unfinished(scenario) if overwrite else results.unfinished
     # The port is taken first: a second copy must fail before it touches any results.
-    with resumable(), Network(bundle, BOUNDS) as network:
-        results.open_run(scenario, overwrite)
+    with (
+        resumable(),
+        Network(bundle, BOUNDS) as network,
+        nullcontext() if resumes else Takeover(results, overwrite),
+    ):
+        results.open_run(scenario)
         with results.lock(results.checkpoints):
             recorder = Recorder(results, scenario, 1 + secrets.randbits(62))
             with closing(recorder.trace):
@@ -40,6 +46,7 @@ def run_coordinator(
                 network.run(CoordinatorMachine(scenario, recorder, pace, beat, network.describe))
             network.close()
             assert recorder.outcome
+            results.require_clear()
             write_report(recorder.outcome)
             figures = recorder.rate, recorder.recoveries, recorder.dropped
             write_summary(results.summary, scenario, recorder.outcome, *figures)

@@ -96,7 +96,9 @@ class Recorder:
         """Whole rounds, in order of round and then agent. Everyone waits, so writing is put off."""
         self._arms += arms
         self._rewards += rewards
-        self.round += len(arms) // self._size
+        first, self.round = self.round == 0, self.round + len(arms) // self._size
+        if first:
+            self.flush()  # The trace shows that the run has started, even if it fails at once.
 
     def flush(self, *, sync: bool = False) -> None:
         rounds = np.array(self._arms, np.int64).reshape(-1, self._size, 1)

@@ -1,7 +1,6 @@
 """Writing one bundle for each role, with fresh keys and only what that role may know."""
 
 import secrets
-import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,9 +8,9 @@ import numpy as np
 import zmq
 
 from ..agent import spec as agent
-from ..common.errors import InputError
 from ..common.storage import make_folder, write_atomically
 from ..environment import spec as environment
+from ..records.ownership import FUNCTION_COPY
 from ..scenario import model
 from ..scenario.model import Rewards, Scenario
 from ..wire.address import Address
@@ -20,29 +19,12 @@ from ..wire.messages import COORDINATOR, ENVIRONMENT
 from .hosts import Place
 from .roles import roles_of
 
-COMPOSE_FILE, STACK_FILE = "docker-compose.yml", "stack.yml"
-
-
-def claim_deployment(folder: Path, overwrite: bool) -> None:
-    make_folder(folder)
-    bundles = [manifest.parent for manifest in folder.glob(f"*/{MANIFEST}")]
-    files = [path for name in (COMPOSE_FILE, STACK_FILE) if (path := folder / name).exists()]
-    if (bundles or files) and not overwrite:
-        raise InputError(
-            f"{folder} already holds a deployment. Give another --out, or add --overwrite to "
-            "replace its keys and the state of its roles"
-        )
-    for bundle in bundles:
-        shutil.rmtree(bundle)
-    for path in files:
-        path.unlink()
-
 
 def carry_function(rewards: Rewards, folder: Path) -> Rewards:
     """Copy a user's reward function into the folder, and point the rewards at the copy."""
     if rewards.function_file is None:
         return rewards
-    copy = Path("reward_function.py")
+    copy = Path(FUNCTION_COPY)
     write_atomically(folder / copy, Path(rewards.function_file).read_bytes())
     return rewards.calling(copy)
 

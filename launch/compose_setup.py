@@ -2,14 +2,14 @@
 
 import logging
 import os
-import shutil
 from pathlib import Path
 
+from ..common.errors import InputError
 from ..common.storage import make_folder
-from ..records.folder import Results, numbered_folder
-from ..scenario.model import Scenario
-from ..wire.bundle import MANIFEST
-from ..wire.messages import ENVIRONMENT
+from ..records.folder import Results
+from ..scenario.model import FILE_NAME, Scenario
+from ..wire.bundle import MANIFEST, Manifest
+from ..wire.messages import COORDINATOR, ENVIRONMENT
 from .bundles import write_bundles, write_knowledge
 from .containers import ROLE_USER, service_places
 from .roles import roles_of
@@ -20,21 +20,25 @@ log = logging.getLogger(__name__)
 def set_up(scenario: Scenario, timeout: float) -> None:
     results, owner = Results(Path("/results")), Path("/project").stat()
     folders = {role.number: Path("/bundles", role.service) for role in roles_of(scenario)}
-    deployed = all((folder / MANIFEST).exists() for folder in folders.values())
-    if deployed and results.holds_unfinished(scenario):
-        # The roles may be running at this moment, so their keys must stay. A reward function
-        # or its call_timeout may have been mended.
-        write_knowledge(scenario, ENVIRONMENT, folders[ENVIRONMENT], portable=True)
+    resumes = results.holds_unfinished(scenario)
+    if resumes:
         log.info("going on with the unfinished run in ./results")
-        return
-    _move_aside(results, owner)
-    # The user owns these folders, and so can delete what the coordinator writes in them.
-    for folder in (results.path, results.path / "figures"):
+    elif earlier := results.set_aside(overwrite=True):
+        _give(earlier, owner.st_uid, owner.st_gid)
+        log.info("moved the earlier results to ./results/%s", earlier.name)
+    # The user owns every folder in which the coordinator writes, and so can delete it all.
+    for folder in (results.path, results.path / "figures", results.work, results.checkpoints):
         make_folder(folder)
         os.chown(folder, owner.st_uid, ROLE_USER, follow_symlinks=False)
         folder.chmod(0o775)
-    for folder in folders.values():
-        shutil.rmtree(folder / "state", ignore_errors=True)
+    results.open_run(scenario)
+    if resumes and _deployed(scenario, folders):
+        # The roles may be running at this moment, so their keys must stay. A reward function
+        # or its call_timeout may have been mended.
+        write_knowledge(scenario, ENVIRONMENT, folders[ENVIRONMENT], portable=True)
+        return
+    (folders[COORDINATOR] / MANIFEST).unlink(missing_ok=True)  # In case this is cut short.
+    # The roles' state stays. It is kept by run, and another project's run may still need it.
     write_bundles(scenario, service_places(scenario), folders, timeout)
     for folder in folders.values():
         _give(folder, ROLE_USER, ROLE_USER)
@@ -42,16 +46,14 @@ def set_up(scenario: Scenario, timeout: float) -> None:
     log.info("made fresh keys for %d roles", len(folders))
 
 
-def _move_aside(results: Results, owner: os.stat_result) -> None:
-    if not results.contents():
-        return
-    earlier = numbered_folder("earlier", results.path)
-    for path in results.contents():
-        target = earlier / path.relative_to(results.path)
-        make_folder(target.parent)
-        path.rename(target)
-    _give(earlier, owner.st_uid, owner.st_gid)
-    log.info("moved the earlier results to ./results/%s", earlier.name)
+def _deployed(scenario: Scenario, folders: dict[int, Path]) -> bool:
+    """Compose names volumes after the project's folder, so they may hold another's bundles."""
+    try:
+        deployments = {Manifest.read(folder / MANIFEST).deployment for folder in folders.values()}
+        deployed = Scenario.read(folders[COORDINATOR] / FILE_NAME)
+    except InputError:
+        return False
+    return len(deployments) == 1 and not deployed.differences(scenario)
 
 
 def _give(folder: Path, user: int, group: int) -> None:

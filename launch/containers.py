@@ -1,5 +1,8 @@
 """Compose files and Swarm stacks. Roles reach each other by service name, and publish no port."""
 
+import logging
+import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,19 +11,33 @@ import yaml
 
 from ..common.errors import InputError
 from ..common.storage import write_atomically
+from ..records.ownership import (
+    COMPOSE_FILE,
+    FUNCTION_COPY,
+    STACK_FILE,
+    YAML_HEADER,
+    copy_note,
+    deployment_in,
+)
 from ..scenario.load import builtin_names, load
 from ..scenario.model import FILE_NAME, Scenario
 from ..wire.address import Address
-from .bundles import COMPOSE_FILE, STACK_FILE, carry_function, write_bundles
+from .bundles import write_bundles
 from .hosts import Place
 from .roles import RoleName, roles_of
+
+log = logging.getLogger(__name__)
 
 # The Dockerfile's user.
 ROLE_USER = 10001
 _PORT = 7400
 _RESTARTS = 10
 _SECRET_BYTES = 500_000
-_HEADER = "# Written by `a2c-ucb deploy`.\n"
+_IMAGE = "a2c-ucb"
+# Under a tag of its own, so that a build replaces no image that the user has made.
+_BUILT_IMAGE = "${A2C_UCB_IMAGE:-a2c-ucb:compose}"
+# Swarm gives a network 254 addresses unless it is told a subnet, and deals those out from 10.0.0.0.
+_USUAL_ADDRESSES, _SUBNET = 254, "10.208.0.0"
 
 
 def service_places(scenario: Scenario) -> dict[int, Place]:
@@ -42,30 +59,62 @@ def _service(role: RoleName, *options: str) -> dict[str, Any]:
     }
 
 
-def _write(path: Path, content: dict[str, Any]) -> None:
+def _write(path: Path, content: dict[str, Any], notes: str = "") -> None:
     text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, width=100)
-    write_atomically(path, (_HEADER + text).encode())
+    write_atomically(path, (YAML_HEADER + notes + text).encode())
+
+
+def _build_context(build: str, out: Path) -> str:
+    """Compose reads a relative path from the folder of its file, and the user gave it from here."""
+    if Path(build).is_absolute() or re.match(r"\w+://|git@|github\.com/", build):
+        return build
+    if not Path(build, "Dockerfile").exists():
+        if (out / build / "Dockerfile").exists():
+            return build
+        log.warning("--build: there is no Dockerfile in %s", build)
+    return os.path.relpath(Path(build).resolve(), out.resolve())
+
+
+def _carry_scenario(scenario: Scenario, stage: Path, out: Path) -> str:
+    """Put the scenario and its code beside the Compose file. Returns the notes on the copies."""
+    notes = ""
+    if scenario.rewards.function_file:
+        code, there = Path(scenario.rewards.function_file).read_bytes(), out / FUNCTION_COPY
+        # The user's own file, if it is already there, serves as it is and stays theirs.
+        if there in deployment_in(out) or not there.is_file() or there.read_bytes() != code:
+            write_atomically(stage / FUNCTION_COPY, code)
+            notes = copy_note(FUNCTION_COPY, code)
+        scenario = scenario.changed(rewards=scenario.rewards.calling(Path(FUNCTION_COPY)))
+    scenario.write(stage / FILE_NAME)
+    return notes
 
 
 def write_compose(
-    scenario: Scenario, folder: Path, image: str, build: str | None, timeout: float
+    scenario: Scenario, stage: Path, out: Path, image: str | None, build: str | None, timeout: float
 ) -> None:
-    """The file holds no key: its `setup` service makes them, in a volume for each role."""
-    roles, source = roles_of(scenario), scenario.name
+    """Written in `stage`, to be used in `out`. It holds no key: its `setup` service makes them."""
+    roles, source, notes = roles_of(scenario), scenario.name, ""
     if source not in builtin_names() or load(source).differences(scenario):
-        scenario.changed(rewards=carry_function(scenario.rewards, folder)).write(folder / FILE_NAME)
-        source = f"/project/{FILE_NAME}"
-    origin: dict[str, Any] = {"image": _literal(image)}
+        source, notes = f"/project/{FILE_NAME}", _carry_scenario(scenario, stage, out)
+    origin: dict[str, Any] = {"image": _literal(image or _IMAGE)}
+    builder: dict[str, Any] = {}
     if build is not None:
+        # `setup` alone builds the image, which no registry has.
+        origin = {"image": _literal(image) if image else _BUILT_IMAGE, "pull_policy": "never"}
         base = {"BASE": "${A2C_UCB_BASE:-python:3.11-slim}"}
-        origin = {"build": {"context": _literal(build), "args": base}}
-    results = "./results:/results"
+        context = _literal(_build_context(build, out))
+        builder = {"build": {"context": context, "args": base}, "pull_policy": "build"}
+    # Under SELinux, z lets containers use the folder.
+    results = "./results:/results:z"
     services = {
         "setup": origin
+        | builder
         | {
             "command": ["compose-setup", source, "--timeout", f"{timeout:g}"],
             "user": "0:0",
             "network_mode": "none",
+            # In place of a z on /project, which would relabel all of the user's files there.
+            "security_opt": ["label=disable"],
             "volumes": [".:/project:ro", results]
             + [f"{role.service}:/bundles/{role.service}" for role in roles],
         }
@@ -86,11 +135,12 @@ def write_compose(
         )
     volumes: dict[str, Any] = {role.service: {} for role in roles}
     networks = {"default": {"internal": scenario.rewards.kind != "python"}}
-    _write(folder / COMPOSE_FILE, {"services": services, "volumes": volumes, "networks": networks})
+    content = {"services": services, "volumes": volumes, "networks": networks}
+    _write(stage / COMPOSE_FILE, content, notes)
 
 
 def write_stack(
-    scenario: Scenario, folder: Path, hosts: Mapping[int, Place], image: str, timeout: float
+    scenario: Scenario, folder: Path, hosts: Mapping[int, Place], image: str | None, timeout: float
 ) -> None:
     """Bundles become secrets, and each role is pinned to its node, where its checkpoints are."""
     roles = roles_of(scenario)
@@ -103,8 +153,8 @@ def write_stack(
         for path in sorted(folders[role.number].iterdir()):
             if path.stat().st_size > _SECRET_BYTES:
                 raise InputError(
-                    f"{path} is larger than a Swarm secret may be ({_SECRET_BYTES:,} bytes). "
-                    "Use fewer measurements, or deploy without --swarm"
+                    f"{role.folder}/{path.name} is larger than a Swarm secret may be "
+                    f"({_SECRET_BYTES:,} bytes). Use fewer measurements, or deploy without --swarm"
                 )
             # A secret cannot be changed, so each deployment has names of its own.
             key = f"{role.service}-{path.stem}"
@@ -119,7 +169,7 @@ def write_stack(
         services[role.service] = _service(
             role, *([] if keeps_results else ["--state", "/state"])
         ) | {
-            "image": _literal(image),
+            "image": _literal(image or _IMAGE),
             "secrets": mounts,
             "volumes": [f"{role.service}:{'/results' if keeps_results else '/state'}"],
             "deploy": {
@@ -136,4 +186,8 @@ def write_stack(
         }
     volumes: dict[str, Any] = {role.service: {} for role in roles}
     stack = {"version": "3.8", "services": services, "volumes": volumes, "secrets": secrets}
+    # A role takes one address, another while it is being replaced, and its node one more.
+    if (addresses := 3 * len(roles) + 3) > _USUAL_ADDRESSES:
+        subnet = f"{_SUBNET}/{32 - addresses.bit_length()}"
+        stack["networks"] = {"default": {"ipam": {"config": [{"subnet": subnet}]}}}
     _write(folder / STACK_FILE, stack)

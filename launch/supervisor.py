@@ -3,17 +3,15 @@
 import logging
 import os
 import shlex
-import shutil
 import signal
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 
 from ..common import limits
 from ..common.errors import HOW_TO_RESUME, InputError, RunError
-from ..common.storage import resumable
 from ..coordinator.status import watch
-from ..records.folder import Results
+from ..records.folder import Results, Takeover
 from ..scenario.model import Scenario
 from ..wire.bundle import Bundle
 from ..wire.messages import COORDINATOR, Status
@@ -28,11 +26,15 @@ log = logging.getLogger(__name__)
 # What a role's process holds beyond the libraries that all of them share.
 _PROCESS_BYTES = 40 * 2**20
 
+Show = Callable[[Status | None], None]
+
 
 @dataclass(frozen=True)
 class Supervision:
     timeout: float
     max_restarts: int
+    resume: bool
+    overwrite: bool
     coordinator_options: Sequence[str]
 
 
@@ -45,22 +47,35 @@ def check_capacity(scenario: Scenario) -> None:
     limits.raise_file_limit(descriptors_needed(size + 2, int(graph.out_degree.max()) + 2), what)
 
 
-def _cure(results: Results) -> str:
-    return f"Go on with: a2c-ucb run --resume --out {shlex.quote(str(results.path))}"
+def supervise(scenario: Scenario, results: Results, plan: Supervision, show: Show) -> None:
+    """Start or resume the run in `results`, and take it to its end."""
+    takeover, opened = Takeover(results, plan.overwrite), False
+
+    def cure() -> str:
+        command = f"a2c-ucb run --resume --out {shlex.quote(str(results.path))}"
+        return f". Go on with: {command}" if opened and not takeover.undone else ""
+
+    try:
+        with nullcontext() if plan.resume else takeover:
+            results.open_run(scenario)
+            opened = True
+            _run_roles(scenario, results, plan, show)
+    except (InputError, RunError) as error:
+        raise type(error)(f"{error}{cure()}") from None
+    except KeyboardInterrupt:
+        log.warning("stopped%s", cure())
+        raise
+    results.remove_work()
 
 
-def supervise(
-    scenario: Scenario, results: Results, plan: Supervision, show: Callable[[Status | None], None]
-) -> None:
-    """Take the open run in `results` to its end."""
+def _run_roles(scenario: Scenario, results: Results, plan: Supervision, show: Show) -> None:
     roles = roles_of(scenario)
     folders = {role.number: results.work.absolute() / "roles" / role.folder for role in roles}
     children: list[Child] = []
     lifeline, held_end = os.pipe()
     with local_places(scenario) as places, _stop_signals() as signals:
         try:
-            with resumable(f". {_cure(results)}"):
-                write_bundles(scenario, places, folders, plan.timeout, portable=False)
+            write_bundles(scenario, places, folders, plan.timeout, portable=False)
             for role in roles:
                 arguments = [role.command, str(folders[role.number])]
                 if role.number == COORDINATOR:
@@ -79,9 +94,7 @@ def supervise(
             os.close(lifeline)
             os.close(held_end)
     if not results.finished:
-        log.warning("stopped. %s", _cure(results))
         raise KeyboardInterrupt
-    shutil.rmtree(results.work, ignore_errors=True)
 
 
 @contextmanager
@@ -124,7 +137,7 @@ class _Minder:
             self._last_status, self._heard_at = status, now
         # While roles run they mind the coordinator; this covers its writing of the results.
         if now - self._heard_at > self._plan.timeout + 300:
-            raise RunError(f"gave up waiting for the coordinator. {_cure(self._results)}")
+            raise RunError("gave up waiting for the coordinator")
         return False
 
     def _restart(self, child: Child) -> None:
@@ -132,7 +145,7 @@ class _Minder:
         if self._restarts > self._plan.max_restarts:
             raise RunError(
                 f"{child.label} was killed, and the limit of {self._plan.max_restarts} restarts "
-                f"(--max-restarts) is used up. {_cure(self._results)}"
+                "(--max-restarts) is used up"
             )
         log.warning("%s was killed, and is started again", child.label)
         child.close()
@@ -144,4 +157,4 @@ class _Minder:
         kind = InputError if code == 2 else RunError
         # The coordinator's message names whoever failed; another role speaks of itself.
         who = "" if child is self._children[0] and child.error else f"{child.label}: "
-        return kind(f"{who}{cause}. {_cure(self._results)}")
+        return kind(f"{who}{cause}")

@@ -1,31 +1,23 @@
-"""A results folder: what it holds, and the rule that nothing in it is overwritten unasked."""
+"""A results folder: what it holds, and how a new run or study takes it over."""
 
 import itertools
-import shutil
-from contextlib import AbstractContextManager
+import logging
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..common.errors import InputError
 from ..common.storage import locked, make_folder
 from ..scenario.model import FILE_NAME, Scenario
+from .ownership import RESULT_FILES, WORK, results_in, work_in
+from .replacement import Claim, move, numbered_folder, remove
+from .trace import HEADER
+
+log = logging.getLogger(__name__)
 
 DEFAULT_PARENT = Path("runs")
-FIGURES = ("network", "regret", "agents", "estimates")
-_FILES = ("summary.json", "comparison.json", "trace.csv", FILE_NAME, "curves.csv", "report.html")
-
-
-def numbered_folder(stem: str, parent: Path = DEFAULT_PARENT) -> Path:
-    """A new folder that no other process can have been given."""
-    make_folder(parent)
-    for number in itertools.count(1):
-        folder = parent / f"{stem}-{number}"
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            continue
-        return folder
-    raise AssertionError
+_RUN_NAMES = (*RESULT_FILES, f"{WORK}/")
 
 
 @dataclass(frozen=True)
@@ -47,7 +39,7 @@ class Results:
     @property
     def work(self) -> Path:
         """What only an unfinished run needs."""
-        return self.path / "in-progress"
+        return self.path / WORK
 
     @property
     def checkpoints(self) -> Path:
@@ -61,48 +53,42 @@ class Results:
     def finished(self) -> bool:
         return self.summary.exists() and not self.unfinished
 
-    def contents(self) -> list[Path]:
-        """Our files here. Whatever else the folder holds is never touched."""
-        figures = (f"figures/{name}.{kind}" for name in FIGURES for kind in ("pdf", "svg"))
-        paths = [self.path / name for name in (*_FILES, *figures)]
-        # A run that ended before it stored anything has left only empty folders.
-        begun = any(path.is_file() for path in self.work.rglob("*"))
-        return [path for path in paths if path.exists()] + [self.work] * begun
-
     def lock(self, folder: Path | None = None) -> AbstractContextManager[None]:
         complaint = f"{self.path} is in use by another run. Give another --out"
         return locked(folder or self.path, complaint)
 
-    def require_free(self, overwrite: bool) -> None:
-        if self.contents() and not overwrite:
-            state = "an unfinished run" if self.unfinished else "results"
-            resume = ", or go on with `a2c-ucb run --resume`" if self.unfinished else ""
-            raise InputError(
-                f"{self.path} already holds {state}. Give another --out, or add --overwrite{resume}"
-            )
-
-    def claim(self, overwrite: bool) -> None:
-        """Make the folder ready for new results."""
-        self.require_free(overwrite)
-        make_folder(self.path)
-        if self.unfinished:
+    def claim(self, overwrite: bool, names: tuple[str, ...] = RESULT_FILES) -> Claim:
+        if self.unfinished and overwrite:
+            # A coordinator that was started by hand holds only this lock.
             with self.lock(self.checkpoints):
-                shutil.rmtree(self.work)
-        for path in self.contents():
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+                pass
+        state = "an unfinished run" if self.unfinished else "results"
+        resume = ", or go on with `a2c-ucb run --resume`" if self.unfinished else ""
+        objection = f"{state}. Give another --out, or add --overwrite{resume}"
+        return Claim(self.path, results_in, names, "" if overwrite else objection)
 
-    def open_run(self, scenario: Scenario, overwrite: bool = False) -> None:
-        """Start a run that can be resumed, or check that the unfinished one here is the same.
+    @contextmanager
+    def replaced(self, overwrite: bool) -> Iterator["Results"]:
+        """Yields a place for new results, which come here once the block has ended well."""
+        with self.lock(), self.claim(overwrite).staged() as stage:
+            yield Results(stage)
 
-        That one is kept even with `overwrite`, since a restart repeats the whole command.
-        """
-        if not self.unfinished or (overwrite and not self.holds_unfinished(scenario)):
-            self.claim(overwrite)
-            make_folder(self.checkpoints)
+    def set_aside(self, overwrite: bool) -> Path | None:
+        """Clear the way for a run, and say where the earlier results now are."""
+        return self.claim(overwrite, _RUN_NAMES).set_aside()
+
+    def require_clear(self) -> None:
+        """Refuse if a run here would write over something of the user's."""
+        Claim(self.path, results_in, _RUN_NAMES).check()
+
+    def open_run(self, scenario: Scenario) -> None:
+        """Start a run that can be resumed, or check that the unfinished one here is the same."""
+        self.require_clear()
+        make_folder(self.checkpoints)
         self.require_same(scenario)
-        scenario.write(self.scenario)
         if not self._begun_with.exists():
             scenario.write(self._begun_with)
+        scenario.write(self.scenario)
 
     @property
     def _begun_with(self) -> Path:
@@ -116,7 +102,7 @@ class Results:
         """How the scenario differs from that of the run here. None if no run has begun."""
         if self._begun_with.exists():
             return Scenario.read(self._begun_with).differences(scenario)
-        if self.scenario.exists() or any(self.checkpoints.glob("*.ckpt")):
+        if self.scenario.exists() or any(self.checkpoints.glob("[0-9]*.ckpt")):
             return Scenario.read(self.scenario).differences(scenario)
         return None
 
@@ -132,14 +118,42 @@ class Results:
 
     def close_run(self) -> None:
         # Renamed first, so that a crash cannot leave half of the checkpoints behind.
-        shutil.rmtree(self.checkpoints.rename(self.work / "spent"))
-        if not any(self.work.iterdir()):
-            self.work.rmdir()
+        spent = self.checkpoints.replace(numbered_folder("spent", self.work))
+        remove(
+            path for path in work_in(self.path) if path == self.work or path.is_relative_to(spent)
+        )
+
+    def remove_work(self) -> None:
+        remove(work_in(self.path))
+
+
+class Takeover:
+    """A new run's taking of a folder. It writes in place, so the earlier results wait aside.
+
+    They come back if the run fails before it has recorded a round, and are deleted otherwise.
+    """
+
+    def __init__(self, results: Results, overwrite: bool) -> None:
+        self._results, self._overwrite = results, overwrite
+        self.undone = False
+
+    def __enter__(self) -> None:
+        self._aside = self._results.set_aside(self._overwrite)
+        self._earlier = [self._aside, *self._aside.rglob("*")] if self._aside else []
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        folder, trace = self._results.path, self._results.trace
+        if self._aside and failure and not (trace.exists() and trace.stat().st_size > len(HEADER)):
+            remove(results_in(folder))
+            move(filter(Path.is_file, self._earlier), self._aside, folder)
+            self.undone = True
+            log.warning("the new run did not start, so %s holds what it held before", folder)
+        remove(self._earlier)
 
 
 def results_at(path: Path | None, stem: str) -> Results:
     """The folder that the user gave, or a new one."""
-    return Results(path or numbered_folder(stem))
+    return Results(path or numbered_folder(stem, DEFAULT_PARENT))
 
 
 def latest_unfinished() -> Path:

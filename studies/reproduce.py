@@ -2,9 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
+from ..common.storage import make_folder
 from ..records.folder import Results
 from ..records.outcome import curve_rounds
+from ..records.ownership import RESULT_FILES, results_in
+from ..records.replacement import Claim
 from ..scenario.load import load
 from .compare import compare, contenders, write_comparison
 from .report import write_page
@@ -27,13 +32,21 @@ _CHOSEN = TextTable(
 )
 
 
-def reproduce(
-    results: Results, overwrite: bool, workers: int | None, **settings: object
-) -> list[TextTable]:
+def claim(results: Results, overwrite: bool) -> Claim:
+    """On the page at the top, and on a folder of results for each experiment."""
+
+    def find_ours(folder: Path) -> list[Path]:
+        return [path for name in (".", *EXPERIMENTS) for path in results_in(folder / name)]
+
+    names = ("report.html", *(f"{name}/{file}" for name in EXPERIMENTS for file in RESULT_FILES))
+    return replace(results.claim(overwrite, names), find_ours=find_ours)
+
+
+def reproduce(results: Results, workers: int | None, **settings: object) -> list[TextTable]:
     scenarios = {name: load(name, settings) for name in EXPERIMENTS}
     folders = {name: Results(results.path / name) for name in EXPERIMENTS}
-    for folder in (results, *folders.values()):
-        folder.claim(overwrite)
+    for folder in folders.values():
+        make_folder(folder.path)
     found = {}
     for name, rival in EXPERIMENTS.items():
         found[name] = compare(contenders(scenarios[name], [rival, "a2c-ucb"], []), RUNS, workers)

@@ -6,11 +6,16 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 from .helpers import ROOT
 
 OFFICIAL = "python:3.11-slim"
-COMPOSE = ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"]
+# The machine's own Compose, which is 1.29 on Debian 12, and the current one, from its wheel.
+COMPOSES = {
+    "installed": ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"],
+    "current": [str(Path(sys.executable).with_name("docker-compose"))],
+}
 
 
 def call(*arguments, check=True, **options):

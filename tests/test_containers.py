@@ -2,13 +2,17 @@
 
 import os
 import secrets
+import shutil
+import signal
 import time
 from contextlib import ExitStack
 
 import pytest
 
-from .docker import COMPOSE, base_image, call, docker, inspect
+from .docker import COMPOSES, base_image, call, docker, inspect
 from .helpers import (
+    PAIR,
+    PATIENCE,
     ROOT,
     assert_equals_simulator,
     fresh_checkout,
@@ -47,7 +51,21 @@ def project(base, monkeypatch):
     name = f"a2ctest{secrets.token_hex(4)}"
     monkeypatch.setenv("A2C_UCB_BASE", base)
     monkeypatch.setenv("COMPOSE_PROJECT_NAME", name)
+    monkeypatch.setenv("A2C_UCB_IMAGE", f"a2c-ucb-test:{name}")
     return name
+
+
+@pytest.fixture(params=COMPOSES)
+def compose_in(request, project, undo):
+    """Gives the command for a folder's Compose file, and takes the project down afterwards."""
+
+    def command(folder):
+        words = [*COMPOSES[request.param], "--file", folder / "docker-compose.yml"]
+        undo("docker", "rmi", "--no-prune", os.environ["A2C_UCB_IMAGE"])
+        undo(*words, "down", "--volumes", "--remove-orphans")
+        return words
+
+    return command
 
 
 def stalls(out):
@@ -57,10 +75,9 @@ def stalls(out):
     return rounds_in(out) == stuck
 
 
-def test_compose_up_twice_the_second_time_through_faults(project, undo, processes, tmp_path):
+def test_compose_up_twice_the_second_time_through_faults(project, compose_in, processes, tmp_path):
     clone = fresh_checkout(tmp_path / "clone")
-    results, compose = clone / "results", [*COMPOSE, "--file", clone / "docker-compose.yml"]
-    undo(*compose, "down", "--volumes", "--rmi", "local")
+    results, compose = clone / "results", compose_in(clone)
 
     def up():
         return processes.start(*compose[1:], "up", program=compose[0])
@@ -72,8 +89,10 @@ def test_compose_up_twice_the_second_time_through_faults(project, undo, processe
         reader = "--rm", "--network", "none", "--volume", f"{project}_{service}:/b:ro"
         return docker("run", *reader, os.environ["A2C_UCB_BASE"], "cat", "/b/secret.key")
 
-    call(*compose, "build")
-    up().ends_with(0, "of 10000", "verified: 60,000 pulls")
+    first = up()
+    # Building takes a while.
+    assert first.wait(800) == 0 and first.said.count("COPY . /src") == 1, first.said
+    first.ends_with(0, "of 10000", "verified: 60,000 pulls")
     assert assert_equals_simulator(results, "paper-6")["recoveries"] == 0
     assert all(path.stat().st_mode & 0o004 for path in results.rglob("*"))
     for service in SERVICES:
@@ -105,17 +124,61 @@ def test_compose_up_twice_the_second_time_through_faults(project, undo, processe
     assert key("agent-1") != first_key
 
 
-def test_a_compose_file_for_any_scenario(project, image, undo, cli, processes, tmp_path):
+def test_a_compose_file_for_any_scenario(compose_in, image, cli, processes, tmp_path):
     (tmp_path / "pay.py").write_text("def pay(agent, arm, t): return t * ord(arm) % 5 / 5")
     rewards = 'kind = "python"\nfunction = "pay.py:pay"\narms = ["a", "b"]'
     source = write_scenario(
         tmp_path, 'edges = [["Zoë/1", "$B"], ["$B", "Zoë/1"]]', rewards, rounds=99
     )
     assert cli("deploy", source, "--compose", "--image", image).code == 0
-    compose = [*COMPOSE, "--file", tmp_path / "fleet/docker-compose.yml"]
-    undo(*compose, "down", "--volumes")
+    compose = compose_in(tmp_path / "fleet")
     processes.start(*compose[1:], "up", program=compose[0]).ends_with(0, "verified")
     assert_equals_simulator(tmp_path / "fleet/results", source)
+
+
+SLOW_UNTIL_MENDED = """
+import time
+def pay(agent, arm, t):
+    time.sleep(0.1)
+    return t * ord(arm) % {0} / {0}
+"""
+
+
+def test_two_projects_of_one_name_each_resume_their_own_run(
+    compose_in, image, cli, processes, tmp_path
+):
+    """The fixture gives both one project name, as two folders named fleet would have."""
+    rewards, owner = 'kind = "python"\nfunction = "pay.py:pay"\narms = ["a", "b"]', 4242
+    folders = [tmp_path / "one", tmp_path / "two"]
+
+    def up(folder):
+        compose = compose_in(folder / "fleet")
+        return processes.start(*compose[1:], "up", program=compose[0])
+
+    for seed, folder in enumerate(folders):
+        folder.mkdir()
+        (folder / "pay.py").write_text(SLOW_UNTIL_MENDED.format(5 + seed))
+        source = write_scenario(folder, PAIR, rewards, rounds=600, seed=seed)
+        options = "--compose", "--image", image, "--timeout", 60, "--out", folder / "fleet"
+        assert cli("deploy", source, *options).code == 0
+        os.chown(folder / "fleet", owner, owner)
+        interrupted = up(folder)
+        wait_for_round(folder / "fleet/results", 20)
+        interrupted.send_signal(signal.SIGINT)
+        interrupted.wait(PATIENCE)
+
+        # The owner, who is not root, can delete a copy that has the same permissions.
+        call("cp", "--archive", folder / "fleet", folder / "copy")
+        as_owner = "--user", owner, "--volume", f"{folder / 'copy'}:/copy", "--network", "none"
+        docker("run", "--rm", *as_owner, "--entrypoint", "rm", image, "-r", "/copy/results")
+
+    for folder in folders:
+        (folder / "pay.py").write_text((folder / "pay.py").read_text().replace("0.1", "0"))
+        shutil.copy(folder / "pay.py", folder / "fleet/reward_function.py")
+        up(folder).ends_with(0, "going on with the unfinished run", "verified")
+        assert assert_equals_simulator(folder / "fleet/results", folder / "scenario.toml")[
+            "recoveries"
+        ]
 
 
 def test_each_role_at_its_own_address_in_reverse_order(project, image, undo, cli, tmp_path):

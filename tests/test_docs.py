@@ -36,10 +36,8 @@ def test_the_committed_compose_file_is_what_deploy_writes(cli, tmp_path):
         r"`a2c-ucb (deploy --compose .*?)`", (ROOT / "docs/containers.md").read_text()
     )
     assert cli(*command[1].split()).code == 0
-    assert [path.name for path in (tmp_path / "fleet").iterdir()] == ["docker-compose.yml"]
-    assert (tmp_path / "fleet/docker-compose.yml").read_text() == (
-        ROOT / "docker-compose.yml"
-    ).read_text()
+    (written,) = tmp_path.iterdir()
+    assert written.read_text() == (ROOT / written.name).read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
