@@ -1,18 +1,110 @@
 """Files as format 1 wrote them. They are never written again: later releases must open these."""
 
+import csv
+import json
 import shutil
+import sqlite3
+import time
+from contextlib import closing
 
 import pytest
+import yaml
 import zmq
 
 from a2c_ucb.agent import LiveAgent
-from a2c_ucb.common.stored import read_json
 from a2c_ucb.coordinator.recorder import Attempts
 from a2c_ucb.scenario.load import load
 
-from .helpers import ROOT, free_ports
+from .helpers import ROOT, free_ports, wait_until
 
 STORED = ROOT / "tests/stored"
+FINISHED = [
+    "a2c-ucb-replay",
+    "central-thompson-beta",
+    "central-ucb-bernoulli",
+    "dec-ucb-beta",
+    "relay-thompson-bernoulli",
+    "ucb1-python",
+]
+
+
+def copy_of(name, folder):
+    return shutil.copytree(STORED / name, folder / name)
+
+
+def read(path):
+    return json.loads(path.read_bytes())
+
+
+def rows(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def files_in(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def as_released(found, released):
+    """`found` without the keys and columns that the release did not have."""
+    if isinstance(found, dict) and isinstance(released, dict):
+        return {key: as_released(found[key], released[key]) for key in released if key in found}
+    if isinstance(found, list) and isinstance(released, list) and len(found) == len(released):
+        return [as_released(*pair) for pair in zip(found, released, strict=True)]
+    return found
+
+
+def assert_same_results(folder, released, names=("trace.csv", "summary.json", "curves.csv")):
+    for name in names:
+        if name.endswith(".csv"):
+            found, wanted = rows(folder / name), rows(released / name)
+        else:
+            found, wanted = read(folder / name), read(released / name)
+            # These describe the writing, and not the result.
+            for key in ("format", "timing", "recoveries", "dropped_messages"):
+                wanted.pop(key, None)
+        assert as_released(found, wanted) == wanted, name
+
+
+def give_keys_and_ports(*bundles):
+    """No secret is committed, so the bundles of a deployment get keys and loopback ports here."""
+    manifests = {bundle: read(bundle / "bundle.json") for bundle in bundles}
+    named = [one for m in manifests.values() for one in (m["me"], *m["accepts"], *m["dials"])]
+    numbers = {one["number"] for one in named}
+    ports = dict(zip(numbers, free_ports(len(numbers)), strict=True))
+    keys = {number: zmq.curve_keypair() for number in numbers}
+    for one in named:
+        one["address"] = f"127.0.0.1:{ports[one['number']]}"
+        one["public_key"] = keys[one["number"]][0].decode()
+    for bundle, manifest in manifests.items():
+        manifest["bind"] = manifest["me"]["address"]
+        (bundle / "bundle.json").write_text(json.dumps(manifest))
+        (bundle / "secret.key").touch(0o600)
+        (bundle / "secret.key").write_bytes(keys[manifest["me"]["number"]][1] + b"\n")
+
+
+def calls_in(folder):
+    """The round and agent of each call, as the stored reward function notes them."""
+    path = folder / "calls.txt"
+    return sorted(path.read_text().split()) if path.exists() else []
+
+
+def services_of(name):
+    return yaml.safe_load((STORED / name).read_text())["services"]
+
+
+def play_services(services, processes, bundles, out):
+    """Each role's command from a container file, with folders of ours in place of its mounts."""
+    give_keys_and_ports(*bundles.iterdir())
+    started = []
+    for bundle in bundles.iterdir():
+        state = processes.folder / "volumes" / bundle.name
+        mounts = {"/bundle": bundle, "/results": out, "/state": state}
+        started.append(
+            processes.start(*(mounts.get(w, w) for w in services[bundle.name]["command"]))
+        )
+    for role in started:
+        role.ends_with(0)
 
 
 @pytest.mark.parametrize("name", ["a2c-ucb", "relay-thompson"])
@@ -40,17 +132,160 @@ def test_a_stored_run_file_still_passes_its_checksum():
 
 
 def test_a_stored_live_bundle_opens_with_its_totals(tmp_path):
-    bundle = shutil.copytree(STORED / "live-agent", tmp_path / "agent")
-    # No secret is committed, so the bundle gets a key and loopback ports here.
-    public, secret = zmq.curve_keypair()
-    (bundle / "secret.key").touch(0o600)
-    (bundle / "secret.key").write_bytes(secret)
-    text, old = (bundle / "bundle.json").read_text(), read_json(bundle / "bundle.json")
-    for address, port in zip((old["bind"], old["dials"][0]["address"]), free_ports(2), strict=True):
-        text = text.replace(address, f"127.0.0.1:{port}")
-    (bundle / "bundle.json").write_text(text.replace(old["me"]["public_key"], public.decode()))
+    bundle = copy_of("live-agent", tmp_path)
+    give_keys_and_ports(bundle)
     with LiveAgent.open(bundle) as agent:
         assert (agent.estimates()["eu"].count, agent.estimates()["eu"].mean) == (3, 0.5)
+
+
+@pytest.mark.parametrize("name", FINISHED)
+def test_results_of_every_policy_and_kind_of_reward_verify(name, cli):
+    result = cli("verify", STORED / "finished" / name)
+    assert result.code == 0, result.err
+
+
+@pytest.mark.parametrize("name", FINISHED)
+def test_verify_still_reads_the_stored_final_states(name, cli, tmp_path):
+    path = copy_of(f"finished/{name}", tmp_path) / "summary.json"
+    digest = read(path)["agents"]["n3"]["state_sha256"]
+    path.write_bytes(path.read_bytes().replace(digest.encode(), digest[::-1].encode()))
+    assert cli("verify", path.parent).code == 1
+
+
+def test_a_whole_results_folder_is_read_and_replaced_only_when_asked(cli, tmp_path):
+    out = copy_of("whole", tmp_path)
+    own = [out / "notes.txt", out / "figures/mine.svg"]
+    for path in own:
+        path.write_text("mine")
+    before = files_in(out)
+    again = "simulate", STORED / "whole/scenario.json", "--runs", 3, "--out", out
+    assert cli("verify", out).code == 0
+    assert cli("run", "--resume", "--out", out).code == 0
+    assert cli(*again).code == 2
+    assert files_in(out) == before
+
+    # `verify` plays only run 0, so this is what holds the other runs to the release.
+    assert cli(*again, "--overwrite").code == 0
+    assert_same_results(out, STORED / "whole")
+    assert read(out / "summary.json")["timing"] != read(STORED / "whole/summary.json")["timing"]
+    assert files_in(out).keys() >= before.keys()
+    assert [path.read_text() for path in own] == ["mine", "mine"]
+
+
+def test_a_stored_comparison_is_played_again_to_the_same_numbers(cli, tmp_path):
+    out = copy_of("comparison", tmp_path)
+    again = "compare", STORED / "comparison/scenario.json", "--runs", 4, "--workers", 1
+    assert cli(*again, "--out", out).code == 2
+    assert cli(*again, "--out", out, "--overwrite").code == 0
+    assert (out / "report.html").exists()
+    assert_same_results(out, STORED / "comparison", ("comparison.json", "curves.csv"))
+
+
+@pytest.mark.parametrize("policy", ["ucb1", "a2c-ucb", "dec-ucb", "relay-thompson"])
+def test_each_way_of_sharing_resumes_from_its_last_checkpoint(policy, processes, tmp_path):
+    out = shutil.copytree(STORED / "interrupted" / policy / "out", tmp_path / "out")
+    for name in (f"{policy}.toml", "pay.py"):
+        shutil.copy(STORED / "interrupted" / name, tmp_path)
+    # The last checkpoint is of round 18. With the journal cut to what follows it, a run that went
+    # further back would have to fail, or to call the function for those rounds.
+    (journal,) = out.rglob("run-*.sqlite")
+    with closing(sqlite3.connect(journal)) as database, database:
+        assert database.execute("DELETE FROM pulls WHERE round <= 18").rowcount == 18 * 4
+    processes.start("run", f"{policy}.toml", "--resume", "--out", out).ends_with(0)
+    # Round 19 is in the journal.
+    assert calls_in(tmp_path) == ["20,a", "20,b", "20,c", "20,d"]
+    assert_same_results(out, STORED / "interrupted" / policy / "uninterrupted")
+    assert read(out / "summary.json")["recoveries"] == 1
+
+
+def test_stored_bundles_play_a_new_run_under_the_compose_files_commands(processes, tmp_path):
+    bundles, out = copy_of("fleet/bundles", tmp_path), tmp_path / "out"
+    play_services(services_of("compose/docker-compose.yml"), processes, bundles, out)
+    assert_same_results(out, STORED / "fleet/uninterrupted")
+    # The journal in the bundle is another run's, and must answer for none of these.
+    assert len(calls_in(bundles / "environment")) == 15 * 3
+
+
+def test_a_finished_journal_rebuilds_a_lost_trace_under_the_stacks_commands(processes, tmp_path):
+    fleet = copy_of("fleet", tmp_path)
+    (fleet / "out/trace.csv").unlink()
+    shutil.move(fleet / "bundles/environment/state", tmp_path / "volumes/environment")
+    play_services(services_of("swarm/stack.yml"), processes, fleet / "bundles", fleet / "out")
+    assert_same_results(fleet / "out", STORED / "fleet/uninterrupted")
+    assert not calls_in(fleet / "bundles/environment")
+
+
+def test_the_coordinator_alone_writes_the_results_from_a_final_checkpoint(cli, tmp_path):
+    fleet = copy_of("fleet", tmp_path)
+    give_keys_and_ports(*(fleet / "bundles").iterdir())
+    result = cli(
+        "coordinator", fleet / "bundles/coordinator", "--out", fleet / "out", "--timeout", 1
+    )
+    assert result.code == 0, result.err
+    assert_same_results(fleet / "out", STORED / "fleet/uninterrupted")
+
+
+@pytest.mark.parametrize("scenario", ["fleet/scenario.toml", "compose/scenario.json"])
+def test_stored_scenario_and_hosts_files_deploy_as_they_did(scenario, cli, tmp_path):
+    released, out = STORED / "fleet/bundles", copy_of("fleet/bundles", tmp_path)
+    deploy = "deploy", STORED / scenario, "--hosts", STORED / "fleet/hosts.toml", "--out", out
+    assert cli(*deploy).code == 2
+    assert cli(*deploy, "--overwrite").code == 0
+    for bundle in released.iterdir():
+        found, wanted = read(out / bundle.name / "bundle.json"), read(bundle / "bundle.json")
+        assert found["deployment"] != wanted["deployment"]
+        assert (found["me"]["address"], found["bind"]) == (wanted["me"]["address"], wanted["bind"])
+    function = "environment/reward_function.py"
+    assert (out / function).read_bytes() == (released / function).read_bytes()
+    # A resume is refused if the scenario differs, and plays nothing if the run has finished.
+    finished = copy_of("fleet/uninterrupted", tmp_path)
+    shutil.copy(released / "coordinator/scenario.json", finished)
+    resume = "run", out / "coordinator/scenario.json", "--resume", "--out", finished
+    assert (cli(*resume).code, cli(*resume, "--seed", 3).code) == (0, 2)
+
+
+def test_the_compose_files_setup_command_is_accepted(cli, tmp_path):
+    # It would write to /results and /bundles, so it is given a scenario that stops it first.
+    scenario = copy_of("compose", tmp_path) / "scenario.json"
+    scenario.write_text(json.dumps(read(scenario) | {"policy": "stop-here"}))
+    command = services_of("compose/docker-compose.yml")["setup"]["command"]
+    result = cli(*(scenario if word == "/project/scenario.json" else word for word in command))
+    assert result.code == 2 and "stop-here" in result.err
+
+
+def totals(**arms):
+    """From each arm's milliseconds. worst is 520 and best is 8, so the sums are exact."""
+    paid = {arm: [min(max((520 - ms) / 512, 0), 1) for ms in arms[arm]] for arm in arms}
+    return {arm: (len(values), sum(values) / len(values)) for arm, values in paid.items()}
+
+
+def known_to(agent):
+    return {arm: (one.count, one.mean) for arm, one in agent.estimates().items()}
+
+
+def test_live_totals_of_several_starts_and_a_peer_go_on_and_count_nothing_twice(tmp_path):
+    a, b = bundles = sorted(copy_of("live-pair", tmp_path).iterdir())
+    give_keys_and_ports(*bundles)
+    with LiveAgent.open(b) as agent:
+        assert known_to(agent) == totals(eu=[72, 136, 40], us=[264, 392], ap=[456, 900, 328])
+    with LiveAgent.open(a) as agent:
+        assert known_to(agent) == totals(eu=[72, 136, 40, 0], us=[264, 392, 200], ap=[456, 900])
+        agent.report(agent.choose(["us", "ap"]), 104)
+    # Each holds a start that the other has not heard, or has heard only in part.
+    whole = totals(eu=[72, 136, 40, 0], us=[264, 392, 200, 104], ap=[456, 900, 328])
+    with LiveAgent.open(a) as first, LiveAgent.open(b) as second:
+        wait_until(lambda: known_to(first) == known_to(second), "the two to agree")
+        assert known_to(first) == whole
+
+
+def test_live_totals_have_faded_by_their_age_and_the_time_since_they_were_saved(tmp_path):
+    bundle = copy_of("live-fading", tmp_path)
+    give_keys_and_ports(bundle)
+    # Saved at this time: 2 pulls at 0.25, and 4 at 0.75 that were one half-life old.
+    saved, half_life = 1_600_000_000, 400_000_000
+    count = (2 + 4 / 2) * 0.5 ** ((time.time() - saved) / half_life)
+    with LiveAgent.open(bundle) as agent:
+        assert known_to(agent)["eu"] == pytest.approx((count, 0.5), rel=1e-4)
 
 
 def test_a_newer_format_is_refused(cli, tmp_path):
