@@ -1,9 +1,28 @@
 PYTHON ?= python3
+OLDEST_PYTHON ?= python3.11
+NEWEST_PYTHON ?= $(shell $(PYTHON) .ci/newest_python.py)
 VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo install test test-containers lint bench
+# A short run that touches every dependency.
+SHORT_TESTS := \
+	tests/test_dependencies.py \
+	tests/test_codec.py::test_each_fault_has_its_reason \
+	tests/test_docs.py::test_the_committed_compose_file_is_what_deploy_writes \
+	tests/test_docs.py::test_the_python_example \
+	tests/test_equality.py::test_the_papers_example_equals_the_simulator_and_algorithm_1 \
+	tests/test_inputs.py::test_a_form_gives_its_clean_twins_trace \
+	tests/test_inputs.py::test_a_bad_graph_file_exits_2_with_its_cause \
+	tests/test_live.py::test_the_http_routes_check_what_they_are_given \
+	tests/test_scenario.py::test_a_bad_scenario_exits_2_with_its_cause \
+	tests/test_stored.py::test_stored_results_still_verify \
+	tests/test_studies.py::test_only_the_funnel_draws_the_warning \
+	tests/test_studies.py::test_compare_gives_the_same_numbers_however_the_work_is_split \
+	tests/test_studies.py::test_the_api_answers_in_the_callers_order
+WHEELS := install --quiet --disable-pip-version-check --only-binary :all:
+
+.PHONY: demo install test test-floors test-newest test-containers lint bench
 
 demo: install
 	$(BIN)/a2c-ucb run paper-6 --out runs/demo --overwrite
@@ -13,6 +32,18 @@ install: $(VENV)/.product
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --quiet --numprocesses 3 --dist worksteal
+
+# Both start afresh, so that neither tests a Python or a version left from an earlier run.
+test-floors:
+	$(OLDEST_PYTHON) -m venv --clear .venv-floors
+	.venv-floors/bin/python .ci/floors.py dask serve > .venv-floors/floors.txt
+	.venv-floors/bin/pip $(WHEELS) --constraint .venv-floors/floors.txt --editable '.[test]'
+	.venv-floors/bin/pytest --quiet $(SHORT_TESTS)
+
+test-newest:
+	$(or $(NEWEST_PYTHON),$(error set NEWEST_PYTHON)) -m venv --clear .venv-newest
+	.venv-newest/bin/pip $(WHEELS) --constraint constraints.txt --editable '.[test]'
+	.venv-newest/bin/pytest --quiet $(SHORT_TESTS)
 
 test-containers: $(VENV)/.dev
 	$(BIN)/pytest --quiet -m containers
