@@ -2,7 +2,9 @@ import subprocess
 import sys
 import zipfile
 
-from .helpers import PAIR, assert_equals_simulator, fresh_checkout, write_scenario
+from packaging.requirements import Requirement
+
+from .helpers import PAIR, ROOT, assert_equals_simulator, fresh_checkout, write_scenario
 
 
 def test_the_wheel_is_whole_and_runs_beside_a_users_own_modules(processes, tmp_path, monkeypatch):
@@ -42,3 +44,17 @@ def test_help_and_agents_load_nothing_heavy():
         "matplotlib",
         "scipy",
     }
+
+
+def test_pins_cannot_force_a_build_from_source_on_a_future_python():
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = [Requirement(line) for line in lines if line[:1].isalnum()]
+
+    def pinned_on(python):
+        return [p for p in pins if not p.marker or p.marker.evaluate({"python_version": python})]
+
+    assert pins and pinned_on("3.11") == pins
+    assert not pinned_on("3.99")
+    # A pin left alone can clash with its unpinned neighbours, so all end together.
+    assert len({str(pin.marker) for pin in pins}) == 1
+    assert "--prefer-binary" in lines
