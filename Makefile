@@ -45,7 +45,7 @@ test-newest:
 	.venv-newest/bin/pip $(WHEELS) --constraint constraints.txt --editable '.[test]'
 	.venv-newest/bin/pytest --quiet $(SHORT_TESTS)
 
-test-containers: $(VENV)/.dev
+test-containers: $(VENV)/.containers
 	$(BIN)/pytest --quiet -m containers
 
 lint: $(VENV)/.dev
@@ -68,4 +68,8 @@ $(VENV)/.product: pyproject.toml constraints.txt
 
 $(VENV)/.dev: $(VENV)/.product
 	$(PIP) --editable '.[dev]'
+	touch $@
+
+$(VENV)/.containers: $(VENV)/.dev
+	$(PIP) --editable '.[containers]'
 	touch $@
