@@ -13,7 +13,6 @@ from typing import Self
 
 import numpy as np
 
-from ..bandit.rules import posterior
 from ..bandit.scale import rescale
 from ..common.errors import InputError, RunError, some
 from ..common.storage import locked
@@ -118,7 +117,7 @@ class LiveAgent:
         with self._gossip.lock:
             self._require_open()
             sums, counts = self._gossip.ledger.totals(time.monotonic()).tolist()
-            draws = [self._random.beta(*posterior(sums[k], counts[k])) for k in arms]
+            draws = [self._random.beta(1 + sums[k], 1 + counts[k] - sums[k]) for k in arms]
         return Choice(self, arms[draws.index(max(draws))])
 
     def report(self, choice: Choice, reward: float) -> None:

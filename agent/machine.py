@@ -2,15 +2,17 @@
 
 It ends a round by pushing the state that the round left and asking for its next pull, so the
 request also says "done". The pull is made, and the state moves on, only once the coordinator has
-opened that round. The shares have come by then, so an agent wakes once a round.
+opened that round. The shares have come by then, so an agent wakes once a round. Under a policy that
+shares after its pull, it pushes when the reward comes, and so must wake again for the shares.
 """
 
 import shutil
 from collections import deque
+from functools import partial
 from pathlib import Path
 
 from ..bandit.arrays import Floats, from_bytes, to_bytes
-from ..bandit.sharing import Exchange
+from ..bandit.exchange import Exchange
 from ..common.checkpoints import Checkpoints
 from ..wire.codec import decode_values
 from ..wire.machine import CALLERS, Describe
@@ -30,6 +32,8 @@ from ..wire.messages import (
 from .spec import AgentSpec
 
 _SERVER = (ENVIRONMENT,)
+# These send only sums and counts, so a negative number in a share can only be a fault.
+_NONNEGATIVE = "a2c-ucb", "relay-thompson"
 
 
 class AgentMachine(Member):
@@ -39,10 +43,16 @@ class AgentMachine(Member):
         super().__init__(incarnation, timeout, describe)
         self._spec, self._folder = spec, folder
         self._rounds, self._size = spec.rounds, spec.network_size
-        self._share_length = spec.share_length()
-        self._senders = spec.in_neighbours if self._share_length else ()
-        self._receivers = spec.out_neighbours if self._share_length else ()
-        self._only_arm = spec.own_arms[0] if len(spec.own_arms) == 1 else None
+        length, blueprint = spec.share_length(), spec.blueprint
+        self._senders = spec.in_neighbours if length else ()
+        self._receivers = spec.out_neighbours if length else ()
+        self._shares_after_pull = blueprint.policy.shares_after_pull
+        self._decode_share = partial(
+            decode_values,
+            length=length,
+            nonnegative=spec.policy in _NONNEGATIVE,
+            any_size=not blueprint.built_in,
+        )
         self._saved: Checkpoints | None = None
         self._reward: Reward | None = None
 
@@ -63,15 +73,14 @@ class AgentMachine(Member):
     def begin(self, order: Order) -> list[Send] | None:
         assert self._saved
         spec = self._spec
-        self.policy = spec.new_policy()
-        length = self.policy.message_length(len(spec.arms))
-        self._exchange = Exchange(self.policy.sharing, length, spec.network_size, spec.index)
+        self.player = spec.new_player()
+        self._exchange = Exchange(self.player, spec.place())
         if order.start:
             content = self._saved.load(order.start)
             if content is None:
                 return None
-            for name, array in self._memory().items():
-                array[...] = from_bytes(content[name]).reshape(array.shape)
+            self.player.restore(from_bytes(content["policy"]))
+            self._exchange.restore(content["exchange"])
         self._saved.keep(last=order.start)
         self.run, self.epoch = order.run, order.epoch
         self._round = self._start = order.start
@@ -95,6 +104,9 @@ class AgentMachine(Member):
                 self._sent.popleft()
             if self._round == self._start + 1:
                 sends = self.resend()
+            if self._shares_after_pull:
+                self.player.learn(self._round, self._pull.arm, message.reward)
+                sends += self._push()
         else:
             raise Dropped("unexpected")
         if self._reward is not None and len(self._shares) == len(self._senders):
@@ -109,7 +121,7 @@ class AgentMachine(Member):
 
     def standing(self) -> Standing:
         if self._finished:
-            return Standing(self._round, state=to_bytes(self.policy.state))
+            return Standing(self._round, state=to_bytes(self.player.state()))
         if self._reward is None:
             return Standing(self._round, (ENVIRONMENT,))
         return Standing(self._round, tuple(s for s in self._senders if s not in self._shares))
@@ -118,14 +130,11 @@ class AgentMachine(Member):
     def _finished(self) -> bool:
         return self._round > self._rounds
 
-    def _memory(self) -> dict[str, Floats]:
-        return {"policy": self.policy.state, "exchange": self._exchange.table}
-
     def _take_share(self, sender: int, share: Share) -> None:
         _, _, round_, data = share
         if not 0 <= round_ - self._round <= self._size:
             raise Dropped(STALE)
-        values = decode_values(data, self._share_length, nonnegative=self.policy.nonnegative)
+        values = self._decode_share(data)
         shares = self._inbox.setdefault(round_, {})
         if sender in shares:
             raise Dropped(STALE)
@@ -140,25 +149,24 @@ class AgentMachine(Member):
         if round_ > self._rounds:
             self.expects = None
             return []
-        self.expects, only = ENVIRONMENT, self._only_arm
-        arm = self.policy.choose_alone(round_) if only is None else only
-        self._pull = Pull(self.run, self.epoch, round_, arm)
-        self._message = self.policy.message()[0]
+        self.expects = ENVIRONMENT
+        self._pull = Pull(self.run, self.epoch, round_, self.player.choose_alone(round_))
+        return [*(() if self._shares_after_pull else self._push()), (_SERVER, self._pull)]
+
+    def _push(self) -> list[Send]:
+        values = self._exchange.share(self._round)
         if not self._receivers:
-            return [(_SERVER, self._pull)]
-        share = Share(
-            self.run, self.epoch, round_, to_bytes(self._exchange.share(round_, self._message))
-        )
-        self._sent.append(share)
-        return [(self._receivers, share), (_SERVER, self._pull)]
+            return []
+        self._sent.append(Share(self.run, self.epoch, self._round, values))
+        return [(self._receivers, self._sent[-1])]
 
     def _finish_round(self, reward: Reward) -> list[Send]:
-        shares = [self._shares[sender] for sender in self._senders]
-        heard = self._exchange.combine(self._message, shares)
-        self.policy.learn(heard, self._pull.arm, reward.reward)
+        self._exchange.hear(self._round, [self._shares[sender] for sender in self._senders])
+        if not self._shares_after_pull:
+            self.player.learn(self._round, self._pull.arm, reward.reward)
         if reward.save:
             assert self._saved
-            content = {name: to_bytes(array) for name, array in self._memory().items()}
+            content = {"policy": to_bytes(self.player.state()), "exchange": self._exchange.memory()}
             self._saved.save(self._round, content)
         sends = self._next_round()
         return [*sends, self.hello()] if reward.save or self.expects is None else sends

@@ -12,7 +12,7 @@ from .spec import FILE_NAME, AgentSpec
 
 
 def run_agent(bundle: Bundle) -> None:
-    spec = AgentSpec.read(bundle.folder / FILE_NAME)
+    spec = AgentSpec.from_bundle(bundle.folder / FILE_NAME)
     if spec.live:
         raise InputError(
             f"{bundle.folder} is a live agent's bundle. Add --serve, or open it with LiveAgent"

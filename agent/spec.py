@@ -1,18 +1,20 @@
 """All that an agent is told, apart from its neighbours' addresses and keys."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from ..bandit.policies import policy_named, policy_names
-from ..bandit.policy import Cohort, Policy
-from ..common.stored import Stored
+from ..bandit.catalogue import PolicyRecord
+from ..bandit.player import Cohort, Player
+from ..bandit.sharing import Place
 
 FILE_NAME = "agent.json"
 
 
-class AgentSpec(Stored):
+class AgentSpec(PolicyRecord):
+    format_2_keys: ClassVar = PolicyRecord.format_2_keys | {"constants", "neighbour_degrees"}
+
     name: str
     index: int
     network_size: int
@@ -20,7 +22,6 @@ class AgentSpec(Stored):
     own_arms: tuple[int, ...]
     in_neighbours: tuple[int, ...]
     out_neighbours: tuple[int, ...]
-    policy: str
     alpha: float
     seed: int
     rounds: int
@@ -28,26 +29,32 @@ class AgentSpec(Stored):
     worst: float | None = None
     best: float | None = None
     half_life: float | None = None
+    # Of the graph, and only for a policy that asks for them.
+    constants: dict[str, int | float] = Field(default_factory=dict)
+    neighbour_degrees: tuple[int, ...] = ()
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        if self.policy not in policy_names():
-            raise ValueError(f"this installation has no policy '{self.policy}'")
         if not self.own_arms or not set(self.own_arms) <= set(range(len(self.arms))):
             raise ValueError("own_arms does not fit arms")
         return self
 
     def share_length(self) -> int:
-        return policy_named(self.policy).share_length(len(self.arms), self.network_size)
+        return self.blueprint.share_length(len(self.arms), self.network_size)
 
-    def new_policy(self) -> Policy:
+    def place(self) -> Place:
+        degrees = len(self.in_neighbours), len(self.out_neighbours)
+        return Place(self.index, self.network_size, *degrees, self.neighbour_degrees)
+
+    def new_player(self) -> Player:
         cohort = Cohort(
             network_size=self.network_size,
+            rounds=self.rounds,
             seed=self.seed,
-            alpha=self.alpha,
+            given=self.given({"alpha": self.alpha, **self.constants}),
             agents=np.array([self.index]),
             access=np.isin(np.arange(len(self.arms)), self.own_arms)[None, :],
             in_degree=np.array([len(self.in_neighbours)]),
             out_degree=np.array([len(self.out_neighbours)]),
         )
-        return policy_named(self.policy)(cohort)
+        return Player(self.blueprint, cohort)

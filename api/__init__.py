@@ -1,6 +1,43 @@
-"""The simulator for Python programs: a NetworkX graph and NumPy arrays in, arrays out."""
+"""For Python programs: the simulator, and the parts that a policy is written with."""
 
+from typing import TYPE_CHECKING
+
+from ..bandit.arrays import Floats, Ints
+from ..bandit.declarations import Parameter, PerAgent, PerArm
+from ..bandit.policy import Policy
+from ..bandit.sharing import Average, Maximum, PushSum, Relay, WeightedAverage
 from ..common.errors import InputError, RunError
-from .simulation import Simulation, simulate
 
-__all__ = ["InputError", "RunError", "Simulation", "simulate"]
+if TYPE_CHECKING:
+    from .simulation import Simulation, simulate
+
+__all__ = [
+    "Average",
+    "Floats",
+    "InputError",
+    "Ints",
+    "Maximum",
+    "Parameter",
+    "PerAgent",
+    "PerArm",
+    "Policy",
+    "PushSum",
+    "Relay",
+    "RunError",
+    "Simulation",
+    "WeightedAverage",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> object:
+    """The simulator loads on first use, since every agent's process imports this for its policy."""
+    if name not in __all__:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    from . import simulation
+
+    return getattr(simulation, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,6 +1,6 @@
 """`simulate`, with rows and columns in the caller's order and not the canonical one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..bandit.arrays import Flags, Floats, Ints
+from ..bandit.catalogue import OwnPolicy
+from ..bandit.policy import Policy
 from ..common.errors import InputError
 from ..common.limits import check_memory
 from ..common.names import natural_order
 from ..records.outcome import curve_rounds
+from ..scenario.choice import policy_choice, policy_fields
 from ..scenario.load import assemble, check_size, distinct_names
 from ..scenario.model import Rewards, Settings
+from ..simulator.check import check_policy
 from ..simulator.cores import count_workers
 from ..simulator.engine import play
 from ..studies.inspection import warn_if_starved
@@ -41,7 +45,8 @@ def simulate(
     access: ArrayLike | None = None,
     *,
     arms: Sequence[str | int] | None = None,
-    policy: str = "a2c-ucb",
+    policy: str | type[Policy] = "a2c-ucb",
+    parameters: Mapping[str, object] | None = None,
     rounds: int = 10_000,
     runs: int = 1,
     seed: int = 0,
@@ -50,9 +55,13 @@ def simulate(
     """Play Bernoulli arms on a NetworkX graph. Row i of `access` is the graph's i-th node."""
     if not hasattr(graph, "is_directed"):
         raise InputError("graph must be a NetworkX graph. For a matrix, use nx.from_numpy_array")
-    given = {"policy": policy, "rounds": rounds, "seed": seed, "alpha": alpha}
-    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items()}
-    settings = Settings.checked(plain, "simulate")
+    settings = Settings.checked(
+        _plain({"rounds": rounds, "seed": seed, "alpha": alpha}), "simulate"
+    )
+    if not isinstance(parameters, Mapping | None):
+        raise InputError("parameters must be a dictionary of names and values")
+    choice = policy_choice(policy) if isinstance(policy, str) else OwnPolicy.of(policy)
+    (chosen,) = policy_fields([choice], _plain(parameters or {}))
     if not isinstance(runs, int | np.integer) or runs < 1:
         raise InputError(f"runs must be a whole number from 1, not {runs!r}")
     digraph, values = from_networkx(graph, "graph"), _array(means, "means")
@@ -68,9 +77,12 @@ def simulate(
     as_given = np.argsort(columns)
     allowed = _allowed(access, (len(agents), len(names)))[np.ix_(np.argsort(rows), as_given)]
     rewards = Rewards.checked({"kind": "bernoulli", "means": values[as_given].tolist()}, "simulate")
-    scenario = assemble("simulate", "simulation", settings, digraph, order, allowed, rewards)
+    scenario = assemble(
+        "simulate", "simulation", settings, digraph, order, allowed, rewards, chosen
+    )
     count_workers([scenario], runs, 1)
     check_memory("the trace", 16 * rounds * len(agents), "Use fewer rounds, or `a2c-ucb simulate`")
+    check_policy(scenario)
     warn_if_starved(scenario)
     choices, paid = np.empty((rounds, len(agents)), np.int64), np.empty((rounds, len(agents)))
 
@@ -78,7 +90,7 @@ def simulate(
         choices[round_ - 1], paid[round_ - 1] = as_given[pulled][rows], np.array(got)[rows]
 
     outcome = play(scenario, range(runs), note)
-    cells = np.ix_(rows, columns)
+    cells, estimates = np.ix_(rows, columns), scenario.player(outcome.state).estimates()
     return Simulation(
         agents=tuple(agents),
         arms=tuple(names),
@@ -86,10 +98,14 @@ def simulate(
         curve_rounds=np.array(curve_rounds(rounds)),
         curves=outcome.curves,
         pulls=outcome.pulls[cells],
-        estimates=outcome.final_policy(scenario).estimates()[:, :, 0][cells],
+        estimates=np.full(allowed.shape, np.nan) if estimates is None else estimates[cells],
         choices=choices,
         rewards=paid,
     )
+
+
+def _plain(values: Mapping[str, object]) -> dict[str, object]:
+    return {str(k): v.item() if isinstance(v, np.generic) else v for k, v in values.items()}
 
 
 def _array(values: ArrayLike, what: str) -> Floats:

@@ -47,6 +47,12 @@ def uniform(keys: Keys) -> Floats:
     return (keys >> 11).view(np.int64).astype(np.float64) * 2.0**-53
 
 
+def normal(keys: Keys) -> Floats:
+    """A standard normal draw for each key, by Box and Muller's method."""
+    radius = np.sqrt(-2 * np.log(1 - uniform(keys)))
+    return radius * np.cos(2 * np.pi * uniform(derive(keys, 0)))  # type: ignore[no-any-return]
+
+
 def beta(keys: Keys, a: Floats, b: Floats) -> Floats:
     """A Beta(a, b) draw for each key, by Cheng's rejection algorithm BA (1978). Flat arrays."""
     draws = np.empty(len(keys))

@@ -1,147 +1,110 @@
-"""A policy: a way of sharing paired with a rule for choosing, for any set of agents and runs.
+"""The class that every policy is written on. docs/own-policy.md teaches it.
 
-An agent's process plays a cohort of one agent and one run; the simulator plays every agent and
-many runs. Rules work entry by entry on arrays of agents × arms × runs, so both get the same bits.
+A policy is written as one agent sees it. Its arrays are agents × arms × runs, with a length of 1
+where an axis does not matter. A process plays one agent and one run, and the simulator all of them;
+arithmetic that goes entry by entry gives both the same bits.
 """
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from .arrays import Flags, Floats, Ints
-from .draws import Purpose, derive, streams, uniform
-from .sharing import Sharing, share_length
+from .declarations import State
+from .sharing import Sharing
+
+if TYPE_CHECKING:
+    from .player import Player
+
+# What a policy may list in `needs`: values that it is then given, and conditions on the scenario.
+VALUES = "alpha", "largest_degree", "second_eigenvalue"
+CONDITIONS = "full_access", "undirected", "all_agents"
 
 
-@dataclass(frozen=True)
-class Cohort:
-    """The agents that a policy object plays, and all that they may know."""
+class Policy:
+    """Declare state, parameters and `sharing` in the class body, and write `scores` and `learn`.
 
+    Round t calls `scores`, pulls the own arm with the top score, and calls `hear` and then `learn`.
+    With `shares_after_pull`, `learn` comes before `hear`.
+    """
+
+    sharing: ClassVar[Sharing | tuple[Sharing, ...]] = ()
+    shares_after_pull: ClassVar[bool] = False
+    needs: ClassVar[str | tuple[str, ...]] = ()
+    # The state that summary.json shows.
+    published: ClassVar[tuple[State, ...]] = ()
+
+    # Every policy is given these.
     network_size: int
-    seed: int
-    alpha: float
-    agents: Ints
+    arm_count: int
+    rounds: int
+    agent: Ints
+    arm: Ints
     access: Flags
     in_degree: Ints
     out_degree: Ints
-    runs: range = range(1)
+    # It is given these if it lists them in `needs`.
+    alpha: float
+    largest_degree: int
+    second_eigenvalue: float
 
+    _player: "Player"
 
-class Policy(ABC):
-    """All that a policy remembers is in `state`, one row for each agent.
+    def start(self) -> None:
+        """Set the state that does not start at 0, and any constants, as plain attributes."""
 
-    A row holds `planes` blocks of arms × runs, then `fixed_length` numbers that are the same in
-    every run. Plane 0 sums rewards and plane 1 counts pulls; each pull is added to them.
-    """
+    def scores(self, t: int) -> Floats:
+        """A score for each arm in round t, counted from 1. This must change no state."""
+        raise NotImplementedError
 
-    sharing: ClassVar[Sharing] = Sharing.NONE
-    planes: ClassVar[int] = 2
-    # Whether a share with a negative number can only be a fault, and is dropped.
-    nonnegative: ClassVar[bool] = False
-    uses_alpha: ClassVar[bool] = False
-    needs_full_access: ClassVar[bool] = False
-    simulator_only: ClassVar[bool] = False
+    def learn(self, t: int, pulled: Floats, reward: Floats) -> None:
+        """Take in the reward. `pulled` is 1 at the pulled arm, and 0 at the others."""
 
-    def __init__(self, cohort: Cohort) -> None:
-        self.cohort = cohort
-        agents, arms = cohort.access.shape
-        self._shape = agents, arms, len(cohort.runs)
-        self._plane_length = arms * len(cohort.runs)
-        width = self.planes * self._plane_length + self.fixed_length(arms)
-        self.state: Floats = np.zeros((agents, width))
-        self.reward_sum, self.pull_count = self.plane(0), self.plane(1)
-        self._flat = self.state.reshape(-1)
-        self._first_cells = np.arange(agents)[:, None] * width + np.arange(len(cohort.runs))
-        allowed = np.broadcast_to(cohort.access[:, :, None], self._shape)
-        self._ceiling = np.where(allowed, np.inf, -np.inf)
-        self._tie_keys = streams(cohort.seed, Purpose.TIE, cohort.agents, cohort.runs)
+    def hear(self, t: int, heard: Sequence[Floats]) -> None:
+        """Take in what sharing gave for each state in `sharing`. By default it replaces that."""
+        for name, value in zip(self._player.blueprint.shared, heard, strict=True):
+            setattr(self, name, value)
 
-    @abstractmethod
-    def scores(self, round_: int) -> Floats:
-        """A new array of agents × arms × runs. The top own arm is pulled; NaN counts as +∞."""
+    def link_weight(self, own_degree: Ints, neighbour_degree: Ints) -> Floats | float:
+        """What `WeightedAverage` gives to an in-neighbour. These are Metropolis weights."""
+        larger: Ints = np.maximum(own_degree, neighbour_degree)
+        return 1 / (1 + larger)
 
-    def message(self) -> Floats:
-        """What each agent (rows) says in this round, before its pull."""
-        return self.state[:, : self.message_length(self._plane_length)]
+    def estimates(self) -> Floats | None:
+        """Each arm's estimated mean, for reports."""
+        return None
 
-    def hear(self, heard: Floats) -> None:  # noqa: B027
-        """Take in the combined messages. This round's pull is added afterwards."""
+    def uniform(self, *, per_arm: bool = True) -> Floats:
+        """Fresh draws from [0, 1): one for each arm, or one for the agent."""
+        return self._player.dice.uniform(per_arm)
 
-    def settle(self) -> None:  # noqa: B027
-        """End the round, now that its pull has been added."""
+    def normal(self, *, per_arm: bool = True) -> Floats:
+        """Fresh standard normal draws: one for each arm, or one for the agent."""
+        return self._player.dice.normal(per_arm)
 
-    def estimates(self) -> Floats:
-        """Each agent's estimate of each arm's mean."""
-        return self.reward_sum / np.maximum(self.pull_count, 1)
+    def beta(self, a: Floats | float, b: Floats | float) -> Floats:
+        """A fresh draw from Beta(a, b) for each own arm, and 0 for the others."""
+        return self._player.dice.beta(a, b)
 
-    def published(self, agent: int) -> dict[str, Floats]:
-        """What the summary shows of an agent's state: values for each arm, or one number."""
-        return {}
+    def sum_over_arms(self, values: Floats | Flags) -> Floats:
+        """Unlike NumPy's `sum`, this adds in one fixed order, whatever the array's shape."""
+        return np.cumsum(self._per_arm(values), axis=1, dtype=np.float64)[:, -1:]
 
-    @classmethod
-    def fixed_length(cls, arms: int) -> int:
-        return 0
+    def max_over_arms(self, values: Floats) -> Floats:
+        return self._per_arm(values).max(axis=1, keepdims=True)  # type: ignore[no-any-return]
 
-    @classmethod
-    def message_length(cls, arms: int) -> int:
-        return 2 * arms
+    def sum_over_agents(self, values: Floats | Flags) -> Floats:
+        """For yardsticks that only the simulator can play, which list "all_agents" in `needs`."""
+        if "all_agents" not in self._player.blueprint.needs:
+            raise ValueError('sum_over_agents is only for a policy with "all_agents" in its needs')
+        everyones = np.broadcast_arrays(values, self.agent)[0]
+        return np.cumsum(everyones, axis=0, dtype=np.float64)[-1:]
 
-    @classmethod
-    def state_length(cls, arms: int) -> int:
-        return cls.planes * arms + cls.fixed_length(arms)
+    def _per_arm(self, values: Floats | Flags) -> Floats:
+        return np.broadcast_arrays(values, self.arm)[0]
 
-    @classmethod
-    def share_length(cls, arms: int, network_size: int) -> int:
-        return share_length(cls.sharing, cls.message_length(arms), network_size)
+    if not TYPE_CHECKING:
 
-    def plane(self, index: int) -> Floats:
-        start = index * self._plane_length
-        return self.state[:, start : start + self._plane_length].reshape(self._shape)
-
-    def fixed(self) -> Floats:
-        return self.state[:, self.planes * self._plane_length :]
-
-    def first_run(self) -> Floats:
-        """The state as a cohort of the first run alone would hold it."""
-        planes = [self.plane(index)[:, :, 0] for index in range(self.planes)]
-        return np.concatenate([*planes, self.fixed()], axis=1)
-
-    def choose(self, round_: int) -> Ints:
-        """The arm that each agent (rows) pulls in each run (columns)."""
-        scores = self._own_scores(round_)
-        top = scores == scores.max(axis=1, keepdims=True)
-        labels = np.arange(self._shape[1], dtype=np.int16)[:, None]
-        arms = np.add.reduce(top * labels, axis=1, dtype=np.int16).astype(np.int64)
-        if np.count_nonzero(top) > arms.size:
-            agents, runs = np.nonzero(top.sum(axis=1, dtype=np.int16) > 1)
-            arms[agents, runs] = self._break_ties(round_, top[agents, :, runs], agents, runs)
-        return arms  # type: ignore[no-any-return]
-
-    def choose_alone(self, round_: int) -> int:
-        """`choose` for one agent and one run, where a list is quicker than an array."""
-        row: list[float] = self._own_scores(round_).ravel().tolist()
-        best = max(row)
-        if row.count(best) == 1:
-            return row.index(best)
-        first = np.zeros(1, np.int64)
-        return int(self._break_ties(round_, np.array([row]) == best, first, first)[0])
-
-    def learn(self, heard: Floats, arms: Ints | int, rewards: Floats | float) -> None:
-        self.hear(heard)
-        cells = arms if isinstance(arms, int) else self._first_cells + arms * self._shape[2]
-        self._flat[cells] += rewards
-        self._flat[cells + self._plane_length] += 1
-        self.settle()
-
-    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-    def _own_scores(self, round_: int) -> Floats:
-        scores = self.scores(round_)
-        # fmin passes over NaN, so this one step bars others' arms and turns 0/0 into +∞.
-        return np.fmin(scores, self._ceiling, out=scores)
-
-    def _break_ties(self, round_: int, tied: Flags, agents: Ints, runs: Ints) -> Ints:
-        rank = np.cumsum(tied, axis=1)
-        draw = uniform(derive(self._tie_keys[agents, runs], round_)) * rank[:, -1]
-        return np.argmax(rank > draw[:, None], axis=1)  # type: ignore[no-any-return]
+        def __setattr__(self, name: str, value: Any) -> None:
+            self._player.assign(name, value)

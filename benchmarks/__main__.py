@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import faults, live, memory, reading, regret, rounds, scale, simulator
+from . import faults, live, memory, reading, regret, release, rounds, scale, simulator
 
 USUAL = {
     "rounds": rounds.strict,
@@ -21,7 +21,12 @@ USUAL = {
     "reading": reading.growth,
     "live": live.speed,
 }
-LONG = {"scale": scale.agents, "memory": memory.long_run, "regret": regret.table}
+LONG = {
+    "scale": scale.agents,
+    "memory": memory.long_run,
+    "regret": regret.table,
+    "release": release.speed,
+}
 
 
 def main() -> None:

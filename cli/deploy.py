@@ -34,6 +34,7 @@ def deploy(
     seed: o.Seed = None,
     policy: o.Policy = None,
     alpha: o.Alpha = None,
+    parameters: o.Parameters = None,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Write one bundle for each role, with fresh keys."""
@@ -45,6 +46,7 @@ def deploy(
     from ..records.ownership import COMPOSE_FILE, STACK_FILE, deployment_in
     from ..records.replacement import Claim
     from ..scenario.load import load
+    from ..simulator.check import check_policy
     from ..studies.inspection import warn_if_starved
     from ..studies.tables import TextTable
     from .display import show_tables
@@ -53,13 +55,14 @@ def deploy(
         raise InputError("--compose runs on one machine, so it takes neither --hosts nor --swarm")
     if build is not None and not compose:
         raise InputError("--build goes with --compose")
-    scenario = load(source, o.settings(rounds, seed, policy, alpha))
+    scenario = load(source, o.settings(rounds, seed, policy, alpha, parameters))
     if scenario.live and (compose or swarm):
         raise InputError(
             "live agents run inside your own programs. Leave out --compose and --swarm"
         )
     roles = roles_of(scenario)
     places = read_hosts(hosts, scenario) if hosts else {}
+    check_policy(scenario)
     warn_if_starved(scenario)
     if not (places or compose or swarm):
         raise_file_limit(len(roles) + 64, "finding free ports")
@@ -100,5 +103,15 @@ def compose_setup(source: o.Source = o.DEFAULT_SCENARIO, timeout: o.Timeout = 60
     """Fill a Compose project's volumes with bundles."""
     from ..launch.compose_setup import set_up
     from ..scenario.load import load
+    from ..scenario.model import Scenario
 
-    set_up(load(source), timeout)
+    if not source.endswith(".json"):
+        set_up(load(source), timeout)
+        return
+    # To bring a project up is to trust the code that `deploy` put beside its scenario.
+    scenario = Scenario.from_bundle(Path(source))
+    if function := scenario.rewards.function_file:
+        scenario = scenario.changed(
+            rewards=scenario.rewards.calling(Path(source).parent / function)
+        )
+    set_up(scenario, timeout)

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, BadParameter, Option
 
 from ..common import limits
+from ..common.errors import InputError
 
 DEFAULT_SCENARIO = "paper-6"
 
@@ -19,14 +20,19 @@ def _finite(seconds: float | None) -> float | None:
 
 SCENARIO = Argument(
     metavar="[SCENARIO]",
-    help="A TOML file, or paper-6 (the default), paper-30, ring-30 or funnel-30.",
+    help="A TOML file, or paper-6 (the default), paper-30, ring-30, funnel-30 or undirected-30.",
     show_default=False,
 )
 Source = Annotated[str, SCENARIO]
 Rounds = Annotated[int | None, Option(help="Override the scenario's rounds.")]
 Seed = Annotated[int | None, Option(help="Override the scenario's seed.")]
 Policy = Annotated[
-    str | None, Option(help="Override the scenario's policy: a2c-ucb, relay-thompson, ucb1, …")
+    str | None,
+    Option(help="Override the scenario's policy: a2c-ucb, relay-thompson, …, or FILE.py:CLASS."),
+]
+Parameters = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Set a parameter of the policy; repeat for each."),
 ]
 Alpha = Annotated[float | None, Option(help="Override the scenario's alpha.")]
 Out = Annotated[
@@ -66,6 +72,17 @@ State = Annotated[
 
 
 def settings(
-    rounds: int | None, seed: int | None, policy: str | None, alpha: float | None
+    rounds: int | None,
+    seed: int | None,
+    policy: str | None,
+    alpha: float | None,
+    assignments: list[str] | None,
 ) -> dict[str, object]:
-    return {"rounds": rounds, "seed": seed, "policy": policy, "alpha": alpha}
+    parameters = {}
+    for text in assignments or ():
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, not '{text}'")
+        parameters[name.strip()] = value
+    given = {"rounds": rounds, "seed": seed, "policy": policy, "alpha": alpha}
+    return {**given, "parameters": parameters}

@@ -44,7 +44,7 @@ def coordinator(
     from . import run
 
     bundle = Bundle.open(folder, "coordinator", bind=bind, timeout=timeout)
-    scenario = Scenario.read(folder / FILE_NAME)
+    scenario = Scenario.from_bundle(folder / FILE_NAME)
     results = Results(out or next_folder(f"deployment-{bundle.manifest.deployment[:8]}"))
     if checkpoint_seconds is None:
         checkpoint_seconds = max(1, len(scenario.agents) / 25)
@@ -55,7 +55,7 @@ def coordinator(
         if logging.getLogger(__name__).isEnabledFor(logging.INFO):
             run.show_results(results, scenario)
         if verify:
-            run.verify(results.path)
+            run.verify(results.path, scenario.copy_in(folder) if scenario.own else None)
 
     _schedule_as_batch()
     report = partial(report_one, results, scenario)

@@ -26,6 +26,7 @@ def run(
     seed: o.Seed = None,
     policy: o.Policy = None,
     alpha: o.Alpha = None,
+    parameters: o.Parameters = None,
     overwrite: o.Overwrite = False,
     timeout: o.Timeout = 120,
     checkpoint_seconds: o.CheckpointSeconds = None,
@@ -35,6 +36,8 @@ def run(
     from ..launch.supervisor import Supervision, check_capacity, supervise
     from ..records.folder import latest_unfinished, results_at
     from ..scenario.load import load
+    from ..scenario.model import Scenario
+    from ..simulator.check import check_policy
     from ..studies.inspection import warn_if_starved
     from .display import progress
 
@@ -45,10 +48,15 @@ def run(
         named = source or stored.stored_scenario()
         if not named or not (stored.unfinished or stored.finished):
             raise InputError(f"{stored.path} holds no run to resume. Leave out --resume")
+        if not source and not (recorded := Scenario.read(Path(named))).playable:
+            recorded.with_policy(policy, stored.path)  # Refuses another file before it is run.
         out, source = stored.path, str(named)
-    scenario = load(source or o.DEFAULT_SCENARIO, o.settings(rounds, seed, policy, alpha))
+    scenario = load(
+        source or o.DEFAULT_SCENARIO, o.settings(rounds, seed, policy, alpha, parameters)
+    )
     scenario.require_rounds()
     check_capacity(scenario)
+    check_policy(scenario)
     warn_if_starved(scenario)
     results = results_at(out, "run")
     pace = ["--window", str(window)]
@@ -93,20 +101,23 @@ def simulate(
     seed: o.Seed = None,
     policy: o.Policy = None,
     alpha: o.Alpha = None,
+    parameters: o.Parameters = None,
     workers: o.Workers = None,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Play the scenario in the centralized simulator."""
     from ..records.folder import results_at
     from ..scenario.load import load
+    from ..simulator.check import check_policy
     from ..simulator.cores import count_workers
     from ..studies.inspection import warn_if_starved
     from ..studies.simulation import simulate_into
     from .display import progress
 
-    scenario = load(source, o.settings(rounds, seed, policy, alpha))
+    scenario = load(source, o.settings(rounds, seed, policy, alpha, parameters))
     scenario.require_rounds()
     workers = count_workers([scenario], runs, workers)
+    check_policy(scenario)
     warn_if_starved(scenario)
     results = results_at(out, "simulation")
     with results.replaced(overwrite) as new, progress(scenario.rounds) as show:
@@ -114,9 +125,15 @@ def simulate(
     show_results(results, scenario)
 
 
-def verify(folder: Annotated[Path, Argument(metavar="DIR", help="A finished run.")]) -> None:
+def verify(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A finished run.")],
+    policy: Annotated[
+        str | None,
+        Option(metavar="FILE.py:CLASS", help="The run's policy, if it is not a built-in one."),
+    ] = None,
+) -> None:
     """Check that a finished run equals the simulator exactly."""
     from ..records.folder import Results
     from ..simulator import verify as checker
 
-    print(checker.verify(Results(folder)))
+    print(checker.verify(Results(folder), policy))

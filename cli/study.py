@@ -13,22 +13,30 @@ def inspect(
     seed: o.Seed = None,
     policy: o.Policy = None,
     alpha: o.Alpha = None,
+    parameters: o.Parameters = None,
 ) -> None:
     """Check a scenario and describe its network."""
     from ..scenario.load import load
+    from ..simulator.check import check_policy
     from ..studies import inspection
     from .display import show_tables
 
-    show_tables(inspection.inspect(load(source, o.settings(rounds, seed, policy, alpha))))
+    scenario = load(source, o.settings(rounds, seed, policy, alpha, parameters))
+    check_policy(scenario)
+    show_tables(inspection.inspect(scenario))
 
 
 def compare(
     source: o.Source = o.DEFAULT_SCENARIO,
     policy: Annotated[
         list[str] | None,
-        Option(help="Repeat for each policy; by default a2c-ucb, ucb1 and relay-thompson."),
+        Option(
+            help="A name or FILE.py:CLASS; repeat for each. By default a2c-ucb, ucb1 and "
+            "relay-thompson."
+        ),
     ] = None,
     alpha: Annotated[list[float] | None, Option(help="Repeat to vary alpha.")] = None,
+    parameters: o.Parameters = None,
     runs: o.Runs = 50,
     out: o.Out = None,
     rounds: o.Rounds = None,
@@ -41,14 +49,14 @@ def compare(
 ) -> None:
     """Simulate several policies on the same reward draws."""
     from ..records.folder import results_at
-    from ..scenario.load import load
+    from ..scenario.load import load_each
     from ..studies import compare as study
     from ..studies.tables import comparison_table
     from .display import show_tables
 
-    policies = policy or ["a2c-ucb", "ucb1", "relay-thompson"]
-    scenario = load(source, o.settings(rounds, seed, policies[0], None))
-    variants = study.contenders(scenario, policies, alpha or [])
+    overrides = o.settings(rounds, seed, None, None, parameters)
+    scenarios = load_each(source, overrides, policy or [], ["a2c-ucb", "ucb1", "relay-thompson"])
+    variants = study.contenders(scenarios, alpha or [])
     results = results_at(out, "comparison")
     with results.replaced(overwrite) as new:
         series = study.compare(variants, runs, workers, scheduler)

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -41,7 +41,7 @@ def _explain(problem: Any) -> str:
     return f"{key}: {text}" if key else text
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path, newest_format: int = 1) -> dict[str, Any]:
     """A JSON file of ours, in a format that this release knows."""
     try:
         data = json.loads(path.read_bytes())
@@ -51,17 +51,19 @@ def read_json(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is damaged: {error}") from None
     if not isinstance(data, dict) or "format" not in data:
         raise InputError(f"{path} is damaged: it states no format")
-    if data["format"] != 1:
+    if data["format"] not in range(1, newest_format + 1):
         raise InputError(f"{path} has format {data['format']}: upgrade a2c-ucb to read it")
     return data
 
 
 class Stored(Record):
-    format: Literal[1] = 1
+    newest_format: ClassVar[int] = 1
+
+    format: int = 1
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        return cls.checked(read_json(path), str(path))
+        return cls.checked(read_json(path, cls.newest_format), str(path))
 
-    def write(self, path: Path) -> None:
-        write_atomically(path, self.model_dump_json().encode() + b"\n")
+    def write(self, path: Path, without: set[str] | None = None) -> None:
+        write_atomically(path, self.model_dump_json(exclude=without).encode() + b"\n")

@@ -4,17 +4,19 @@ The module's name spells out the file's path. So it shadows no library, whatever
 and a process that the user's code spawns can import it by that name, as its pickles ask.
 """
 
+import hashlib
 import importlib
 import logging
 import os
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import spec_from_file_location
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 
 from .errors import InputError
 
@@ -53,20 +55,42 @@ def load_module(path: Path) -> ModuleType:
         sys.path.append(str(path.parent))
     name = _PREFIX + os.fsencode(path).hex()
     sys.modules.pop(name, None)
-    try:
+    with _loading(str(path)):
         importlib.import_module(name)
-    except KeyboardInterrupt:
-        raise
-    except BaseException as error:
-        raise InputError(f"cannot load {path}: {explain(error, path)}") from None
     # Left as an attribute here, its pools and files would outlive their libraries at exit.
     module: ModuleType = globals().pop(name.rpartition(".")[2])
     return module
 
 
-def explain(error: BaseException, path: Path) -> str:
-    """The error, with the last line of the user's file that it passed through."""
-    frames = traceback.extract_tb(error.__traceback__)
-    lines = [frame.lineno for frame in frames if frame.filename == str(path.absolute())]
-    where = f" ({path.name}, line {lines[-1]})" if lines else ""
-    return f"{type(error).__name__}: {error}{where}"
+def run_source(source: bytes, file_name: str) -> ModuleType:
+    """Run code that travels without its folder, and so can import only what is installed."""
+    module = ModuleType(f"{__name__}.source_{hashlib.sha256(source).hexdigest()[:12]}")
+    sys.modules[module.__name__], module.__file__ = module, file_name
+    with _loading(file_name):
+        exec(compile(source, file_name, "exec"), vars(module))
+    return module
+
+
+@contextmanager
+def _loading(file: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
+        raise InputError(f"cannot load {file}: {explain(error, file)}") from None
+
+
+def explain(error: BaseException, *files: str) -> str:
+    """The error, with the last line of the user's files that it passed through."""
+    frames = traceback.walk_tb(error.__traceback__)
+    places = [_place(f.f_code, line) for f, line in frames if f.f_code.co_filename in files]
+    return f"{type(error).__name__}: {error}{''.join(places[-1:])}"
+
+
+def place_of(function: FunctionType) -> str:
+    return _place(function.__code__, function.__code__.co_firstlineno)
+
+
+def _place(code: CodeType, line: int) -> str:
+    return f" ({Path(code.co_filename).name}, line {line})"

@@ -6,6 +6,7 @@ everyone holds. Lost messages need no epoch: whoever sent them sends them again.
 
 import logging
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -57,7 +58,12 @@ class CoordinatorMachine(Machine):
         self._windows = Windows(scenario, recorder, pace.window, pace.checkpoint_seconds)
         self._rounds = scenario.rounds
         self._describe, self._size = describe, len(scenario.agents)
-        self._state_length = scenario.policy_class.state_length(len(scenario.arms))
+        self._decode_state = partial(
+            decode_values,
+            length=scenario.blueprint.state_length(len(scenario.arms)),
+            nonnegative=False,
+            any_size=not scenario.blueprint.built_in,
+        )
         self._roster = Roster(self._size, beat, describe)
         self._run, self._epoch = recorder.attempts.run, recorder.attempts.epoch
         self._playing = False
@@ -117,7 +123,7 @@ class CoordinatorMachine(Machine):
 
     def _on_hello(self, member: int, hello: Hello, now: float) -> list[Send]:
         if hello.state:
-            decode_values(hello.state, self._state_length, nonnegative=False)
+            self._decode_state(hello.state)
         if not 0 <= hello.epoch < 2**62:
             raise Dropped(OUT_OF_RANGE)
         before = self._roster.seats.get(member)
@@ -162,9 +168,7 @@ class CoordinatorMachine(Machine):
         hellos = [seats[agent].hello for agent in range(self._size)]
         if not all(hello.state and self._in_epoch(hello) for hello in hellos):
             return []
-        states = np.stack(
-            [decode_values(h.state, self._state_length, nonnegative=False) for h in hellos]
-        )
+        states = np.stack([self._decode_state(hello.state) for hello in hellos])
         self._recorder.finish(states, self._windows.rate, self._all_dropped())
         self._playing, self._moved_at = False, now
         return [self._order(member, "finish") for member in seats]

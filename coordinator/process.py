@@ -46,7 +46,7 @@ def run_coordinator(
                 network.run(CoordinatorMachine(scenario, recorder, pace, beat, network.describe))
             network.close()
             assert recorder.outcome
-            results.require_clear()
+            results.require_clear(scenario)
             write_report(recorder.outcome)
             figures = recorder.rate, recorder.recoveries, recorder.dropped
             write_summary(results.summary, scenario, recorder.outcome, *figures)

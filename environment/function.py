@@ -32,7 +32,7 @@ class RewardFunction:
         except KeyboardInterrupt:
             raise
         except BaseException as error:  # Such as asyncio's CancelledError.
-            cause = f"raised {explain(error, self._path)}"
+            cause = f"raised {explain(error, str(self._path.absolute()))}"
         else:
             if reward is not None and 0 <= reward <= 1:
                 return reward + 0.0

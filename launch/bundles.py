@@ -102,15 +102,22 @@ def environment_spec(scenario: Scenario, rewards: Rewards) -> environment.Enviro
 
 
 def agent_spec(scenario: Scenario, index: int) -> agent.AgentSpec:
+    senders = scenario.graph.in_neighbours[index]
+    degrees = scenario.graph.in_degree[senders].tolist() if scenario.blueprint.weighs_links else []
     return agent.AgentSpec(
         name=scenario.agents[index],
         index=index,
         network_size=len(scenario.agents),
         arms=scenario.arms,
         own_arms=tuple(np.flatnonzero(scenario.allowed[index]).tolist()),
-        in_neighbours=tuple(scenario.graph.in_neighbours[index].tolist()),
+        in_neighbours=tuple(senders.tolist()),
         out_neighbours=tuple(scenario.graph.out_neighbours[index].tolist()),
         policy=scenario.policy,
+        policy_sha256=scenario.policy_sha256,
+        parameters=scenario.parameters,
+        own=scenario.own,
+        constants=scenario.constants,
+        neighbour_degrees=tuple(degrees),
         alpha=scenario.alpha,
         seed=scenario.seed,
         rounds=scenario.rounds,

@@ -41,7 +41,7 @@ class Supervision:
 def check_capacity(scenario: Scenario) -> None:
     size, graph = len(scenario.agents), scenario.graph
     what = f"running {len(roles_of(scenario)):,} processes of {scenario.policy}"
-    share = 8 * scenario.policy_class.share_length(len(scenario.arms), size)
+    share = 8 * scenario.blueprint.share_length(len(scenario.arms), size)
     needed = (size + 2) * _PROCESS_BYTES + share * (3 * len(scenario.senders) + 4 * size)
     limits.check_memory(what, needed, "Use `simulate`, or `deploy` on several hosts")
     limits.raise_file_limit(descriptors_needed(size + 2, int(graph.out_degree.max()) + 2), what)
@@ -52,7 +52,8 @@ def supervise(scenario: Scenario, results: Results, plan: Supervision, show: Sho
     takeover, opened = Takeover(results, plan.overwrite), False
 
     def cure() -> str:
-        command = f"a2c-ucb run --resume --out {shlex.quote(str(results.path))}"
+        policy = ["--policy", scenario.copy_in(results.path)] if scenario.own else []
+        command = shlex.join(["a2c-ucb", "run", "--resume", "--out", str(results.path), *policy])
         return f". Go on with: {command}" if opened and not takeover.undone else ""
 
     try:

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..bandit.catalogue import copy_name
 from ..common.errors import InputError
 from ..common.storage import locked, make_folder
 from ..scenario.model import FILE_NAME, Scenario
@@ -77,13 +78,14 @@ class Results:
         """Clear the way for a run, and say where the earlier results now are."""
         return self.claim(overwrite, _RUN_NAMES).set_aside()
 
-    def require_clear(self) -> None:
+    def require_clear(self, scenario: Scenario) -> None:
         """Refuse if a run here would write over something of the user's."""
-        Claim(self.path, results_in, _RUN_NAMES).check()
+        source = [copy_name(scenario.own.sha256)] if scenario.own else []
+        Claim(self.path, results_in, _RUN_NAMES).check(source)
 
     def open_run(self, scenario: Scenario) -> None:
         """Start a run that can be resumed, or check that the unfinished one here is the same."""
-        self.require_clear()
+        self.require_clear(scenario)
         make_folder(self.checkpoints)
         self.require_same(scenario)
         if not self._begun_with.exists():

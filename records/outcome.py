@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..bandit.arrays import Floats, Ints
-from ..bandit.policy import Policy
 from ..scenario.model import Scenario
 
 _POINTS = 200
@@ -71,8 +70,3 @@ class Outcome:
     def regret(self) -> tuple[float, float | None]:
         mean, stderr = self.mean_curve()
         return float(mean[-1]), None if stderr is None else float(stderr[-1])
-
-    def final_policy(self, scenario: Scenario) -> Policy:
-        policy = scenario.policy_class(scenario.cohort())
-        policy.state[...] = self.state
-        return policy

@@ -11,6 +11,7 @@ import hashlib
 import re
 from pathlib import Path
 
+from ..bandit.catalogue import copy_name
 from ..common.errors import InputError
 from ..common.names import slug
 from ..common.stored import read_json
@@ -44,12 +45,13 @@ _BEGINNINGS = {
     STACK_FILE: re.escape(YAML_HEADER),
 }
 _RUN, _CHECKPOINT = "run-[0-9a-f]{16}", r"[0-9]{12}\.ckpt"
+_POLICY = r"policy-[0-9a-f]{12}\.py"
 _IN_BUNDLE = (
-    r"(bundle|agent|environment|scenario)\.json|secret\.key"
+    rf"(bundle|agent|environment|scenario)\.json|secret\.key|{_POLICY}"
     rf"|state(/({_RUN}|totals)(/{_CHECKPOINT})?|/{_RUN}\.(sqlite(-wal|-shm)?|finished))?"
 )
 _IN_WORK = (
-    rf"(checkpoints|spent(-[0-9]+)?)(/({_CHECKPOINT}|run\.json|scenario\.json))?"
+    rf"(checkpoints|spent(-[0-9]+)?)(/({_CHECKPOINT}|{_POLICY}|run\.json|scenario\.json))?"
     rf"|roles(/(coordinator|environment|agent-[^/]+)(/({_IN_BUNDLE}))?)?"
 )
 
@@ -63,10 +65,12 @@ def results_in(folder: Path) -> list[Path]:
         rewritten = folder / "trace.csv", folder / "scenario.json"
         found += [path for path in rewritten if _is_file(path) and path not in found]
     if folder / "report.html" in found:
-        figures = [path for name in FIGURES if _is_our_figure(path := folder / name)]
-        return [*found, *figures, folder / "figures", *work]
+        found += [path for name in FIGURES if _is_our_figure(path := folder / name)]
+        found.append(folder / "figures")
     # One file by itself is a copy that the user has made.
-    return found + work if len(found) > 1 or folder / WORK / "checkpoints" in work else work
+    if len(found) < 2 and folder / WORK / "checkpoints" not in work:
+        return work
+    return [*found, *_policy_copies(found), *work]
 
 
 def work_in(folder: Path) -> list[Path]:
@@ -83,7 +87,9 @@ def deployment_in(folder: Path) -> list[Path]:
     if folder / COMPOSE_FILE in found:
         compose, scenario = _text(folder / COMPOSE_FILE), folder / "scenario.json"
         if "/project/scenario.json" in compose and _begins_as_ours(scenario):
-            found += [scenario] * (scenario not in results_in(folder))
+            found += (
+                [] if scenario in results_in(folder) else [scenario, *_policy_copies([scenario])]
+            )
         copy = folder / FUNCTION_COPY
         if _is_file(copy) and copy_note(copy.name, copy.read_bytes()) in compose:
             found.append(copy)
@@ -105,6 +111,17 @@ def holds_files(path: Path) -> bool:
     """Hidden files, such as a file manager's, do not count."""
     inside = (one for one in (path, *path.rglob("*")) if not one.name.startswith("."))
     return any(not one.is_dir() for one in inside)
+
+
+def _policy_copies(files: list[Path]) -> set[Path]:
+    """The sources that these files record, unless they have been edited."""
+    copies = set()
+    for record in (path for path in files if path.suffix == ".json"):
+        for sha256 in re.findall(r'"policy_sha256":\s*"([0-9a-f]{64})"', _text(record, 2**20)):
+            copy = record.with_name(copy_name(sha256))
+            if _is_file(copy) and hashlib.sha256(copy.read_bytes()).hexdigest() == sha256:
+                copies.add(copy)
+    return copies
 
 
 def _is_file(path: Path) -> bool:

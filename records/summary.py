@@ -16,6 +16,7 @@ from ..common.stored import read_json
 from ..scenario.model import Scenario
 from .outcome import Outcome
 
+SUMMARY_FORMAT = 2
 _AGENTS = b',\n  "agents": {'
 
 
@@ -26,7 +27,7 @@ def regret_entry(scenario: Scenario, outcome: Outcome) -> dict[str, float | None
 
 def agent_entries(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each agent's name and its part of the summary, for the first run."""
-    policy, gaps = outcome.final_policy(scenario), scenario.gaps
+    policy, gaps = scenario.player(outcome.state), scenario.gaps
     for i, name in enumerate(scenario.agents):
         own = np.flatnonzero(scenario.allowed[i])
         pulls = outcome.pulls[i, own]
@@ -51,9 +52,10 @@ def write_summary(
     path: Path, scenario: Scenario, outcome: Outcome, rate: float, recoveries: int, dropped: int
 ) -> None:
     head = {
-        "format": 1,
+        "format": SUMMARY_FORMAT if scenario.stamp else 1,
         "scenario": scenario.name,
         "policy": scenario.policy,
+        **scenario.stamp,
         "alpha": scenario.alpha,
         "rounds": scenario.rounds,
         "seed": scenario.seed,
@@ -84,4 +86,4 @@ def read_summary_head(path: Path, agents: int) -> dict[str, Any]:
     try:
         return dict(json.loads(b"".join(head) + b'"agents": {' + listed + b"}}"))
     except ValueError:
-        return read_json(path)
+        return read_json(path, SUMMARY_FORMAT)

@@ -1,10 +1,12 @@
 """From a TOML file or a built-in name to a checked scenario."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from ..bandit.arrays import Flags
+from ..bandit.catalogue import OwnPolicy
 from ..common import limits
 from ..common.errors import InputError, suggest
 from ..common.names import as_name, natural_order
@@ -15,6 +17,7 @@ from ..topologies.graph_files import graph_format, read_graph
 from ..topologies.source import NetworkSource
 from ..topologies.table_files import read_table
 from .access import check_access, read_access
+from .choice import Choice, policy_choice, policy_fields
 from .measurements import read_measurements
 from .model import Rewards, Scenario, Settings, access_rows
 from .schema import RewardSource, ScenarioFile
@@ -29,10 +32,51 @@ def builtin_names() -> list[str]:
     return sorted(path.stem for path in _BUILTIN.glob("*.toml"))
 
 
-def load(source: str, overrides: Mapping[str, object] | None = None) -> Scenario:
-    """`overrides` holds settings from the command line; None means not given."""
-    given = {key: value for key, value in (overrides or {}).items() if value is not None}
+def load(source: str, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """`overrides` holds settings and `parameters` from the command line; None means not given."""
+    policy = (overrides or {}).get("policy")
+    return load_each(source, overrides or {}, [] if policy is None else [policy])[0]
+
+
+def load_each(
+    source: str, overrides: Mapping[str, Any], policies: Sequence[str], rivals: Sequence[str] = ()
+) -> list[Scenario]:
+    """The scenario under each of the policies.
+
+    If there are none it is under its own policy, or else under `rivals`, if those are given. A
+    user's own policy that a TOML file names is then the first of them.
+    """
+    given = {key: value for key, value in overrides.items() if value is not None}
+    parameters = given.pop("parameters", {})
     Settings.checked(given, "the options")
+    given.pop("policy", None)
+    choices = [policy_choice(name) for name in policies]
+    path = _find(source)
+    if path.suffix == ".json":
+        stored = _stored(path)
+        choices = [_as_recorded(one, stored) for one in choices or rivals]
+        choices = choices or [stored.with_policy(None, path.parent).policy]
+        fields = policy_fields(choices, parameters, stored.parameters)
+        return [stored.changed(**given, **one) for one in fields]
+    data = read_toml(path) | given
+    file = ScenarioFile.checked(data, source)
+    if file.rewards.kind == "live" and "policy" not in data:
+        file = file.model_copy(update={"policy": "relay-thompson"})
+    if choices or (rivals and ":" not in file.policy):
+        first, *others = policy_fields(choices or rivals, parameters, file.parameters)
+    else:
+        choices = [policy_choice(file.policy, path.parent), *rivals]
+        first, *others = policy_fields(choices, file.parameters | parameters)
+    graph = _network(file.network, file.seed, path)
+    listed_arms, rewards = _rewards(file.rewards, path)
+    check_size(len(graph.agents), len(listed_arms))
+    allowed = read_access(file.access, path, graph.agents, listed_arms)
+    arms = natural_order(listed_arms)
+    scenario = assemble(source, path.stem, file, graph, arms, allowed, rewards, first)
+    return [scenario, *(scenario.changed(**one) for one in others)]
+
+
+def _find(source: str) -> Path:
     path = Path(source)
     if source in builtin_names() and not path.is_file():
         path = _BUILTIN / f"{source}.toml"
@@ -41,20 +85,36 @@ def load(source: str, overrides: Mapping[str, object] | None = None) -> Scenario
             f"'{source}' is neither a file nor a built-in scenario: "
             f"{suggest(source, builtin_names())}"
         )
-    if path.suffix == ".json":
-        stored = Scenario.read(path)
-        if function := stored.rewards.function_file:
-            given["rewards"] = stored.rewards.calling((path.parent / function).resolve())
-        return stored.changed(**given)
-    data = read_toml(path) | given
-    file = ScenarioFile.checked(data, source)
-    if file.rewards.kind == "live" and "policy" not in data:
-        file = file.model_copy(update={"policy": "relay-thompson"})
-    graph = _network(file.network, file.seed, path)
-    listed_arms, rewards = _rewards(file.rewards, path)
-    check_size(len(graph.agents), len(listed_arms))
-    allowed = read_access(file.access, path, graph.agents, listed_arms)
-    return assemble(source, path.stem, file, graph, natural_order(listed_arms), allowed, rewards)
+    return path
+
+
+def _stored(path: Path) -> Scenario:
+    stored = Scenario.read(path)
+    if (function := stored.rewards.function_file) is None:
+        return stored
+    file = (path.parent / function).resolve()
+    results = _results_holding(path)
+    # Results may be a stranger's. Our own name the user's file, in full, wherever that is.
+    if results and (file.is_relative_to(results) or not Path(function).is_absolute()):
+        raise InputError(
+            f"{path} would run {file}, and code in a results folder is run only if you name it. "
+            "Give a TOML scenario that names it as its reward function"
+        )
+    return stored.changed(rewards=stored.rewards.calling(file))
+
+
+def _results_holding(path: Path) -> Path | None:
+    folder = path.parent.resolve()
+    if folder.parent.name == "in-progress":
+        return folder.parent.parent
+    signs = "summary.json", "comparison.json", "trace.csv", "in-progress"
+    return folder if any((folder / name).exists() for name in signs) else None
+
+
+def _as_recorded(choice: Choice, stored: Scenario) -> Choice:
+    return (
+        stored.adopted(choice) if isinstance(choice, OwnPolicy) and stored.is_of(choice) else choice
+    )
 
 
 def check_size(agents: int, arms: int) -> None:
@@ -70,7 +130,9 @@ def assemble(
     arms: tuple[str, ...],
     allowed: Flags,
     rewards: Rewards,
+    policy: Mapping[str, Any],
 ) -> Scenario:
+    """`policy` is one of those that `policy_fields` gives."""
     check_access(allowed, graph.agents, arms, where)
     fields = {key: getattr(settings, key) for key in Settings.model_fields} | {
         "name": name,
@@ -80,9 +142,10 @@ def assemble(
         "receivers": graph.receivers.tolist(),
         "access": access_rows(allowed),
         "rewards": rewards,
+        **policy,
     }
     scenario = Scenario.checked(fields, where)
-    if scenario.alpha <= 1 and scenario.policy_class.uses_alpha:
+    if scenario.alpha <= 1 and "alpha" in scenario.blueprint.needs:
         log.warning("alpha is %g, and the paper's guarantee needs alpha > 1", scenario.alpha)
     return scenario
 

@@ -11,11 +11,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..bandit.arrays import Flags, Floats, from_bytes, to_bytes
-from ..bandit.policies import policy_named, policy_names
-from ..bandit.policy import Cohort, Policy
+from ..bandit.catalogue import PolicyRecord, check_policy_name
+from ..bandit.player import Cohort, Player
 from ..common import limits
-from ..common.errors import InputError, some, suggest
+from ..common.errors import InputError, some
 from ..common.stored import Record, Stored
+from ..topologies.diagnostics import metropolis_eigenvalue
 from ..topologies.digraph import Digraph
 
 FILE_NAME = "scenario.json"
@@ -34,10 +35,7 @@ class Settings(Record):
     @model_validator(mode="after")
     def _in_range(self) -> Self:
         limits.check_limit("rounds", self.rounds, limits.ROUNDS)
-        if self.policy not in policy_names():
-            raise ValueError(
-                f"unknown policy '{self.policy}': {suggest(self.policy, policy_names())}"
-            )
+        check_policy_name(self.policy)
         return self
 
 
@@ -87,7 +85,7 @@ def access_matrix(rows: Sequence[str]) -> Flags:
     return np.equal(digits.reshape(len(rows), -1), ord("1"))
 
 
-class Scenario(Settings, Stored):
+class Scenario(PolicyRecord, Settings, Stored):
     name: str
     agents: tuple[str, ...]
     arms: tuple[str, ...]
@@ -106,26 +104,34 @@ class Scenario(Settings, Stored):
             or len(self.rewards.means or self.arms) != len(self.arms)
         ):
             raise ValueError("its agents, arms, edges and access do not fit together")
-        if self.policy_class.needs_full_access:
-            barred = [a for a, row in zip(self.agents, self.access, strict=True) if "0" in row]
-            if barred:
-                raise ValueError(
-                    f"{self.policy} needs every agent to have access to every arm, and these do "
-                    f"not: {some(barred)}. Choose another policy"
-                )
         if self.live and self.policy != "relay-thompson":
             raise ValueError(
                 f"{self.policy} needs rounds, and live agents have none. Use relay-thompson"
             )
+        if self.playable:
+            self._check_needs(self.blueprint.needs)
         return self
+
+    def _check_needs(self, needs: frozenset[str]) -> None:
+        lacks = []
+        barred = [a for a, row in zip(self.agents, self.access, strict=True) if "0" in row]
+        if "full_access" in needs and barred:
+            lacks.append(
+                f"every agent to have access to every arm, and these do not: {some(barred)}"
+            )
+        if needs & {"undirected", "second_eigenvalue"} and (edges := self.graph.one_way_edges()):
+            lacks.append(
+                f"an undirected graph, and these links go one way: {some(edges, most=3)} "
+                "(undirected = true in [network] makes each go both ways)"
+            )
+        if lacks:
+            raise ValueError(
+                f"{self.policy} needs {'; and it needs '.join(lacks)}. Choose another policy"
+            )
 
     @property
     def live(self) -> bool:
         return self.rewards.kind == "live"
-
-    @property
-    def policy_class(self) -> type[Policy]:
-        return policy_named(self.policy)
 
     @cached_property
     def graph(self) -> Digraph:
@@ -157,24 +163,46 @@ class Scenario(Settings, Stored):
         best = self.own_means.max(axis=1)
         return float(self.rounds * (best.max() - best).sum())
 
-    def cohort(self, runs: range = range(1)) -> Cohort:
-        size, graph = len(self.agents), self.graph
-        degrees = graph.in_degree, graph.out_degree
-        return Cohort(size, self.seed, self.alpha, np.arange(size), self.allowed, *degrees, runs)
+    @cached_property
+    def constants(self) -> dict[str, int | float]:
+        """Those constants of the graph that the policy asks for."""
+        found: dict[str, int | float] = {}
+        if "largest_degree" in self.blueprint.needs:
+            found["largest_degree"] = int(self.graph.in_degree.max())
+        if "second_eigenvalue" in self.blueprint.needs:
+            found["second_eigenvalue"] = metropolis_eigenvalue(self.graph)
+        return found
 
-    def changed(self, **settings: object) -> "Scenario":
-        """A checked copy with those settings replaced that are not None."""
-        given = {key: value for key, value in settings.items() if value is not None}
-        fields = {key: getattr(self, key) for key in Scenario.model_fields}
-        return Scenario.checked(fields | given, self.name)
+    def cohort(self, runs: range = range(1)) -> Cohort:
+        return Cohort(
+            network_size=len(self.agents),
+            rounds=self.rounds,
+            seed=self.seed,
+            given=self.given({"alpha": self.alpha, **self.constants}),
+            agents=np.arange(len(self.agents)),
+            access=self.allowed,
+            in_degree=self.graph.in_degree,
+            out_degree=self.graph.out_degree,
+            runs=runs,
+        )
+
+    def player(self, state: Floats) -> Player:
+        """The policy for every agent in one run, in this state."""
+        player = Player(self.blueprint, self.cohort())
+        player.restore(state)
+        return player
+
+    def changed(self, **fields: object) -> "Scenario":
+        return self.replacing(self.name, **fields)
 
     def differences(self, other: "Scenario") -> list[str]:
         """What would make the two runs differ. A reward function may be mended in between."""
-        found = [
-            f"{key} was {getattr(self, key)} and is now {getattr(other, key)}"
-            for key in Settings.model_fields
-            if getattr(self, key) != getattr(other, key)
-        ]
+        ours, theirs = (
+            {"rounds": s.rounds, "seed": s.seed, "policy": s.identity, "alpha": s.alpha}
+            | {"[parameters]": s.parameters}
+            for s in (self, other)
+        )
+        found = [f"{k} was {ours[k]} and is now {theirs[k]}" for k in ours if ours[k] != theirs[k]]
         free = {"function_file", "call_timeout"}
         parts = {
             "network": [(s.agents, s.senders, s.receivers) for s in (self, other)],

@@ -69,6 +69,7 @@ class ScenarioFile(Settings):
     network: NetworkSource
     rewards: RewardSource
     access: Any = None
+    parameters: dict[str, Any] = Field(default_factory=dict)
 
     @field_validator("access")
     @classmethod

@@ -1,19 +1,19 @@
 """Playing a range of runs. A run's result does not depend on which others it is played with."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from ..bandit.arrays import Floats, Ints
+from ..bandit.arrays import Floats, Ints, Keys
 from ..bandit.draws import Purpose, derive, streams
-from ..bandit.sharing import Sharing
+from ..bandit.player import Mix, Player
 from ..common.limits import check_memory
 from ..environment.function import RewardFunction
 from ..environment.laws import law_of
 from ..records.outcome import Outcome, Tally
 from ..scenario.model import Scenario
 from ..topologies.diagnostics import diameter
-from .mixing import mixer_for
 
 # From the round and the arms pulled (agents × runs), to their rewards.
 Draw = Callable[[int, Ints], Floats]
@@ -26,19 +26,18 @@ _BATCH_CELLS = 24_000
 
 def memory_needed(scenario: Scenario) -> int:
     """Bytes for one batch. Raises InputError before any costly step if they are not there."""
-    policy, (agents, arms) = scenario.policy_class, scenario.allowed.shape
+    policy, (agents, arms) = scenario.blueprint, scenario.allowed.shape
     runs = max(1, _BATCH_CELLS // (agents * arms))
     what = f"{scenario.policy} with {agents:,} agents and {arms:,} arms"
     cure = "Use fewer agents or arms, or a policy with a smaller state, such as a2c-ucb"
-    needed: int = 8 * agents * runs * (4 * policy.state_length(arms) + 12 * arms)
-    if policy.sharing is Sharing.SUM_AND_MAX:
-        needed += 8 * len(scenario.senders) * arms * runs
-    if policy.sharing is Sharing.RELAY:
-        needed += 72 * agents**2
-        check_memory(what, needed, cure)
-        needed += 8 * diameter(scenario.graph, 200)[0] * agents * policy.message_length(arms) * runs
-    check_memory(what, needed, cure)
-    return needed
+    floats: int = agents * runs * (4 * policy.state_length(arms) + 12 * arms)
+    for part in policy.parts:
+        length, edges = policy.message_length(part, arms) * runs, len(scenario.senders)
+        floats += part.network_floats(
+            length, agents, edges, lambda: diameter(scenario.graph, 200)[0]
+        )
+    check_memory(what, 8 * floats, cure)
+    return 8 * floats
 
 
 def play(
@@ -50,7 +49,7 @@ def play(
     batches = -(-len(runs) // max(1, _BATCH_CELLS // scenario.allowed.size))
     outcome = None
     for batch in split(runs, batches):
-        part = _play_batch(scenario, batch, draw or _seeded(scenario, batch), observe)
+        part = _play_batch(scenario, batch, draw or seeded_rewards(scenario, batch), observe)
         outcome, observe = Outcome.joined([outcome, part]) if outcome else part, None
     assert outcome
     return outcome
@@ -62,22 +61,39 @@ def split(runs: range, parts: int) -> list[range]:
 
 
 def _play_batch(scenario: Scenario, runs: range, draw: Draw, observe: Observer | None) -> Outcome:
-    policy = scenario.policy_class(scenario.cohort(runs))
-    mix, tally = mixer_for(policy.sharing, scenario.graph), Tally(scenario, len(runs))
+    player = Player(scenario.blueprint, scenario.cohort(runs))
+    mix, tally = network_mixer(player, scenario), Tally(scenario, len(runs))
     for round_ in range(1, scenario.rounds + 1):
-        arms = policy.choose(round_)
+        arms = player.choose(round_)
         rewards = draw(round_, arms)
-        policy.learn(mix(round_, policy.message()), arms, rewards)
+        player.update(round_, arms, rewards, mix)
         tally.add(round_, arms)
         if observe:
             observe(round_, arms[:, 0].tolist(), rewards[:, 0].tolist())
-    return Outcome.of(tally, policy.first_run())
+    return Outcome.of(tally, player.state())
 
 
-def _seeded(scenario: Scenario, runs: range) -> Draw:
+def network_mixer(player: Player, scenario: Scenario) -> Mix:
+    parts = player.blueprint.parts
+    mixers = [part.in_network(scenario.graph, player.link_weights) for part in parts]
+
+    def mix(round_: int, messages: Sequence[Floats]) -> list[Floats]:
+        return [mixer(round_, rows) for mixer, rows in zip(mixers, messages, strict=True)]
+
+    return mix
+
+
+def seeded_rewards(scenario: Scenario, runs: range) -> Draw:
     law = law_of(scenario.rewards)
     keys = streams(scenario.seed, Purpose.REWARD, np.arange(len(scenario.agents)), runs)
-    return lambda round_, arms: law(derive(keys, round_), arms)
+    # Many rounds' keys are made at once, as NumPy is slow on few numbers.
+    block = max(1, _BATCH_CELLS // keys.size)
+
+    @lru_cache(maxsize=1)
+    def keys_of(number: int) -> Keys:
+        return derive(keys, np.arange(number * block, (number + 1) * block)[:, None, None])
+
+    return lambda round_, arms: law(keys_of(round_ // block)[round_ % block], arms)
 
 
 def _calling(function: RewardFunction) -> Draw:

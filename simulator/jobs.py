@@ -6,18 +6,21 @@ import msgpack
 import numpy as np
 
 from ..bandit.arrays import from_bytes, to_bytes
+from ..bandit.catalogue import OwnPolicy
 from ..records.outcome import Outcome
 from ..scenario.model import Scenario
 from .engine import play
 
 
 def pack_job(scenario: Scenario, runs: range) -> bytes:
-    return msgpack.packb([scenario.model_dump_json(), runs.start, runs.stop])  # type: ignore[no-any-return]
+    own = scenario.own and (scenario.own.file_name, scenario.own.class_name, scenario.own.source)
+    return msgpack.packb([scenario.model_dump_json(), own, runs.start, runs.stop])  # type: ignore[no-any-return]
 
 
 def play_job(job: bytes) -> bytes:
-    text, start, stop = msgpack.unpackb(job)
-    outcome = play(Scenario.checked(json.loads(text), "the job"), range(start, stop))
+    text, own, start, stop = msgpack.unpackb(job)
+    scenario = Scenario.checked(json.loads(text) | {"own": own and OwnPolicy(*own)}, "the job")
+    outcome = play(scenario, range(start, stop))
     arrays = outcome.curves, outcome.all_pulls, outcome.pulls, outcome.state
     return msgpack.packb([(a.shape, to_bytes(a.astype(np.float64))) for a in arrays])  # type: ignore[no-any-return]
 

@@ -12,20 +12,23 @@ from ..common.errors import InputError, RunError
 from ..common.stored import read_json
 from ..records.folder import Results
 from ..records.outcome import Outcome
-from ..records.summary import agent_entries, regret_entry
+from ..records.summary import SUMMARY_FORMAT, agent_entries, regret_entry
 from ..records.trace import HEADER, TraceFormat
 from ..scenario.model import Scenario
 from .engine import Draw, Observer, memory_needed, play
 
 
-def verify(results: Results) -> str:
-    """What was found equal. Raises RunError at the first difference."""
+def verify(results: Results, policy: str | None = None) -> str:
+    """What was found equal. Raises RunError at the first difference.
+
+    A user's own policy is run only if `policy` names it, as the folder may be a stranger's.
+    """
     if not results.scenario.exists():
         raise InputError(f"{results.path} holds no run: it has no {results.scenario.name}")
     for path in (results.summary, results.trace):
         if not path.exists():
             raise RunError(f"{results.path} holds no finished run: it has no {path.name}")
-    scenario = Scenario.read(results.scenario)
+    scenario = Scenario.read(results.scenario).with_policy(policy, results.path)
     memory_needed(scenario)
     with ExitStack() as files:
         trace = files.enter_context(results.trace.open("rb"))
@@ -82,10 +85,10 @@ def _as_recorded(rows: Iterator[list[str]]) -> Draw:
 
 
 def _check_summary(results: Results, scenario: Scenario, outcome: Outcome) -> None:
-    summary = read_json(results.summary)
+    summary = read_json(results.summary, SUMMARY_FORMAT)
     expected: dict[str, object] = {
         k: getattr(scenario, k) for k in ("policy", "rounds", "seed", "alpha")
-    }
+    } | scenario.stamp
     if summary.get("runs") == 1:
         expected["regret"] = regret_entry(scenario, outcome)
     for key, value in expected.items():

@@ -32,6 +32,8 @@ def cluster(address: str) -> Iterator[tuple[int, Callable[[list[bytes]], list[by
             time.sleep(0.2)
         try:
             return [future.result(timeout=_PATIENCE) for future in futures]
+        except InputError:  # A mistake in a user's policy, or a library that the worker lacks.
+            raise
         except Exception as error:  # Whatever a worker raised is raised here.
             raise RunError(
                 f"a Dask worker failed: {type(error).__name__}: {error}. "

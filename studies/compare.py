@@ -8,8 +8,9 @@ from ..common.errors import InputError
 from ..common.storage import write_atomically
 from ..records.folder import Results
 from ..records.outcome import Outcome
-from ..records.summary import regret_entry
+from ..records.summary import SUMMARY_FORMAT, regret_entry
 from ..scenario.model import Scenario
+from ..simulator.check import check_policy
 from ..simulator.cores import count_workers, worker_pool
 from ..simulator.engine import play, split
 from ..simulator.jobs import pack_job, play_job, unpack_outcome
@@ -18,19 +19,20 @@ from .report import write_report
 from .series import Series
 
 
-def contenders(
-    scenario: Scenario, policies: Sequence[str], alphas: Sequence[float]
-) -> dict[str, Scenario]:
-    """A scenario for each policy, and for each alpha where the policy has one, by label."""
-    scenario.require_rounds()
-    if scenario.gaps is None:
-        raise InputError(f"{scenario.name}: comparing needs regret, so give means in [rewards]")
+def contenders(scenarios: Sequence[Scenario], alphas: Sequence[float] = ()) -> dict[str, Scenario]:
+    """Each policy's scenario, and one for each alpha where the policy has one, by label."""
+    scenarios[0].require_rounds()
+    if scenarios[0].gaps is None:
+        raise InputError(f"{scenarios[0].name}: comparing needs regret, so give means in [rewards]")
     found = {}
-    for policy in policies:
+    for scenario in scenarios:
+        check_policy(scenario)
+        label = scenario.policy
+        if any(s.policy == label and s.identity != scenario.identity for s in scenarios):
+            label += f" {scenario.policy_sha256:.6}"  # Two versions of one file.
+        varied = len(alphas) > 1 and "alpha" in scenario.blueprint.needs
         for alpha in alphas or [scenario.alpha]:
-            variant = scenario.changed(policy=policy, alpha=alpha)
-            varied = len(alphas) > 1 and variant.policy_class.uses_alpha
-            found[f"{policy} alpha={alpha:g}" if varied else policy] = variant
+            found[f"{label} alpha={alpha:g}" if varied else label] = scenario.changed(alpha=alpha)
     return found
 
 
@@ -66,9 +68,11 @@ def _gathered(answers: Sequence[bytes], parts: int) -> list[Outcome]:
 def write_comparison(results: Results, series: Sequence[Series]) -> None:
     first = series[0]
     first.scenario.write(results.scenario)
+    for one in series[1:]:
+        one.scenario.write_source(results.path)
     write_report(results.path, series)
     content = {
-        "format": 1,
+        "format": SUMMARY_FORMAT if any(one.scenario.stamp for one in series) else 1,
         "scenario": first.scenario.name,
         "rounds": first.scenario.rounds,
         "seed": first.scenario.seed,
@@ -76,6 +80,7 @@ def write_comparison(results: Results, series: Sequence[Series]) -> None:
         "policies": {
             one.label: {
                 "policy": one.scenario.policy,
+                **one.scenario.stamp,
                 "alpha": one.scenario.alpha,
                 "regret": regret_entry(one.scenario, one.outcome),
                 "ratio": one.ratio_to(first),

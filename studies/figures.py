@@ -187,7 +187,9 @@ def estimates(series: Sequence[Series]) -> Figure:
     step = -(-len(rows) // _MOST_DOTS)
     rows, arms = rows[::step], arms[::step]
     for i, one in enumerate(series):
-        values = one.outcome.final_policy(one.scenario).estimates()[rows, arms, 0]
+        if one.estimates is None:
+            continue
+        values = one.estimates[rows, arms]
         places = arms - 0.35 + 0.7 * (i + (rows + 0.5) / len(scenario.agents)) / len(series)
         colour = _COLOURS[i % len(_COLOURS)]
         axes.plot(places, values, "o", color=colour, markersize=3.5, alpha=0.7, label=one.label)

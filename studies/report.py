@@ -34,7 +34,9 @@ def write_report(folder: Path, series: Sequence[Series]) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         drawn = {"regret": figures.regret(series)} if known else {}
         drawn["network"] = figures.network(scenario)
-        drawn |= {"agents": figures.agents(series), "estimates": figures.estimates(series)}
+        drawn["agents"] = figures.agents(series)
+        if any(one.estimates is not None for one in series):
+            drawn["estimates"] = figures.estimates(series)
         shown = [
             (_save(f, folder / "figures" / name), _CAPTIONS[name]) for name, f in drawn.items()
         ]

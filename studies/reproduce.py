@@ -10,7 +10,7 @@ from ..records.folder import Results
 from ..records.outcome import curve_rounds
 from ..records.ownership import RESULT_FILES, results_in
 from ..records.replacement import Claim
-from ..scenario.load import load
+from ..scenario.load import load_each
 from .compare import compare, contenders, write_comparison
 from .report import write_page
 from .series import Series
@@ -43,15 +43,17 @@ def claim(results: Results, overwrite: bool) -> Claim:
 
 
 def reproduce(results: Results, workers: int | None, **settings: object) -> list[TextTable]:
-    scenarios = {name: load(name, settings) for name in EXPERIMENTS}
+    scenarios = {
+        name: load_each(name, settings, [rival, "a2c-ucb"]) for name, rival in EXPERIMENTS.items()
+    }
     folders = {name: Results(results.path / name) for name in EXPERIMENTS}
     for folder in folders.values():
         make_folder(folder.path)
     found = {}
-    for name, rival in EXPERIMENTS.items():
-        found[name] = compare(contenders(scenarios[name], [rival, "a2c-ucb"], []), RUNS, workers)
+    for name in EXPERIMENTS:
+        found[name] = compare(contenders(scenarios[name]), RUNS, workers)
         write_comparison(folders[name], found[name])
-    unbalanced = compare(contenders(load("funnel-30", settings), ["a2c-ucb"], []), 10, workers)
+    unbalanced = compare(contenders(load_each("funnel-30", settings, ["a2c-ucb"])), 10, workers)
     claims = [
         _beats("A2C-UCB beats UCB1 without communication", found["paper-6"]),
         _beats("A2C-UCB beats Dec-UCB with 30 agents and full access", found["paper-30"]),

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from a2c_ucb.bandit.catalogue import policy_names
 from a2c_ucb.bandit.draws import Purpose, beta, derive, streams, uniform
-from a2c_ucb.bandit.policies import policy_names
 from a2c_ucb.environment.laws import law_of
 from a2c_ucb.records.outcome import Outcome
 from a2c_ucb.scenario.load import load
@@ -27,7 +27,7 @@ def final(scenario):
     rows = []
     outcome = play(scenario, range(1), lambda _, arms, rewards: rows.append((arms, rewards)))
     arms, rewards = map(np.array, zip(*rows, strict=True))
-    return outcome.final_policy(scenario), arms, rewards
+    return scenario.player(outcome.state).policy, arms, rewards
 
 
 @settings(max_examples=40)
@@ -37,10 +37,10 @@ def test_push_sum_preserves_its_sums(seed):
     policy, arms, rewards = final(scenario)
     count = len(scenario.arms)
     for ours, true in (
-        (policy.reward_sum, np.bincount(arms.ravel(), rewards.ravel(), count)),
-        (policy.pull_count, np.bincount(arms.ravel(), minlength=count)),
-        (policy.access_mass, scenario.allowed.sum(axis=0)),
-        (policy.weight, [len(scenario.agents)]),
+        (policy.s_hat, np.bincount(arms.ravel(), rewards.ravel(), count)),
+        (policy.n_hat, np.bincount(arms.ravel(), minlength=count)),
+        (policy.u_hat, scenario.allowed.sum(axis=0)),
+        (policy.y_hat, [len(scenario.agents)]),
     ):
         np.testing.assert_allclose(ours.sum(axis=0)[:, 0], true, rtol=1e-12)
 
@@ -50,7 +50,7 @@ def test_push_sum_preserves_its_sums(seed):
 def test_the_estimate_of_g_converges_to_the_true_count(seed):
     scenario = random_scenario(seed, rounds=400, kind="bernoulli")
     policy, _, _ = final(scenario)
-    for estimate in (len(scenario.agents) * policy.access_mass / policy.weight)[:, :, 0]:
+    for estimate in (len(scenario.agents) * policy.u_hat / policy.y_hat)[:, :, 0]:
         np.testing.assert_allclose(estimate, scenario.allowed.sum(axis=0), rtol=1e-9)
 
 
@@ -79,7 +79,7 @@ def test_a_relayed_pull_is_known_d_hops_away_after_d_rounds():
     scenario = load("ring-30", {"policy": "relay-thompson", "rounds": 40})
     policy, arms, _ = final(scenario)
     known = np.concatenate([arms[: 40 - (0 - origin) % 30, origin] for origin in range(30)])
-    assert (policy.pull_count + policy.plane(3))[0, :, 0].tolist() == np.bincount(known).tolist()
+    assert (policy.n + policy.others_n)[0, :, 0].tolist() == np.bincount(known).tolist()
 
 
 def test_ties_favour_no_arm():
@@ -122,6 +122,6 @@ def test_a_weight_that_underflows_yields_no_nan(tmp_path):
     edges += [[i, 2] for i in range(3, size + 1)]
     scenario = load(str(write_scenario(tmp_path, f"edges = {edges}", rounds=1200)))
     policy, arms, _ = final(scenario)
-    assert policy.weight.min() == 0
-    assert np.isfinite(policy.state).all() and np.isfinite(policy.scores(1201)).all()
+    assert policy.y_hat.min() == 0
+    assert np.isfinite(policy._player.state()).all() and np.isfinite(policy.scores(1201)).all()
     assert set(arms.ravel()) == {0, 1, 2}

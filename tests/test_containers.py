@@ -130,10 +130,11 @@ def test_a_compose_file_for_any_scenario(compose_in, image, cli, processes, tmp_
     source = write_scenario(
         tmp_path, 'edges = [["Zoë/1", "$B"], ["$B", "Zoë/1"]]', rewards, rounds=99
     )
-    assert cli("deploy", source, "--compose", "--image", image).code == 0
+    policy = f"{ROOT / 'examples/own_policy.py'}:EpsilonGreedy"
+    assert cli("deploy", source, "--compose", "--image", image, "--policy", policy).code == 0
     compose = compose_in(tmp_path / "fleet")
     processes.start(*compose[1:], "up", program=compose[0]).ends_with(0, "verified")
-    assert_equals_simulator(tmp_path / "fleet/results", source)
+    assert_equals_simulator(tmp_path / "fleet/results", source, policy=policy)
 
 
 SLOW_UNTIL_MENDED = """

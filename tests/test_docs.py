@@ -7,13 +7,10 @@ from typing import get_args
 import pytest
 import typer
 
-from a2c_ucb.bandit import policies
 from a2c_ucb.cli.app import app
 from a2c_ucb.wire.messages import PROTOCOL, Message
 
 from .helpers import ROOT
-from .scenarios import random_scenario
-from .world import World
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -75,10 +72,13 @@ def test_the_two_live_agents(cli, processes, tmp_path):
         assert eu > us and eu + us >= 100
 
 
-def test_a_policy_is_one_file(tmp_path, monkeypatch):
-    (tmp_path / "relay_ucb.py").write_text(blocks("docs/policies.md", "python")[0])
-    monkeypatch.setattr(policies, "__path__", [*policies.__path__, str(tmp_path)])
-    world = World(random_scenario(1, "relay-ucb", most_agents=4, rounds=30), tmp_path / "world")
-    world.at(1.5, world.crash, 0)
-    world.finish_and_check()
-    assert world.recorder.recoveries == 1
+def test_the_page_on_own_policies_shows_the_example_and_its_code_plays(cli, tmp_path):
+    example, *others = blocks("docs/own-policy.md", "python")
+    whole = (ROOT / "examples/own_policy.py").read_text()
+    assert whole.endswith(example) and len(whole.splitlines()) < 40
+    cell = {}
+    for block in (example, *others):
+        exec(block, cell)
+    assert cell["result"].regret.shape == (20,)
+    (tmp_path / "all.py").write_text(example + others[0])
+    assert cli("inspect", "--policy", "all.py:RelayUcb").code == 0

@@ -1,13 +1,24 @@
+import shutil
 import subprocess
 import sys
 import zipfile
 
 from packaging.requirements import Requirement
 
-from .helpers import PAIR, ROOT, assert_equals_simulator, fresh_checkout, write_scenario
+from .helpers import (
+    ROOT,
+    assert_equals_simulator,
+    fresh_checkout,
+    roles_under,
+    throttled_scenario,
+    unthrottle,
+    wait_for_round,
+)
 
 
-def test_the_wheel_is_whole_and_runs_beside_a_users_own_modules(processes, tmp_path, monkeypatch):
+def test_the_wheel_is_whole_and_runs_an_own_policy_beside_a_users_own_modules(
+    processes, tmp_path, monkeypatch
+):
     source = fresh_checkout(tmp_path / "source")
     wanted = {
         f"a2c_ucb/{path.relative_to(source)}"
@@ -28,9 +39,17 @@ def test_the_wheel_is_whole_and_runs_beside_a_users_own_modules(processes, tmp_p
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
     where = [sys.executable, "-c", "import a2c_ucb.cli as cli; print(cli.__file__)"]
     assert subprocess.check_output(where, text=True).startswith(str(tmp_path / "site"))
-    scenario = write_scenario(tmp_path, PAIR, rounds=20)
-    processes.start("run", scenario, "--out", "out").ends_with(0)
-    assert_equals_simulator(tmp_path / "out", scenario)
+    scenario, out = throttled_scenario(tmp_path), tmp_path / "out"
+    policy = f"{shutil.copy(source / 'examples/own_policy.py', tmp_path)}:EpsilonGreedy"
+    run = processes.start("run", scenario, "--policy", policy, "--out", out)
+    wait_for_round(out, 60)
+    agent = roles_under(out)["agent-1"]
+    assert not any("scipy/" in mapped.path for mapped in agent.memory_maps())
+    agent.kill()
+    unthrottle(tmp_path)
+    run.ends_with(0)
+    assert assert_equals_simulator(out, scenario, policy=policy)["recoveries"] == 1
+    processes.start("verify", out, "--policy", policy).ends_with(0, "verified")
 
 
 def test_help_and_agents_load_nothing_heavy():
@@ -39,7 +58,7 @@ def test_help_and_agents_load_nothing_heavy():
         return set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
 
     assert not loaded("a2c_ucb.cli.app") & {"numpy", "pydantic", "zmq"}
-    assert not loaded("a2c_ucb.cli.app, a2c_ucb.agent.process") & {
+    assert not loaded("a2c_ucb.cli.app, a2c_ucb.agent.process, a2c_ucb.policies.dducb") & {
         "networkx",
         "matplotlib",
         "scipy",

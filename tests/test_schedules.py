@@ -8,6 +8,7 @@ from collections import Counter
 import pytest
 
 from a2c_ucb.agent.machine import AgentMachine
+from a2c_ucb.bandit.exchange import Exchange
 from a2c_ucb.environment.journal import Journal
 from a2c_ucb.records.trace import TraceWriter
 from a2c_ucb.wire.messages import Report
@@ -58,10 +59,6 @@ def test_every_schedule_ends_equal_to_the_simulator(first, tmp_path, monkeypatch
         assert seen[fault] >= 10, fault
 
 
-def forget_the_relay_table(agent):
-    return {"policy": agent.policy.state}
-
-
 def append_without_rewinding(trace, length=0, checksum=0, rewind=TraceWriter.rewind):
     if not trace.length:
         rewind(trace, length, checksum)
@@ -75,7 +72,7 @@ def journal_in_memory(journal, statement, *values, run=Journal._run, **options):
 @pytest.mark.parametrize(
     ("owner", "method", "broken", "symptom"),
     [
-        (AgentMachine, "_memory", forget_the_relay_table, "differs"),
+        (Exchange, "restore", lambda *_: None, "differs"),
         (TraceWriter, "rewind", append_without_rewinding, "the trace differs"),
         (AgentMachine, "resend", lambda _: [], "stuck"),
         (Journal, "_run", journal_in_memory, "made again"),

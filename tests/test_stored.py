@@ -290,6 +290,6 @@ def test_live_totals_have_faded_by_their_age_and_the_time_since_they_were_saved(
 
 def test_a_newer_format_is_refused(cli, tmp_path):
     path = shutil.copytree(STORED / "a2c-ucb", tmp_path / "newer") / "scenario.json"
-    path.write_text(path.read_text().replace('"format":1', '"format":2'))
+    path.write_text(path.read_text().replace('"format":1', '"format":99'))
     result = cli("verify", "newer")
-    assert result.code == 2 and "format 2: upgrade" in result.err
+    assert result.code == 2 and "format 99: upgrade" in result.err

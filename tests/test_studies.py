@@ -2,6 +2,7 @@ import csv
 import json
 import math
 import re
+import shutil
 import signal
 import sys
 from pathlib import Path
@@ -18,7 +19,7 @@ from a2c_ucb.studies.inspection import theorem_bounds
 from a2c_ucb.topologies import diagnostics
 from a2c_ucb.topologies.generators import generate
 
-from .helpers import free_ports, wait_until
+from .helpers import ROOT, free_ports, wait_until
 
 COMPARE = "compare", "--policy", "ucb1", "--policy", "a2c-ucb", "--policy", "relay-thompson"
 
@@ -82,7 +83,11 @@ def test_compare_gives_the_same_numbers_however_the_work_is_split(processes, cli
     for _ in range(2):
         options = "--host", "127.0.0.1", "--nthreads", 2, "--no-nanny", *local
         processes.start("worker", address, *options, program=dask)
-    common = *COMPARE, "--alpha", 1.5, "--alpha", 3, "--runs", 7, "--rounds", 150
+    # No worker could find this file by its name.
+    (tmp_path / "code").mkdir()
+    own = f"{shutil.copy(ROOT / 'examples/own_policy.py', 'code')}:EpsilonGreedy"
+    common = *COMPARE, "--policy", own, "--set", "c=2"
+    common += "--alpha", 1.5, "--alpha", 3, "--runs", 7, "--rounds", 150
     splits = {"one": ["--workers", 1], "two": ["--workers", 2], "dask": ["--scheduler", address]}
     for name, options in splits.items():
         result = cli(*common, "--out", name, *options)
@@ -90,7 +95,12 @@ def test_compare_gives_the_same_numbers_however_the_work_is_split(processes, cli
     for file in ("comparison.json", "curves.csv"):
         assert len({(tmp_path / name / file).read_bytes() for name in splits}) == 1
     policies = json.loads((tmp_path / "dask/comparison.json").read_text())["policies"]
-    assert list(policies)[2:] == ["a2c-ucb alpha=1.5", "a2c-ucb alpha=3", "relay-thompson"]
+    assert list(policies)[2:] == [
+        "a2c-ucb alpha=1.5",
+        "a2c-ucb alpha=3",
+        "relay-thompson",
+        "own_policy.py:EpsilonGreedy",
+    ]
     alone = play(load("paper-6", {"rounds": 150, "alpha": 3.0}), range(7)).curves[:, -1]
     ours, first = policies["a2c-ucb alpha=3"], policies["ucb1 alpha=1.5"]
     assert ours["regret"] == pytest.approx(

@@ -1,14 +1,16 @@
-"""How well push-sum mixes on a digraph. P is column-stochastic, with senders in columns."""
+"""How well a graph mixes. P is push-sum's column-stochastic matrix, with senders in columns."""
 
 from typing import Any
 
 import numpy as np
 
 from ..bandit.arrays import Floats
+from ..common.limits import check_limit
 from .digraph import Digraph
 
 # Past this many agents, what needs a dense N × N matrix is left out.
 DENSE_AGENTS = 1000
+_EIGENVALUE_AGENTS = 5000
 _WORK = 2e9
 
 
@@ -38,6 +40,17 @@ def perron_weights(graph: Digraph, most_steps: int = 200_000) -> tuple[Floats, b
 def mixing_rate(graph: Digraph) -> float:
     """ρ, the second largest modulus among P's eigenvalues: disagreement shrinks like ρᵗ."""
     return float(np.sort(np.abs(np.linalg.eigvals(weight_matrix(graph).toarray())))[-2])
+
+
+def metropolis_eigenvalue(graph: Digraph) -> float:
+    """λ, the second largest modulus among the eigenvalues of an undirected graph's Metropolis W."""
+    size, degree = len(graph.agents), graph.in_degree
+    check_limit("agents, for a policy that needs the second eigenvalue", size, _EIGENVALUE_AGENTS)
+    matrix, ends = np.zeros((size, size)), (graph.senders, graph.receivers)
+    matrix[ends] = 1 / (1 + np.maximum(degree[graph.senders], degree[graph.receivers]))
+    np.fill_diagonal(matrix, 1 - matrix.sum(axis=1))
+    # Rounding hides the last bits, which differ between processors and would change a trace.
+    return round(float(np.sort(np.abs(np.linalg.eigvalsh(matrix)))[-2]), 9)
 
 
 def tracking_constant(graph: Digraph, perron: Floats, rate: float) -> float:

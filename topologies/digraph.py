@@ -39,6 +39,14 @@ class Digraph:
         by_receiver = np.argsort(self.receivers, kind="stable")
         return np.split(self.senders[by_receiver], np.cumsum(self.in_degree)[:-1])
 
+    def one_way_edges(self) -> list[str]:
+        size = len(self.agents)
+        answered = np.isin(
+            self.senders * size + self.receivers, self.receivers * size + self.senders
+        )
+        ends = zip(self.senders[~answered], self.receivers[~answered], strict=True)
+        return [f"{self.agents[sender]} → {self.agents[receiver]}" for sender, receiver in ends]
+
     def adjacency(self) -> Any:
         """A sparse matrix with senders in rows."""
         from scipy.sparse import csr_array

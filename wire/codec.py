@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, Literal, get_args, get_origin
 
 import msgpack
+import numpy as np
 
 from ..bandit.arrays import Floats, from_bytes
 from .messages import MISSHAPEN, OUT_OF_RANGE, PROTOCOL, Dropped, Message
@@ -75,10 +76,15 @@ def decode(data: bytes, sender: int, limit: int) -> Message:
     return tuple.__new__(shape.kind, items[3:])  # type: ignore[no-any-return]
 
 
-def decode_values(data: bytes, length: int, *, nonnegative: bool) -> Floats:
-    """An array that no sum of ours can turn into NaN or infinity."""
+def decode_values(data: bytes, length: int, *, nonnegative: bool, any_size: bool = False) -> Floats:
+    """An array that no sum of ours can turn into NaN or infinity.
+
+    With `any_size` it need only be finite, since the scale of a user's policy is not known.
+    """
     if len(data) != 8 * length:
         raise Dropped(MISSHAPEN)
-    if data[7::8].translate(None, _POSITIVE if nonnegative else _EITHER_SIGN):
+    values = from_bytes(data)
+    unusual = data[7::8].translate(None, _POSITIVE if nonnegative else _EITHER_SIGN)
+    if unusual and not (any_size and np.isfinite(values).all()):
         raise Dropped(OUT_OF_RANGE)
-    return from_bytes(data)
+    return values

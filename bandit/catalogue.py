@@ -1,0 +1,210 @@
+"""Which policy is played: a built-in one by its name, or a user's own.
+
+A stored record holds only the name and hash of a user's policy. So reading one never runs code:
+that takes an `OwnPolicy`, which comes from the user's naming a file or starting a bundle.
+"""
+
+import hashlib
+import importlib
+import pkgutil
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import Field, InstanceOf, model_validator
+
+from ..common.errors import InputError, some, suggest
+from ..common.storage import write_atomically
+from ..common.stored import Stored
+from ..common.user_code import run_source
+from .blueprint import Blueprint
+from .declarations import Value
+from .policy import Policy
+
+# Found by name, since they are written on the public interface and so sit above this layer.
+_BUILT_IN = "a2c_ucb.policies"
+
+
+@cache
+def policy_names() -> list[str]:
+    modules = pkgutil.iter_modules(importlib.import_module(_BUILT_IN).__path__)
+    return sorted(module.name.replace("_", "-") for module in modules)
+
+
+@cache
+def built_in(name: str) -> Blueprint:
+    """`relay-thompson` is the class RelayThompson in relay_thompson.py."""
+    module = importlib.import_module(f"{_BUILT_IN}.{name.replace('-', '_')}")
+    return Blueprint(getattr(module, "".join(map(str.capitalize, name.split("-")))))
+
+
+def check_policy_name(name: str) -> None:
+    if ":" not in name and name not in policy_names():
+        own = name.endswith(".py") or "/" in name
+        cure = (
+            "give a policy of your own as FILE.py:CLASS" if own else suggest(name, policy_names())
+        )
+        raise InputError(f"unknown policy '{name}': {cure}")
+
+
+def copy_name(sha256: str) -> str:
+    """The name under which a policy's source is kept. No file of the user's will have it."""
+    return f"policy-{sha256[:12]}.py"
+
+
+@dataclass(frozen=True)
+class OwnPolicy:
+    """A user's policy. Its source is run when it is first needed."""
+
+    file_name: str
+    class_name: str
+    source: bytes
+    # In place of source, from the Python API.
+    defined: type[Policy] | None = None
+
+    @classmethod
+    def read(cls, name: str, folder: Path = Path()) -> Self:
+        """From FILE.py:CLASS."""
+        file, _, class_name = name.rpartition(":")
+        if not file or not class_name.isidentifier():
+            raise InputError(f"'{name}' is not a policy of your own, which is FILE.py:CLASS")
+        try:
+            return cls(Path(file).name, class_name, (folder / file).read_bytes())
+        except OSError as error:
+            raise InputError(f"cannot read the policy {folder / file}: {error.strerror}") from None
+
+    @classmethod
+    def of(cls, policy: object) -> Self:
+        if not (isinstance(policy, type) and issubclass(policy, Policy)):
+            raise InputError(f"a policy is a name or a subclass of Policy, not {policy!r:.60}")
+        return cls(policy.__module__, policy.__name__, b"", policy)
+
+    @property
+    def name(self) -> str:
+        return f"{self.file_name}:{self.class_name}"
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.source).hexdigest()
+
+    @cached_property
+    def blueprint(self) -> Blueprint:
+        if self.defined:
+            return Blueprint(self.defined)
+        found = {
+            name: one
+            for name, one in vars(run_source(self.source, self.file_name)).items()
+            if isinstance(one, type) and issubclass(one, Policy) and one is not Policy
+        }
+        if self.class_name not in found:
+            raise InputError(
+                f"{self.file_name} has no subclass of a2c_ucb.api.Policy named "
+                f"'{self.class_name}'. It has {some(found) or 'none'}"
+            )
+        return Blueprint(found[self.class_name])
+
+
+class PolicyRecord(Stored):
+    """The part of a stored file that says which policy is played."""
+
+    newest_format = 2
+    format_2_keys: ClassVar[set[str]] = {"policy_sha256", "parameters"}
+
+    policy: str = "a2c-ucb"
+    policy_sha256: Annotated[str, Field(pattern="^[0-9a-f]{64}$")] | None = None
+    # Every one of the policy's, so that a later change of a default changes no stored run.
+    parameters: dict[str, Value] = Field(default_factory=dict)
+    own: InstanceOf[OwnPolicy] | None = Field(None, exclude=True)
+
+    @model_validator(mode="after")
+    def _names_a_policy(self) -> Self:
+        check_policy_name(self.policy)
+        if (":" in self.policy) != (self.policy_sha256 is not None):
+            raise ValueError("a policy of your own, and no other, has a policy_sha256")
+        if self.playable:
+            declared = self.blueprint.parameters
+            if declared.keys() != self.parameters.keys():
+                raise ValueError(f"the parameters of {self.policy} are: {some(declared) or 'none'}")
+            for name, value in self.parameters.items():
+                declared[name].checked(value)
+        return self
+
+    @property
+    def playable(self) -> bool:
+        return self.own is not None or self.policy_sha256 is None
+
+    @property
+    def blueprint(self) -> Blueprint:
+        if not self.playable:
+            raise self.unnamed(Path())
+        return self.own.blueprint if self.own else built_in(self.policy)
+
+    @property
+    def identity(self) -> str:
+        """What tells two policies apart. A user's file may be renamed."""
+        if self.policy_sha256 is None:
+            return self.policy
+        return f"{self.policy.rpartition(':')[2]} in a file with the SHA-256 {self.policy_sha256}"
+
+    @property
+    def stamp(self) -> dict[str, object]:
+        """What a summary says of the policy beyond its name. Those keys are format 2's."""
+        keys = "policy_sha256", "parameters"
+        return {key: value for key in keys if (value := getattr(self, key))}
+
+    def given(self, values: Mapping[str, object]) -> dict[str, object]:
+        """What the policy is given: its parameters, and those of the values that it needs."""
+        declared, needs = self.blueprint.parameters, self.blueprint.needs
+        parameters = {key: declared[key].checked(value) for key, value in self.parameters.items()}
+        return {key: value for key, value in values.items() if key in needs} | parameters
+
+    def copy_in(self, folder: Path) -> str:
+        """FILE.py:CLASS for the copy of the source that is kept beside this record."""
+        return f"{folder / copy_name(str(self.policy_sha256))}:{self.policy.rpartition(':')[2]}"
+
+    def unnamed(self, folder: Path) -> InputError:
+        return InputError(
+            f"the policy {self.policy} is code, which is run only if you name it. Give your file "
+            f"with --policy, or read the stored copy and then give --policy {self.copy_in(folder)}"
+        )
+
+    def is_of(self, own: OwnPolicy) -> bool:
+        return (own.sha256, own.class_name) == (self.policy_sha256, self.policy.rpartition(":")[2])
+
+    def with_policy(self, name: str | None, folder: Path) -> Self:
+        """This record from `folder`, made playable by the user's naming of its very policy."""
+        if name is None or (self.playable and name == self.policy):
+            if not self.playable:
+                raise self.unnamed(folder)
+            return self
+        if self.playable or not self.is_of(own := OwnPolicy.read(name)):
+            raise InputError(f"{name} differs from the recorded policy, which is {self.identity}")
+        return self.replacing(own=self.adopted(own))
+
+    def adopted(self, own: OwnPolicy) -> OwnPolicy:
+        """A copy of the recorded policy, under the name of its original."""
+        return replace(own, file_name=self.policy.rpartition(":")[0])
+
+    def replacing(self, where: str = "the policy", **fields: Any) -> Self:
+        """A checked copy."""
+        kept = {key: getattr(self, key) for key in type(self).model_fields}
+        return self.checked(kept | fields, where)
+
+    @classmethod
+    def from_bundle(cls, path: Path) -> Self:
+        """To start a role on a bundle is to trust the code in it."""
+        record = cls.read(path)
+        return record.with_policy(None if record.playable else record.copy_in(path.parent), Path())
+
+    def write(self, path: Path, without: set[str] | None = None) -> None:
+        """As format 1 wherever that is enough, so that the first release can still read it."""
+        newer = any(getattr(self, key) for key in self.format_2_keys)
+        record = self.model_copy(update={"format": 2 if newer else 1})
+        Stored.write(record, path, without if newer else self.format_2_keys)
+        self.write_source(path.parent)
+
+    def write_source(self, folder: Path) -> None:
+        if self.own:
+            write_atomically(folder / copy_name(self.own.sha256), self.own.source)

@@ -1,0 +1,269 @@
+"""Playing a policy for a cohort of agents and runs: its state, its choices and its mistakes."""
+
+import contextvars
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Flags, Floats, Ints
+from .blueprint import Blueprint
+from .dice import Dice
+from .draws import Purpose, derive, streams, uniform
+from .layout import Layout
+from .policy import Policy
+
+# From the round and each way of sharing's messages, to what is heard in each.
+Mix = Callable[[int, Sequence[Floats]], Sequence[Floats]]
+# Sums of numbers below this are still finite.
+_LARGEST = 1e300
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The agents that a player plays, and all that they may know."""
+
+    network_size: int
+    rounds: int
+    seed: int
+    # The policy's parameters, and the values that it needs.
+    given: Mapping[str, Any]
+    agents: Ints
+    access: Flags
+    in_degree: Ints
+    out_degree: Ints
+    runs: range = range(1)
+
+
+class Player:
+    def __init__(self, blueprint: Blueprint, cohort: Cohort) -> None:
+        self.blueprint, self.cohort = blueprint, cohort
+        (agents, arms), runs = cohort.access.shape, len(cohort.runs)
+        self.dice = Dice(cohort.seed, cohort.agents, cohort.access, cohort.runs)
+        self._strict, self._method = not blueprint.built_in, "start"
+        self._shape = agents, arms, runs
+        self._shapes = {
+            name: (agents, state.length(arms), 1 if state.deterministic else runs)
+            for name, state in blueprint.state.items()
+        }
+        self._messages = [
+            Layout({state.name: self._shapes[state.name] for state in part.state})
+            for part in blueprint.parts
+        ]
+        self._ceiling = None
+        if not cohort.access.all():
+            self._ceiling = np.where(cohort.access, np.inf, -np.inf)[:, :, None].repeat(
+                runs, axis=2
+            )
+        self._labels = np.arange(arms, dtype=np.int16)[:, None].repeat(runs, axis=1)
+        self._own_arms: list[int] = np.flatnonzero(cohort.access[0]).tolist()
+        self._tie_keys = streams(cohort.seed, Purpose.TIE, cohort.agents, cohort.runs)
+        self._first_cells = np.arange(agents)[:, None] * arms * runs + np.arange(runs)
+
+        self.policy = blueprint.policy()
+        # The policy's attributes, past its guard on setting them.
+        self._values: dict[str, Any] = vars(self.policy)
+        self._values.update(cohort.given, _player=self, **_surroundings(cohort))
+        self._given = set(self._values)
+        self._values.update({name: np.zeros(shape) for name, shape in self._shapes.items()})
+        # Formulas divide by counts of 0, and then choose another branch for those arms.
+        self._quiet = contextvars.copy_context()
+        self._quiet.run(np.seterr, all="ignore")
+        self._call("start", 0)
+
+    # The state
+
+    def state(self) -> Floats:
+        """The first run's state, with a row for each agent, as checkpoints and results hold it."""
+        return np.concatenate([self._values[name][:, :, 0] for name in self._shapes], axis=1)
+
+    def restore(self, state: Floats) -> None:
+        """From what `state` gave, for a cohort of one run."""
+        self._values.update(Layout(self._shapes).split(np.array(state, ndmin=2)))
+
+    def assign(self, name: str, value: Any) -> None:
+        """What setting an attribute of the policy does."""
+        if name not in self._shapes:
+            if name in self._given:
+                raise AttributeError(f"`{name}` is given to the policy, which must not change it")
+            if self._method != "start":
+                raise AttributeError(
+                    f"`{name}` is hidden state, which a checkpoint would lose. Declare it in the "
+                    "class, as PerArm() or PerAgent(). Only `start` may set constants"
+                )
+            self._values[name] = value
+            return
+        if self._method not in ("learn", "hear", "start"):
+            raise AttributeError("state may change only in `start`, `learn` and `hear`")
+        if value is not self._values[name]:
+            # A new array, so that no other name for the old or the new value changes with it.
+            array = np.empty(self._shapes[name])
+            array[...] = self._fitting(value, array.shape, name) if self._strict else value
+            self._values[name] = array
+        if self._strict and (problem := self._not_finite(name)):
+            raise ValueError(problem)
+
+    # A round
+
+    def scores(self, t: int) -> Floats:
+        scores = self._call("scores", t, t)
+        if type(scores) is np.ndarray and scores.shape == self._shape and scores.dtype == float:
+            return scores
+        return self._for_each_arm(scores, "scores")
+
+    def choose(self, t: int) -> Ints:
+        """The arm that each agent (rows) pulls in each run (columns)."""
+        scores = self.scores(t)
+        if self._strict and np.isnan(scores[self.cohort.access]).any():
+            raise self._nan_score(t)
+        if self._ceiling is not None:
+            scores = np.fmin(scores, self._ceiling)  # This bars others' arms, even if they are NaN.
+        top = scores == scores.max(axis=1, keepdims=True)
+        # Adding up the numbers of the top arms is several times quicker than argmax on this axis.
+        arms: Ints = np.add.reduce(top * self._labels, axis=1, dtype=np.int16).astype(np.int64)
+        if np.count_nonzero(top) > arms.size:
+            agents, runs = np.nonzero(top.sum(axis=1, dtype=np.int16) > 1)
+            tied = top[agents, :, runs] & self.cohort.access[agents]
+            arms[agents, runs] = self._break_ties(t, tied, agents, runs)
+        return arms
+
+    def choose_alone(self, t: int) -> int:
+        """`choose` for one agent and one run, where a list is quicker than an array."""
+        if len(self._own_arms) == 1 and not self._strict:
+            return self._own_arms[0]
+        row = self.scores(t).ravel().tolist()
+        own = [row[arm] for arm in self._own_arms]
+        if self._strict and np.isnan(own).any():
+            raise self._nan_score(t)
+        best = max(own)
+        if own.count(best) == 1:
+            return self._own_arms[own.index(best)]
+        first = np.zeros(1, np.int64)
+        return self._own_arms[int(self._break_ties(t, np.array([own]) == best, first, first)[0])]
+
+    def update(self, t: int, arms: Ints, rewards: Floats, mix: Mix) -> None:
+        """The rest of the round. An agent's process takes these steps as its messages come."""
+        if self.policy.shares_after_pull:
+            self.learn(t, arms, rewards)
+        self.hear(t, mix(t, self.messages()))
+        if not self.policy.shares_after_pull:
+            self.learn(t, arms, rewards)
+
+    def learn(self, t: int, arms: Ints | int, rewards: Floats | float) -> None:
+        """Arms and rewards are agents × runs, or plain numbers for one agent and one run."""
+        pulled = np.zeros(self._shape)
+        if isinstance(arms, int):
+            pulled[0, arms, 0] = 1
+            reward = np.array(rewards, np.float64, ndmin=3)
+        else:
+            pulled.reshape(-1)[self._first_cells + arms * self._shape[2]] = 1
+            reward = np.array(rewards)[:, None, :]
+        self._call("learn", t, t, pulled, reward)
+
+    def messages(self) -> list[Floats]:
+        """For each way of sharing, its state side by side, with a row for each agent."""
+        return [layout.join(self._values) for layout in self._messages]
+
+    def hear(self, t: int, combined: Sequence[Floats]) -> None:
+        """Take what each way of sharing has made of the messages. The arrays become ours."""
+        heard: dict[str, Floats] = {}
+        for layout, rows in zip(self._messages, combined, strict=True):
+            heard |= layout.split(rows)
+        if type(self.policy).hear is Policy.hear:
+            self._values.update(heard)  # What that method does, without its copies.
+        else:
+            self._call("hear", t, t, list(heard.values()))
+
+    def link_weights(self, own_degree: Ints, neighbour_degree: Ints) -> Floats:
+        weights = self._call("link_weight", 0, own_degree, neighbour_degree)
+        if np.shape(weights) not in ((), own_degree.shape) or not np.isfinite(weights).all():
+            raise self.blueprint.mistake("a link's weight must be one finite number", "link_weight")
+        return np.broadcast_to(np.asarray(weights, np.float64), own_degree.shape)
+
+    # Results
+
+    def estimates(self) -> Floats | None:
+        """Agents × arms in the first run, if the policy makes any."""
+        estimates = self._call("estimates", 0)
+        return None if estimates is None else self._for_each_arm(estimates, "estimates")[:, :, 0]
+
+    def published(self, agent: int) -> dict[str, Floats]:
+        return {
+            state.name: self._values[state.name][agent, slice(None) if state.per_arm else 0, 0]
+            for state in self.blueprint.published
+        }
+
+    def _call(self, method: str, t: int, *arguments: object) -> Any:
+        self._method = method
+        self.dice.enter(method, t)
+        try:
+            result = self._quiet.run(getattr(self.policy, method), *arguments)
+        except (KeyboardInterrupt, MemoryError):
+            raise
+        except BaseException as error:
+            raise self.blueprint.failure(error, method, t) from error
+        if self._strict and method in ("learn", "hear", "start"):
+            # Writing into an array, as in self.s[...] = x, passes `assign` by.
+            for problem in filter(None, map(self._not_finite, self._shapes)):
+                raise self.blueprint.mistake(f"in round {t}, {problem}", method)
+        return result
+
+    def _fitting(self, value: Any, shape: tuple[int, ...], name: str) -> Floats:
+        array = np.asarray(value)
+        if array.dtype.kind not in "biuf":
+            raise TypeError(f"`{name}` must be made of numbers, not {value!r:.40}")
+        # NumPy would line any shorter shape up with the runs.
+        fits = array.ndim == 3 and all(array.shape[i] in (1, shape[i]) for i in range(3))
+        if array.ndim and not fits:
+            state = self.blueprint.state.get(name)
+            hint = ". It is deterministic, so no pull or draw may affect it"
+            raise ValueError(
+                f"`{name}` has the wrong shape: {array.shape}, where agents × arms × runs is "
+                f"{shape}{hint if state and state.deterministic else ''}"
+            )
+        return array
+
+    def _for_each_arm(self, value: Any, method: str) -> Floats:
+        try:
+            array = self._fitting(value, self._shape, method)
+            if array.shape[1:2] != self._shape[1:2]:
+                raise ValueError(f"`{method}` has the wrong shape: it needs a number for each arm")
+        except (TypeError, ValueError) as error:
+            raise self.blueprint.mistake(str(error), method) from None
+        return np.broadcast_to(array.astype(np.float64), self._shape)
+
+    def _not_finite(self, name: str) -> str:
+        if (size := np.abs(self._values[name]).max()) < _LARGEST:
+            return ""
+        return f"`{name}` is not finite, or is past {_LARGEST:g}: it holds {size}"
+
+    def _nan_score(self, t: int) -> Exception:
+        return self.blueprint.mistake(
+            f"in round {t}, a score is NaN, which is not finite. If an untried arm gives 0/0, "
+            "return np.where(count > 0, score, np.inf)"
+        )
+
+    def _break_ties(self, t: int, tied: Flags, agents: Ints, runs: Ints) -> Ints:
+        rank = np.cumsum(tied, axis=1)
+        draw = uniform(derive(self._tie_keys[agents, runs], t)) * rank[:, -1]
+        return np.argmax(rank > draw[:, None], axis=1)  # type: ignore[no-any-return]
+
+
+def _surroundings(cohort: Cohort) -> dict[str, Any]:
+    """What every policy is given. The arrays are views that cannot be written to."""
+    arms = cohort.access.shape[1]
+    arrays = {
+        "agent": cohort.agents[:, None, None],
+        "arm": np.arange(arms)[None, :, None],
+        "access": cohort.access[:, :, None],
+        "in_degree": cohort.in_degree[:, None, None],
+        "out_degree": cohort.out_degree[:, None, None],
+    }
+    for array in arrays.values():
+        array.flags.writeable = False
+    return {
+        "network_size": cohort.network_size,
+        "arm_count": arms,
+        "rounds": cohort.rounds,
+    } | arrays

@@ -1,0 +1,28 @@
+"""Thompson sampling on every agent's totals, relayed hop by hop."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from a2c_ucb.api import Floats, PerArm, Policy, Relay
+
+
+class RelayThompson(Policy):
+    s, n = PerArm(), PerArm()
+    others_s, others_n = PerArm(), PerArm()
+
+    sharing = Relay(s, n)
+
+    def scores(self, t: int) -> Floats:
+        s, n = self.s + self.others_s, self.n + self.others_n
+        return self.beta(1 + s, 1 + n - s)
+
+    def hear(self, t: int, heard: Sequence[Floats]) -> None:
+        self.others_s, self.others_n = heard
+
+    def learn(self, t: int, pulled: Floats, reward: Floats) -> None:
+        self.s += pulled * reward
+        self.n += pulled
+
+    def estimates(self) -> Floats:
+        return (self.s + self.others_s) / np.maximum(self.n + self.others_n, 1.0)

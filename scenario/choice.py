@@ -1,0 +1,51 @@
+"""From the policies that a user names, and the parameters that they set, to a scenario's fields."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..bandit.catalogue import OwnPolicy, built_in, check_policy_name
+from ..common.errors import InputError, some, suggest
+
+log = logging.getLogger(__name__)
+
+Choice = str | OwnPolicy
+
+
+def policy_choice(name: str, folder: Path = Path()) -> Choice:
+    check_policy_name(name)
+    return OwnPolicy.read(name, folder) if ":" in name else name
+
+
+def policy_fields(
+    choices: Sequence[Choice],
+    parameters: Mapping[str, object],
+    inherited: Mapping[str, object] | None = None,
+) -> list[dict[str, Any]]:
+    """Each policy takes the parameters that it declares, and some policy must take each one.
+
+    Those `inherited` were written for the scenario's own policy, which the user has overridden.
+    """
+    blueprints = [built_in(one) if isinstance(one, str) else one.blueprint for one in choices]
+    names = [one if isinstance(one, str) else one.name for one in choices]
+    known = dict.fromkeys(name for blueprint in blueprints for name in blueprint.parameters)
+    for name in (name for name in parameters if name not in known):
+        cure = suggest(name, known) if known else "there are none"
+        if name == "alpha":
+            cure = "alpha goes above the scenario's first table, or in --alpha"
+        raise InputError(f"'{name}' is not a parameter of {some(names)}: {cure}")
+    if unused := [name for name in inherited or () if name not in known]:
+        log.warning("%s: not a parameter of %s, and so not used", some(unused), some(names))
+    given, found = {**(inherited or {}), **parameters}, []
+    for choice, name, blueprint in zip(choices, names, blueprints, strict=True):
+        values = {}
+        for key, parameter in blueprint.parameters.items():
+            try:
+                values[key] = parameter.checked(given.get(key, parameter.default))
+            except ValueError as error:
+                raise InputError(f"the parameter '{key}' of {name} {error}") from None
+        own = None if isinstance(choice, str) else choice
+        sha256 = own and own.sha256
+        found.append({"policy": name, "policy_sha256": sha256, "parameters": values, "own": own})
+    return found

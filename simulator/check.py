@@ -1,0 +1,146 @@
+"""A quick check that a user's policy will play alike in the simulator and as processes.
+
+It plays a few rounds as the simulator does, and then again in each way that a real run differs.
+A fault that shows in none of those rounds gets past it, and is left for `verify` to find.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..bandit.arrays import Floats, Ints
+from ..bandit.blueprint import PolicyError
+from ..bandit.player import Cohort, Player
+from ..scenario.model import Rewards, Scenario
+from ..topologies.generators import generate
+from .engine import network_mixer, seeded_rewards
+
+_ROUNDS, _LATE_ROUNDS, _LONE_AGENTS = 40, 4, 8
+# Past either of these, a small grid stands in for the network.
+_MOST_AGENTS, _MOST_CELLS = 200, 20_000
+
+_UNREPEATABLE = (
+    "differs when it is played twice from one seed. It uses its own random numbers, the clock, or "
+    "hidden state in a global or a class attribute. Draw with self.uniform, self.normal or "
+    "self.beta, and declare whatever it remembers as PerArm() or PerAgent()"
+)
+_HIDDEN = (
+    "differs after a restart from a checkpoint. It has hidden state, such as a list, an array or a "
+    "generator of random numbers that `start` made and that has changed since. Declare whatever it "
+    "remembers as PerArm() or PerAgent(), and draw with self.uniform, self.normal or self.beta"
+)
+_ACROSS = (
+    "differs when {0} is played alone, as a process plays it. It looks across {1}, as a sum over "
+    "{1} does, or .mean(), .max() or .any() of a whole array; or it adds in an order that depends "
+    "on the array's shape. Work entry by entry, with np.where, self.sum_over_arms and "
+    "self.max_over_arms, and leave the other agents to `sharing`"
+)
+
+
+@dataclass(frozen=True)
+class _Step:
+    """One round of the first run. Every array has a row for each agent."""
+
+    t: int
+    before: Floats
+    scores: Floats
+    arms: Ints
+    rewards: Floats
+    heard: list[Floats]
+    after: Floats
+
+
+def check_policy(scenario: Scenario) -> None:
+    """Raises PolicyError, with the reason, if processes would not equal the simulator."""
+    if scenario.blueprint.built_in:
+        return
+    scenario = _small(scenario)
+    blueprint, cohort = scenario.blueprint, scenario.cohort()
+    steps = _record(scenario, range(1))
+
+    def require_same(others: Sequence[_Step], reason: str, rows: slice = slice(None)) -> None:
+        for step, other in zip(steps, others, strict=False):
+            for method, what, ours, theirs in (
+                ("scores", "what `scores` returns", step.scores, other.scores),
+                ("learn", "the state after `learn` and `hear`", step.after, other.after),
+            ):
+                if ours[rows].tobytes() != theirs.tobytes():
+                    problem = f"processes would not equal the simulator: in round {step.t}, {what}"
+                    raise blueprint.mistake(f"{problem} {reason}", method)
+
+    require_same(_record(scenario, range(1)), _UNREPEATABLE)
+    require_same([_replay(scenario.player(step.before), step) for step in steps], _HIDDEN)
+    if "all_agents" not in blueprint.needs:
+        for agent in range(0, len(cohort.agents), -(-len(cohort.agents) // _LONE_AGENTS)):
+            rows = slice(agent, agent + 1)
+            alone = Player(blueprint, _part_of(cohort, rows))
+            replayed = [_replay(alone, step, rows) for step in steps]
+            require_same(replayed, _ACROSS.format("one agent", "agents"), rows)
+    require_same(_record(scenario, range(3)), _ACROSS.format("one run", "runs"))
+
+
+def _small(scenario: Scenario) -> Scenario:
+    """The scenario, cut down to what is quick to play and calls no reward function."""
+    if scenario.rewards.kind == "python":
+        means = scenario.rewards.means or (0.5,) * len(scenario.arms)
+        scenario = scenario.changed(rewards=Rewards(kind="bernoulli", means=means))
+    if len(scenario.agents) <= _MOST_AGENTS and scenario.allowed.size <= _MOST_CELLS:
+        return scenario
+    grid = generate("grid", min(len(scenario.agents), 12), 0, 0)
+    return scenario.changed(
+        agents=grid.agents,
+        senders=grid.senders.tolist(),
+        receivers=grid.receivers.tolist(),
+        access=scenario.access[: len(grid.agents)],
+    )
+
+
+def _record(scenario: Scenario, runs: range) -> list[_Step]:
+    player = Player(scenario.blueprint, scenario.cohort(runs))
+    mixer, draw = network_mixer(player, scenario), seeded_rewards(scenario, runs)
+
+    def play(rounds: range) -> Iterator[_Step]:
+        heard: list[Floats] = []
+
+        def mix(t: int, messages: Sequence[Floats]) -> list[Floats]:
+            heard[:] = mixer(t, messages)
+            return [rows.copy() for rows in heard]
+
+        for t in rounds:
+            before, scores, arms = player.state(), _own_scores(player, t), player.choose(t)
+            player.update(t, arms, rewards := draw(t, arms), mix)
+            yield _Step(t, before, scores, arms, rewards, list(heard), player.state())
+
+    first = range(1, min(_ROUNDS, scenario.rounds) + 1)
+    steps = list(play(first))
+    player.estimates()
+    # A policy may have a later phase. Its state is not ready for that, so a failure means nothing.
+    with suppress(PolicyError):
+        for step in play(range(first.stop, scenario.rounds + 1)[-_LATE_ROUNDS:]):
+            steps.append(step)
+    return steps
+
+
+def _replay(player: Player, step: _Step, rows: slice = slice(None)) -> _Step:
+    """The step as this player makes it, given the same pull and the same news."""
+    scores = _own_scores(player, step.t)
+    player.choose(step.t)
+    heard = [part[rows].copy() for part in step.heard]
+    player.update(step.t, step.arms[rows], step.rewards[rows], lambda *_: heard)
+    return replace(step, scores=scores, after=player.state())
+
+
+def _own_scores(player: Player, t: int) -> Floats:
+    return np.where(player.cohort.access, player.scores(t)[:, :, 0], 0.0) + 0.0
+
+
+def _part_of(cohort: Cohort, rows: slice) -> Cohort:
+    return replace(
+        cohort,
+        agents=cohort.agents[rows],
+        access=cohort.access[rows],
+        in_degree=cohort.in_degree[rows],
+        out_degree=cohort.out_degree[rows],
+    )
