@@ -1,6 +1,7 @@
-"""Playing a policy for a cohort of agents and runs: its state, its choices and its mistakes."""
+"""Playing a policy for a cohort of agents and runs: its state, its steps and its mistakes."""
 
 import contextvars
+import weakref
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +10,8 @@ import numpy as np
 
 from .arrays import Flags, Floats, Ints
 from .blueprint import Blueprint
+from .choosing import Chooser
 from .dice import Dice
-from .draws import Purpose, derive, streams, uniform
 from .layout import Layout
 from .policy import Policy
 
@@ -51,20 +52,14 @@ class Player:
             Layout({state.name: self._shapes[state.name] for state in part.state})
             for part in blueprint.parts
         ]
-        self._ceiling = None
-        if not cohort.access.all():
-            self._ceiling = np.where(cohort.access, np.inf, -np.inf)[:, :, None].repeat(
-                runs, axis=2
-            )
-        self._labels = np.arange(arms, dtype=np.int16)[:, None].repeat(runs, axis=1)
-        self._own_arms: list[int] = np.flatnonzero(cohort.access[0]).tolist()
-        self._tie_keys = streams(cohort.seed, Purpose.TIE, cohort.agents, cohort.runs)
+        self._chooser = Chooser(cohort.seed, cohort.agents, cohort.access, cohort.runs)
         self._first_cells = np.arange(agents)[:, None] * arms * runs + np.arange(runs)
 
         self.policy = blueprint.policy()
         # The policy's attributes, past its guard on setting them.
         self._values: dict[str, Any] = vars(self.policy)
-        self._values.update(cohort.given, _player=self, **_surroundings(cohort))
+        # With no cycle of references, a batch's arrays are freed as soon as it has been played.
+        self._values.update(cohort.given, _player=weakref.proxy(self), **_surroundings(cohort))
         self._given = set(self._values)
         self._values.update({name: np.zeros(shape) for name, shape in self._shapes.items()})
         # Formulas divide by counts of 0, and then choose another branch for those arms.
@@ -107,40 +102,29 @@ class Player:
     # A round
 
     def scores(self, t: int) -> Floats:
-        scores = self._call("scores", t, t)
-        if type(scores) is np.ndarray and scores.shape == self._shape and scores.dtype == float:
-            return scores
-        return self._for_each_arm(scores, "scores")
+        scores: Floats = self._call("scores", t, t)
+        if not (
+            type(scores) is np.ndarray and scores.shape == self._shape and scores.dtype == float
+        ):
+            scores = self._for_each_arm(scores, "scores")
+        if self._strict and np.isnan(scores[self.cohort.access]).any():
+            raise self.blueprint.mistake(
+                f"in round {t}, a score is NaN, which is not finite. If an untried arm gives 0/0, "
+                "return np.where(count > 0, score, np.inf)"
+            )
+        return scores
 
     def choose(self, t: int) -> Ints:
         """The arm that each agent (rows) pulls in each run (columns)."""
-        scores = self.scores(t)
-        if self._strict and np.isnan(scores[self.cohort.access]).any():
-            raise self._nan_score(t)
-        if self._ceiling is not None:
-            scores = np.fmin(scores, self._ceiling)  # This bars others' arms, even if they are NaN.
-        top = scores == scores.max(axis=1, keepdims=True)
-        # Adding up the numbers of the top arms is several times quicker than argmax on this axis.
-        arms: Ints = np.add.reduce(top * self._labels, axis=1, dtype=np.int16).astype(np.int64)
-        if np.count_nonzero(top) > arms.size:
-            agents, runs = np.nonzero(top.sum(axis=1, dtype=np.int16) > 1)
-            tied = top[agents, :, runs] & self.cohort.access[agents]
-            arms[agents, runs] = self._break_ties(t, tied, agents, runs)
-        return arms
+        return self._chooser.choose(t, self.scores(t))
 
     def choose_alone(self, t: int) -> int:
-        """`choose` for one agent and one run, where a list is quicker than an array."""
-        if len(self._own_arms) == 1 and not self._strict:
-            return self._own_arms[0]
-        row = self.scores(t).ravel().tolist()
-        own = [row[arm] for arm in self._own_arms]
-        if self._strict and np.isnan(own).any():
-            raise self._nan_score(t)
-        best = max(own)
-        if own.count(best) == 1:
-            return self._own_arms[own.index(best)]
-        first = np.zeros(1, np.int64)
-        return self._own_arms[int(self._break_ties(t, np.array([own]) == best, first, first)[0])]
+        """For one agent and one run. A user's `scores` is called even with no choice to make,
+        so that it fails wherever it would in the simulator."""
+        own = self._chooser.first_agents_arms
+        if len(own) == 1 and not self._strict:
+            return own[0]
+        return self._chooser.choose_alone(t, self.scores(t))
 
     def update(self, t: int, arms: Ints, rewards: Floats, mix: Mix) -> None:
         """The rest of the round. An agent's process takes these steps as its messages come."""
@@ -237,17 +221,6 @@ class Player:
         if (size := np.abs(self._values[name]).max()) < _LARGEST:
             return ""
         return f"`{name}` is not finite, or is past {_LARGEST:g}: it holds {size}"
-
-    def _nan_score(self, t: int) -> Exception:
-        return self.blueprint.mistake(
-            f"in round {t}, a score is NaN, which is not finite. If an untried arm gives 0/0, "
-            "return np.where(count > 0, score, np.inf)"
-        )
-
-    def _break_ties(self, t: int, tied: Flags, agents: Ints, runs: Ints) -> Ints:
-        rank = np.cumsum(tied, axis=1)
-        draw = uniform(derive(self._tie_keys[agents, runs], t)) * rank[:, -1]
-        return np.argmax(rank > draw[:, None], axis=1)  # type: ignore[no-any-return]
 
 
 def _surroundings(cohort: Cohort) -> dict[str, Any]:

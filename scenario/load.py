@@ -95,7 +95,7 @@ def _stored(path: Path) -> Scenario:
     file = (path.parent / function).resolve()
     results = _results_holding(path)
     # Results may be a stranger's. Our own name the user's file, in full, wherever that is.
-    if results and (file.is_relative_to(results) or not Path(function).is_absolute()):
+    if results and (file.is_relative_to(results) or Path(function) != file):
         raise InputError(
             f"{path} would run {file}, and code in a results folder is run only if you name it. "
             "Give a TOML scenario that names it as its reward function"

@@ -123,5 +123,6 @@ def test_a_weight_that_underflows_yields_no_nan(tmp_path):
     scenario = load(str(write_scenario(tmp_path, f"edges = {edges}", rounds=1200)))
     policy, arms, _ = final(scenario)
     assert policy.y_hat.min() == 0
-    assert np.isfinite(policy._player.state()).all() and np.isfinite(policy.scores(1201)).all()
+    assert np.isfinite([policy.s_hat, policy.n_hat, policy.u_hat, policy.scores(1201)]).all()
+    assert np.isfinite(policy.y_hat).all()
     assert set(arms.ravel()) == {0, 1, 2}

@@ -23,7 +23,10 @@ from .helpers import (
     write_scenario,
 )
 
-pytestmark = pytest.mark.containers
+# Building the base image has deadlines of its own, and does not count against the first test.
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(900, func_only=True)]
+# Seconds for a build and 10,000 rounds, on a slow machine.
+DEMO_PATIENCE = 420
 SERVICES = ["coordinator", "environment", *(f"agent-{i}" for i in range(1, 7))]
 
 
@@ -90,8 +93,7 @@ def test_compose_up_twice_the_second_time_through_faults(project, compose_in, pr
         return docker("run", *reader, os.environ["A2C_UCB_BASE"], "cat", "/b/secret.key")
 
     first = up()
-    # Building takes a while.
-    assert first.wait(800) == 0 and first.said.count("COPY . /src") == 1, first.said
+    assert first.wait(DEMO_PATIENCE) == 0 and first.said.count("COPY . /src") == 1, first.said
     first.ends_with(0, "of 10000", "verified: 60,000 pulls")
     assert assert_equals_simulator(results, "paper-6")["recoveries"] == 0
     assert all(path.stat().st_mode & 0o004 for path in results.rglob("*"))
@@ -116,6 +118,7 @@ def test_compose_up_twice_the_second_time_through_faults(project, compose_in, pr
     docker("network", "disconnect", network, container("agent-4"))
     assert stalls(results)
     docker("network", "connect", "--alias", "agent-4", network, container("agent-4"))
+    second.wait(DEMO_PATIENCE)
     second.ends_with(0)
     # Compose 1.29 may let go of a container that it did not restart itself.
     assert docker("wait", *map(container, SERVICES)).split() == ["0"] * len(SERVICES)
