@@ -79,7 +79,7 @@ class AgentMachine(Member):
             content = self._saved.load(order.start)
             if content is None:
                 return None
-            self.player.restore(from_bytes(content["policy"]))
+            self.player.memory.restore(from_bytes(content["policy"]))
             self._exchange.restore(content["exchange"])
         self._saved.keep(last=order.start)
         self.run, self.epoch = order.run, order.epoch
@@ -121,7 +121,7 @@ class AgentMachine(Member):
 
     def standing(self) -> Standing:
         if self._finished:
-            return Standing(self._round, state=to_bytes(self.player.state()))
+            return Standing(self._round, state=to_bytes(self.player.memory.first_run()))
         if self._reward is None:
             return Standing(self._round, (ENVIRONMENT,))
         return Standing(self._round, tuple(s for s in self._senders if s not in self._shares))
@@ -166,7 +166,10 @@ class AgentMachine(Member):
             self.player.learn(self._round, self._pull.arm, reward.reward)
         if reward.save:
             assert self._saved
-            content = {"policy": to_bytes(self.player.state()), "exchange": self._exchange.memory()}
+            content = {
+                "policy": to_bytes(self.player.memory.first_run()),
+                "exchange": self._exchange.memory(),
+            }
             self._saved.save(self._round, content)
         sends = self._next_round()
         return [*sends, self.hello()] if reward.save or self.expects is None else sends

@@ -1,5 +1,6 @@
 """A policy class's declarations, gathered and checked."""
 
+import difflib
 import inspect
 from typing import Any
 
@@ -10,6 +11,15 @@ from .policy import CONDITIONS, VALUES, Policy
 from .sharing import Relay, Sharing, WeightedAverage
 
 _RESERVED = {*vars(Policy), *Policy.__annotations__}
+_SETTINGS = "shares_after_pull", "needs", "published"
+# Words in an error of Python's or NumPy's, and what the author of a policy should do about it.
+_CURES = {
+    "truth value of an array": "Use np.where or np.maximum: any() and all() look across agents",
+    "non-broadcastable output": (
+        "PerAgent state holds one number, and no pull or draw may affect deterministic state"
+    ),
+    "arrays used as indices": "`pulled` holds 0.0 and 1.0, so multiply by it",
+}
 
 
 class PolicyError(InputError):
@@ -23,13 +33,14 @@ class Blueprint:
         self.built_in = policy.__module__.startswith("a2c_ucb.policies.")
         names = (name for base in reversed(policy.__mro__[:-1]) for name in vars(base))
         members = {name: inspect.getattr_static(policy, name) for name in names}
+        del members["published"], members["sharing"]  # Either may hold one state by itself.
         # In the order of their declaration, which is their order in checkpoints.
         self.state = {name: one for name, one in members.items() if isinstance(one, State)}
         self.parameters = {name: one for name, one in members.items() if isinstance(one, Parameter)}
         self.parts: tuple[Sharing, ...] = _as_tuple(policy.sharing)
         self.needs: frozenset[str] = frozenset(map(str, _as_tuple(policy.needs)))
         self.published: tuple[State, ...] = _as_tuple(policy.published)
-        if problem := self._problem():
+        if problem := self._problem() or _misspelling(members):
             raise self.mistake(problem)
         self.shared = [state.name for part in self.parts for state in part.state]
 
@@ -59,7 +70,8 @@ class Blueprint:
         if isinstance(error, AttributeError) and error.name in VALUES:
             error.args = (f'list "{error.name}" in the policy\'s `needs` to be given it',)
         when, cause = f" in round {t}" if t else "", explain(error, *files)
-        problem = f"`{method}`{when} raised {cause}"
+        cures = (f". {cure}" for words, cure in _CURES.items() if words in str(error))
+        problem = f"`{method}`{when} raised {cause}{''.join(cures)}"
         if cause == explain(error):  # It never got into that code, as with a wrong signature.
             return self.mistake(problem, method)
         return PolicyError(f"{self.policy.__name__}: {problem}")
@@ -70,8 +82,12 @@ class Blueprint:
 
     def _problem(self) -> str:
         policy = self.policy
-        if policy.scores is Policy.scores:
-            return "it has no `scores` method"
+        for method in {"scores", "learn"}.difference(self._own_methods()):
+            return f"it has no `{method}` method"
+        if not isinstance(policy.shares_after_pull, bool):
+            return "`shares_after_pull` must be True or False"
+        if "alpha" in self.parameters:
+            return 'alpha is the scenario\'s. List "alpha" in `needs`, or choose another name'
         if "__init__" in self._own_methods():
             return "it has an `__init__`. Declare parameters in the class, and set up in `start`"
         if not self.state:
@@ -93,6 +109,17 @@ class Blueprint:
         if policy.hear is Policy.hear and any(isinstance(part, Relay) for part in self.parts):
             return "Relay gives the sum over the other agents, so a `hear` method must keep it"
         return ""
+
+
+def _misspelling(members: dict[str, Any]) -> str:
+    """A setting under a wrong name would do nothing, in silence."""
+    for name, value in members.items():
+        if any(isinstance(one, Sharing) for one in _as_tuple(value)):
+            return f"`{name}` holds a way of sharing. Did you mean `sharing`?"
+        if name not in _RESERVED and isinstance(value, bool | str | tuple):
+            for meant in difflib.get_close_matches(name, _SETTINGS, 1, 0.8):
+                return f"`{name}` means nothing to a policy. Did you mean `{meant}`?"
+    return ""
 
 
 def _as_tuple(value: Any) -> tuple[Any, ...]:

@@ -93,9 +93,16 @@ class OwnPolicy:
     def blueprint(self) -> Blueprint:
         if self.defined:
             return Blueprint(self.defined)
+        try:
+            module = run_source(self.source, self.file_name)
+        except InputError as error:
+            if not isinstance(error.__context__, ModuleNotFoundError):
+                raise
+            cure = "A policy's file travels alone, so it can import only what is installed"
+            raise InputError(f"{error}. {cure}") from None
         found = {
             name: one
-            for name, one in vars(run_source(self.source, self.file_name)).items()
+            for name, one in vars(module).items()
             if isinstance(one, type) and issubclass(one, Policy) and one is not Policy
         }
         if self.class_name not in found:

@@ -11,18 +11,18 @@ class Chooser:
         self._access, self._tie_keys = access, streams(seed, Purpose.TIE, agents, runs)
         ceiling = np.where(access, np.inf, -np.inf)[:, :, None]
         self._ceiling = None if access.all() else ceiling.repeat(len(runs), axis=2)
-        self._numbers = np.arange(access.shape[1], dtype=np.int16)[:, None].repeat(
-            len(runs), axis=1
-        )
+        numbers = np.arange(access.shape[1], dtype=np.min_scalar_type(access.shape[1]))
+        self._numbers = np.tile(numbers[:, None], (len(access), 1, len(runs)))
         self.first_agents_arms: list[int] = np.flatnonzero(access[0]).tolist()
 
     def choose(self, t: int, scores: Floats) -> Ints:
         """The arm that each agent (rows) pulls in each run (columns)."""
         if self._ceiling is not None:
             scores = np.fmin(scores, self._ceiling)  # This bars others' arms, even if they are NaN.
-        top = scores == scores.max(axis=1, keepdims=True)
+        top = scores == np.maximum.reduce(scores, axis=1, keepdims=True)
         # Adding up the numbers of the top arms is several times quicker than argmax on this axis.
-        arms: Ints = np.add.reduce(top * self._numbers, axis=1, dtype=np.int16).astype(np.int64)
+        numbers = top.view(np.uint8) * self._numbers
+        arms: Ints = np.add.reduce(numbers, axis=1, dtype=numbers.dtype).astype(np.int64)
         if np.count_nonzero(top) > arms.size:
             agents, runs = np.nonzero(top.sum(axis=1, dtype=np.int16) > 1)
             tied = top[agents, :, runs] & self._access[agents]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Never, overload
 
 from .arrays import Floats
 
@@ -18,7 +18,9 @@ class State:
 
     per_arm: ClassVar[bool]
 
-    def __init__(self, *, deterministic: bool = False) -> None:
+    def __init__(self, *values: Never, deterministic: bool = False) -> None:
+        if values:
+            raise TypeError("state starts at 0. To start it elsewhere, set it in a `start` method")
         self.deterministic, self.name = deterministic, ""
 
     def __set_name__(self, _: type, name: str) -> None:
@@ -70,7 +72,7 @@ class Parameter:
 
     def checked(self, value: object) -> Value:
         """Text, as from a command line, is read as the parameter's type. Raises ValueError."""
-        if value is None and self.default is None:
+        if self.default is None and str(value).strip().lower() == "none":
             return None
         found = self._typed(value)
         if found is None:

@@ -32,8 +32,6 @@ class Dice:
     def beta(self, a: Floats | float, b: Floats | float) -> Floats:
         """Only for own arms, since rejection sampling is most of a Thompson policy's time."""
         a, b = self._at_own_arms(a), self._at_own_arms(b)
-        if not (np.minimum(a, b).min() > 0 and (a + b).max() < np.inf):
-            raise ValueError("both shapes of a Beta draw must be positive and finite")
         drawn: Floats = np.zeros(self._shape)
         drawn[self._own] = draws.beta(self._fresh(self._own_keys), a, b).reshape(-1, self._shape[2])
         return drawn

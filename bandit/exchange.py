@@ -21,7 +21,7 @@ class Exchange:
 
     def share(self, t: int) -> bytes:
         """What goes to each out-neighbour."""
-        messages = zip(self._ends, self._player.messages(), strict=True)
+        messages = zip(self._ends, self._player.memory.messages, strict=True)
         self._own = [end.share(t, message) for end, message in messages]
         return b"".join(map(to_bytes, self._own))
 

@@ -12,7 +12,7 @@ from .arrays import Flags, Floats, Ints
 from .blueprint import Blueprint
 from .choosing import Chooser
 from .dice import Dice
-from .layout import Layout
+from .memory import Memory
 from .policy import Policy
 
 # From the round and each way of sharing's messages, to what is heard in each.
@@ -44,14 +44,8 @@ class Player:
         self.dice = Dice(cohort.seed, cohort.agents, cohort.access, cohort.runs)
         self._strict, self._method = not blueprint.built_in, "start"
         self._shape = agents, arms, runs
-        self._shapes = {
-            name: (agents, state.length(arms), 1 if state.deterministic else runs)
-            for name, state in blueprint.state.items()
-        }
-        self._messages = [
-            Layout({state.name: self._shapes[state.name] for state in part.state})
-            for part in blueprint.parts
-        ]
+        self.memory = Memory(blueprint, agents, arms, runs)
+        self._arrays, self._reassigned = self.memory.arrays, set[str]()
         self._chooser = Chooser(cohort.seed, cohort.agents, cohort.access, cohort.runs)
         self._first_cells = np.arange(agents)[:, None] * arms * runs + np.arange(runs)
 
@@ -61,25 +55,15 @@ class Player:
         # With no cycle of references, a batch's arrays are freed as soon as it has been played.
         self._values.update(cohort.given, _player=weakref.proxy(self), **_surroundings(cohort))
         self._given = set(self._values)
-        self._values.update({name: np.zeros(shape) for name, shape in self._shapes.items()})
+        self._values.update(self._arrays)
         # Formulas divide by counts of 0, and then choose another branch for those arms.
         self._quiet = contextvars.copy_context()
         self._quiet.run(np.seterr, all="ignore")
         self._call("start", 0)
 
-    # The state
-
-    def state(self) -> Floats:
-        """The first run's state, with a row for each agent, as checkpoints and results hold it."""
-        return np.concatenate([self._values[name][:, :, 0] for name in self._shapes], axis=1)
-
-    def restore(self, state: Floats) -> None:
-        """From what `state` gave, for a cohort of one run."""
-        self._values.update(Layout(self._shapes).split(np.array(state, ndmin=2)))
-
     def assign(self, name: str, value: Any) -> None:
         """What setting an attribute of the policy does."""
-        if name not in self._shapes:
+        if name not in self._arrays:
             if name in self._given:
                 raise AttributeError(f"`{name}` is given to the policy, which must not change it")
             if self._method != "start":
@@ -92,14 +76,13 @@ class Player:
         if self._method not in ("learn", "hear", "start"):
             raise AttributeError("state may change only in `start`, `learn` and `hear`")
         if value is not self._values[name]:
-            # A new array, so that no other name for the old or the new value changes with it.
-            array = np.empty(self._shapes[name])
+            # Kept apart until the method ends, since it may have another name for the old value.
+            array = np.empty(self._arrays[name].shape)
             array[...] = self._fitting(value, array.shape, name) if self._strict else value
             self._values[name] = array
+            self._reassigned.add(name)
         if self._strict and (problem := self._not_finite(name)):
             raise ValueError(problem)
-
-    # A round
 
     def scores(self, t: int) -> Floats:
         scores: Floats = self._call("scores", t, t)
@@ -119,9 +102,9 @@ class Player:
         return self._chooser.choose(t, self.scores(t))
 
     def choose_alone(self, t: int) -> int:
-        """For one agent and one run. A user's `scores` is called even with no choice to make,
-        so that it fails wherever it would in the simulator."""
+        """`choose` for one agent and one run."""
         own = self._chooser.first_agents_arms
+        # A user's `scores` is called even so, and then fails wherever it would in the simulator.
         if len(own) == 1 and not self._strict:
             return own[0]
         return self._chooser.choose_alone(t, self.scores(t))
@@ -130,7 +113,7 @@ class Player:
         """The rest of the round. An agent's process takes these steps as its messages come."""
         if self.policy.shares_after_pull:
             self.learn(t, arms, rewards)
-        self.hear(t, mix(t, self.messages()))
+        self.hear(t, mix(t, self.memory.messages))
         if not self.policy.shares_after_pull:
             self.learn(t, arms, rewards)
 
@@ -145,27 +128,27 @@ class Player:
             reward = np.array(rewards)[:, None, :]
         self._call("learn", t, t, pulled, reward)
 
-    def messages(self) -> list[Floats]:
-        """For each way of sharing, its state side by side, with a row for each agent."""
-        return [layout.join(self._values) for layout in self._messages]
-
     def hear(self, t: int, combined: Sequence[Floats]) -> None:
-        """Take what each way of sharing has made of the messages. The arrays become ours."""
-        heard: dict[str, Floats] = {}
-        for layout, rows in zip(self._messages, combined, strict=True):
-            heard |= layout.split(rows)
-        if type(self.policy).hear is Policy.hear:
-            self._values.update(heard)  # What that method does, without its copies.
-        else:
-            self._call("hear", t, t, list(heard.values()))
+        """Take what sharing has made of each message."""
+        if type(self.policy).hear is not Policy.hear:
+            self._call("hear", t, t, self.memory.split(combined))
+            return
+        # What that method does, a whole message at a time.
+        for message, heard in zip(self.memory.messages, combined, strict=True):
+            message[...] = heard
+
+    def beta(self, a: Floats | float, b: Floats | float) -> Floats:
+        if self._strict:
+            usable = (np.minimum(a, b) > 0) & np.isfinite(a + b)
+            if not (usable | ~self.policy.access).all():
+                raise ValueError("both shapes of a Beta draw must be positive and finite")
+        return self.dice.beta(a, b)
 
     def link_weights(self, own_degree: Ints, neighbour_degree: Ints) -> Floats:
         weights = self._call("link_weight", 0, own_degree, neighbour_degree)
         if np.shape(weights) not in ((), own_degree.shape) or not np.isfinite(weights).all():
             raise self.blueprint.mistake("a link's weight must be one finite number", "link_weight")
         return np.broadcast_to(np.asarray(weights, np.float64), own_degree.shape)
-
-    # Results
 
     def estimates(self) -> Floats | None:
         """Agents × arms in the first run, if the policy makes any."""
@@ -187,9 +170,17 @@ class Player:
             raise
         except BaseException as error:
             raise self.blueprint.failure(error, method, t) from error
+        while self._reassigned:
+            name = self._reassigned.pop()
+            self._arrays[name][...] = self._values[name]
+            self._values[name] = self._arrays[name]
         if self._strict and method in ("learn", "hear", "start"):
+            if result is not None:
+                raise self.blueprint.mistake(
+                    f"`{method}` must set state, and return nothing", method
+                )
             # Writing into an array, as in self.s[...] = x, passes `assign` by.
-            for problem in filter(None, map(self._not_finite, self._shapes)):
+            for problem in filter(None, map(self._not_finite, self._arrays)):
                 raise self.blueprint.mistake(f"in round {t}, {problem}", method)
         return result
 
@@ -200,11 +191,12 @@ class Player:
         # NumPy would line any shorter shape up with the runs.
         fits = array.ndim == 3 and all(array.shape[i] in (1, shape[i]) for i in range(3))
         if array.ndim and not fits:
-            state = self.blueprint.state.get(name)
-            hint = ". It is deterministic, so no pull or draw may affect it"
+            cure = "Build it from state, draws and self.arm"
+            if name in self._arrays and self.blueprint.state[name].deterministic:
+                cure = "It is deterministic, so no pull or draw may affect it"
             raise ValueError(
                 f"`{name}` has the wrong shape: {array.shape}, where agents × arms × runs is "
-                f"{shape}{hint if state and state.deterministic else ''}"
+                f"{shape}. {cure}"
             )
         return array
 

@@ -85,7 +85,7 @@ class Policy:
 
     def beta(self, a: Floats | float, b: Floats | float) -> Floats:
         """A fresh draw from Beta(a, b) for each own arm, and 0 for the others."""
-        return self._player.dice.beta(a, b)
+        return self._player.beta(a, b)
 
     def sum_over_arms(self, values: Floats | Flags) -> Floats:
         """Unlike NumPy's `sum`, this adds in one fixed order, whatever the array's shape."""

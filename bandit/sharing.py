@@ -9,7 +9,7 @@ used, as an agent's process must stay small.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cache, reduce
 from typing import Any, Protocol
 
 import numpy as np
@@ -74,7 +74,7 @@ class Sharing(ABC):
 
     def network_floats(self, length: int, agents: int, edges: int, hops: Callable[[], int]) -> int:
         """About how many numbers the network's form holds. `hops` gives the diameter."""
-        return 2 * agents * length
+        return 3 * agents * length
 
 
 class PushSum(Sharing):
@@ -89,7 +89,9 @@ class PushSum(Sharing):
 
     def in_network(self, graph: Graph, weigh: Weigh) -> Mixer:
         adder, portions = _adder(*_voices(graph)), 1 / (1 + graph.out_degree[:, None])
-        return lambda _, messages: adder @ (messages * portions)
+        # NumPy multiplies arrays of one shape twice as quickly as it broadcasts.
+        widened = cache(lambda width: portions.repeat(width, axis=1))
+        return lambda _, messages: adder @ (messages * widened(messages.shape[1]))
 
 
 class Average(Sharing):

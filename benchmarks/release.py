@@ -15,6 +15,7 @@ _CASES = (
     "run paper-30 --rounds 400",
     "simulate paper-30 --runs 100 --rounds 5000 --workers 1",
     "simulate paper-30 --runs 100 --rounds 800 --workers 1 --policy relay-thompson",
+    "simulate paper-6 --runs 200 --workers 1",
     "simulate paper-6 --rounds 20000",
 )
 

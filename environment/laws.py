@@ -1,6 +1,7 @@
 """Rewards that follow from the seed. Asked twice, they answer the same, and need no journal."""
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,19 +10,30 @@ from ..bandit.draws import Purpose, beta, derive, streams, uniform
 from ..scenario.model import Rewards
 from .source import RewardSource
 
-# From one key and one arm for each pull, to its reward.
-Law = Callable[[Keys, Ints], Floats]
+
+class Law(NamedTuple):
+    """In two steps, so that the first can be taken for many rounds before any arm is known."""
+
+    # From one key for each pull, to its luck.
+    luck: Callable[[Keys], Any]
+    # From each pull's luck and arm, to its reward.
+    pay: Callable[[Any, Ints], Floats]
+
+    def __call__(self, keys: Keys, arms: Ints) -> Floats:
+        return self.pay(self.luck(keys), arms)
 
 
 def law_of(rewards: Rewards) -> Law:
     means = np.array(rewards.means)
     if rewards.kind == "bernoulli":
-        return lambda keys, arms: (uniform(keys) < means[arms]).astype(np.float64)
+        return Law(uniform, lambda luck, arms: (luck < means[arms]).astype(np.float64))
     if rewards.kind == "beta":
         return _beta_law(means, rewards.concentration or 0)
     values, counts = rewards.sample_values, np.array(rewards.sample_counts)
     starts = np.cumsum(counts) - counts
-    return lambda keys, arms: values[starts[arms] + (uniform(keys) * counts[arms]).astype(np.int64)]
+    return Law(
+        uniform, lambda luck, arms: values[starts[arms] + (luck * counts[arms]).astype(np.int64)]
+    )
 
 
 def _beta_law(means: Floats, concentration: float) -> Law:
@@ -35,7 +47,7 @@ def _beta_law(means: Floats, concentration: float) -> Law:
         # Rounding hides the last bits of log and exp, which differ between processors.
         return np.rint(np.where(means[arms] > 0.5, 1 - drawn, drawn) * 1e6) / 1e6
 
-    return draw
+    return Law(lambda keys: keys, draw)
 
 
 class SeededSource(RewardSource):

@@ -26,7 +26,8 @@ class A2cUcb(Policy):
         # μ̂ + √(α·ln(t·ĝ)/ν̂). Stored traces depend on this order of operations.
         log = np.log(np.maximum(t * g_hat, 1.0))
         index = self.estimates() + np.sqrt(self.alpha * log * part / self.n_hat)
-        return np.where(self.n_hat > 0, index, np.inf)
+        index[self.n_hat == 0] = np.inf
+        return index
 
     def learn(self, t: int, pulled: Floats, reward: Floats) -> None:
         self.s_hat += pulled * reward

@@ -32,7 +32,7 @@ class Tally:
 
     def add(self, round_: int, arms: Ints) -> None:
         """`arms` is agents × runs."""
-        self._flat[self._cells + arms] += 1
+        np.add.at(self._flat, (self._cells + arms).ravel(), 1)
         if self._gaps is not None and round_ in self._marks:
             losses = (self.pulls * self._gaps).reshape(len(self.pulls), -1)
             self.curves[:, self._marks[round_]] = np.cumsum(losses, axis=1)[:, -1]

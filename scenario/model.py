@@ -189,7 +189,7 @@ class Scenario(PolicyRecord, Settings, Stored):
     def player(self, state: Floats) -> Player:
         """The policy for every agent in one run, in this state."""
         player = Player(self.blueprint, self.cohort())
-        player.restore(state)
+        player.memory.restore(state)
         return player
 
     def changed(self, **fields: object) -> "Scenario":

@@ -1,7 +1,8 @@
 """A quick check that a user's policy will play alike in the simulator and as processes.
 
-It plays a few rounds as the simulator does, and then again in each way that a real run differs.
-A fault that shows in none of those rounds gets past it, and is left for `verify` to find.
+It plays some rounds as the simulator does, and then again in each way that a real run differs. They
+are the first rounds, and probes of later ones from a state that is scaled up, since many policies
+act only once their counts are large. A fault that shows in none of them gets past.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,7 +18,7 @@ from ..scenario.model import Rewards, Scenario
 from ..topologies.generators import generate
 from .engine import network_mixer, seeded_rewards
 
-_ROUNDS, _LATE_ROUNDS, _LONE_AGENTS = 40, 4, 8
+_ROUNDS, _PROBES, _LONE_AGENTS = 40, 40, 6
 # Past either of these, a small grid stands in for the network.
 _MOST_AGENTS, _MOST_CELLS = 200, 20_000
 
@@ -35,7 +36,8 @@ _ACROSS = (
     "differs when {0} is played alone, as a process plays it. It looks across {1}, as a sum over "
     "{1} does, or .mean(), .max() or .any() of a whole array; or it adds in an order that depends "
     "on the array's shape. Work entry by entry, with np.where, self.sum_over_arms and "
-    "self.max_over_arms, and leave the other agents to `sharing`"
+    "self.max_over_arms, give loops a fixed number of steps, and leave the other agents to "
+    "`sharing`"
 )
 
 
@@ -71,7 +73,7 @@ def check_policy(scenario: Scenario) -> None:
                     raise blueprint.mistake(f"{problem} {reason}", method)
 
     require_same(_record(scenario, range(1)), _UNREPEATABLE)
-    require_same([_replay(scenario.player(step.before), step) for step in steps], _HIDDEN)
+    require_same([_replay(Player(blueprint, cohort), step) for step in steps], _HIDDEN)
     if "all_agents" not in blueprint.needs:
         for agent in range(0, len(cohort.agents), -(-len(cohort.agents) // _LONE_AGENTS)):
             rows = slice(agent, agent + 1)
@@ -101,35 +103,48 @@ def _record(scenario: Scenario, runs: range) -> list[_Step]:
     player = Player(scenario.blueprint, scenario.cohort(runs))
     mixer, draw = network_mixer(player, scenario), seeded_rewards(scenario, runs)
 
-    def play(rounds: range) -> Iterator[_Step]:
-        heard: list[Floats] = []
+    heard: list[Floats] = []
 
-        def mix(t: int, messages: Sequence[Floats]) -> list[Floats]:
-            heard[:] = mixer(t, messages)
-            return [rows.copy() for rows in heard]
+    def mix(t: int, messages: Sequence[Floats]) -> list[Floats]:
+        heard[:] = mixer(t, messages)
+        return [rows.copy() for rows in heard]
 
-        for t in rounds:
-            before, scores, arms = player.state(), _own_scores(player, t), player.choose(t)
-            player.update(t, arms, rewards := draw(t, arms), mix)
-            yield _Step(t, before, scores, arms, rewards, list(heard), player.state())
+    def play(t: int) -> _Step:
+        before, scores, arms = player.memory.first_run(), _own_scores(player, t), player.choose(t)
+        player.update(t, arms, rewards := draw(t, arms), mix)
+        return _Step(t, before, scores, arms, rewards, list(heard), player.memory.first_run())
 
-    first = range(1, min(_ROUNDS, scenario.rounds) + 1)
-    steps = list(play(first))
+    steps = [play(t) for t in range(1, min(_ROUNDS, scenario.rounds) + 1)]
     player.estimates()
-    # A policy may have a later phase. Its state is not ready for that, so a failure means nothing.
-    with suppress(PolicyError):
-        for step in play(range(first.stop, scenario.rounds + 1)[-_LATE_ROUNDS:]):
-            steps.append(step)
+    if len(runs) == 1:
+        for t, state in _probes(steps[-1].after, scenario.rounds):
+            player.memory.restore(state)
+            # No real run need reach such a state, so a failure in it means nothing.
+            with suppress(PolicyError):
+                steps.append(play(t))
     return steps
+
+
+def _probes(state: Floats, rounds: int) -> Iterator[tuple[int, Floats]]:
+    """Later rounds, with the round numbers that phases tend to have, and a state for each."""
+    if rounds <= _ROUNDS:
+        return
+    random = np.random.default_rng(0)
+    marks = [base**power for base in (2, 10) for power in range(31)]
+    spread = np.geomspace(_ROUNDS + 1, rounds, _PROBES).round().astype(int).tolist()
+    for t in sorted({t for t in (*marks, *spread, rounds) if _ROUNDS < t <= rounds}):
+        growth = t / _ROUNDS * 10 ** random.uniform(0, 1, (len(state), 1))
+        yield t, state * growth
 
 
 def _replay(player: Player, step: _Step, rows: slice = slice(None)) -> _Step:
     """The step as this player makes it, given the same pull and the same news."""
+    player.memory.restore(step.before[rows])
     scores = _own_scores(player, step.t)
     player.choose(step.t)
     heard = [part[rows].copy() for part in step.heard]
     player.update(step.t, step.arms[rows], step.rewards[rows], lambda *_: heard)
-    return replace(step, scores=scores, after=player.state())
+    return replace(step, scores=scores, after=player.memory.first_run())
 
 
 def _own_scores(player: Player, t: int) -> Floats:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from ..bandit.arrays import Floats, Ints, Keys
+from ..bandit.arrays import Floats, Ints
 from ..bandit.draws import Purpose, derive, streams
 from ..bandit.player import Mix, Player
 from ..common.limits import check_memory
@@ -70,12 +71,11 @@ def _play_batch(scenario: Scenario, runs: range, draw: Draw, observe: Observer |
         tally.add(round_, arms)
         if observe:
             observe(round_, arms[:, 0].tolist(), rewards[:, 0].tolist())
-    return Outcome.of(tally, player.state())
+    return Outcome.of(tally, player.memory.first_run())
 
 
 def network_mixer(player: Player, scenario: Scenario) -> Mix:
-    parts = player.blueprint.parts
-    mixers = [part.in_network(scenario.graph, player.link_weights) for part in parts]
+    mixers = [part.in_network(scenario.graph, player.link_weights) for part in player.memory.ways]
 
     def mix(round_: int, messages: Sequence[Floats]) -> list[Floats]:
         return [mixer(round_, rows) for mixer, rows in zip(mixers, messages, strict=True)]
@@ -86,14 +86,16 @@ def network_mixer(player: Player, scenario: Scenario) -> Mix:
 def seeded_rewards(scenario: Scenario, runs: range) -> Draw:
     law = law_of(scenario.rewards)
     keys = streams(scenario.seed, Purpose.REWARD, np.arange(len(scenario.agents)), runs)
-    # Many rounds' keys are made at once, as NumPy is slow on few numbers.
+    # Many rounds' luck is drawn at once, as NumPy is slow on few numbers.
     block = max(1, _BATCH_CELLS // keys.size)
 
     @lru_cache(maxsize=1)
-    def keys_of(number: int) -> Keys:
-        return derive(keys, np.arange(number * block, (number + 1) * block)[:, None, None])
+    def luck(number: int) -> Any:
+        return law.luck(
+            derive(keys, np.arange(number * block, (number + 1) * block)[:, None, None])
+        )
 
-    return lambda round_, arms: law(keys_of(round_ // block)[round_ % block], arms)
+    return lambda round_, arms: law.pay(luck(round_ // block)[round_ % block], arms)
 
 
 def _calling(function: RewardFunction) -> Draw:

@@ -17,6 +17,11 @@ from ..records.trace import HEADER, TraceFormat
 from ..scenario.model import Scenario
 from .engine import Draw, Observer, memory_needed, play
 
+_OWN_POLICY = (
+    ". See whether the policy, by that round, looks across agents or runs as x.max() and x.sum() "
+    "do, draws its own random numbers, or keeps state that it has not declared"
+)
+
 
 def verify(results: Results, policy: str | None = None) -> str:
     """What was found equal. Raises RunError at the first difference.
@@ -62,6 +67,7 @@ def _comparing(scenario: Scenario, trace: BinaryIO) -> Observer:
                 raise RunError(
                     f"the run differs from the simulator first at round {round_}, agent {agent}: "
                     f"the trace has '{shown}', and the simulator has '{line.strip()}'"
+                    + (_OWN_POLICY if scenario.own else "")
                 )
 
     return compare

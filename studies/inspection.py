@@ -47,7 +47,9 @@ def inspect(scenario: Scenario) -> list[TextTable]:
     graph, size = scenario.graph, len(scenario.agents)
     perron, converged = diagnostics.perron_weights(graph)
     hops, exact = diagnostics.diameter(graph)
+    parameters = (f", {name} = {value}" for name, value in scenario.parameters.items())
     facts = [
+        ("policy", scenario.policy + "".join(parameters)),
         ("agents, edges, arms", f"{size:,}, {len(scenario.senders):,}, {len(scenario.arms):,}"),
         ("strongly connected", "yes"),
         ("diameter", f"{hops}" if exact else f"at least {hops}"),
@@ -67,7 +69,10 @@ def inspect(scenario: Scenario) -> list[TextTable]:
         if scenario.gaps is not None and scenario.alpha > 1:
             bounds = theorem_bounds(scenario, scenario.gaps, tracking)
             facts.append(
-                (f"Theorem 1 bound on regret, alpha {scenario.alpha:g}", number(bounds.sum()))
+                (
+                    f"Theorem 1 bound on a2c-ucb's regret, alpha {scenario.alpha:g}",
+                    number(bounds.sum()),
+                )
             )
     if not scenario.live:
         facts.append(

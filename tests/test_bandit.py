@@ -75,6 +75,13 @@ def test_a_run_does_not_depend_on_its_batch(policy):
     assert len(set(whole.curves[:, -1])) > 1
 
 
+@pytest.mark.parametrize("policy", policy_names())
+def test_nor_on_a_batch_so_large_that_each_state_is_mixed_by_itself(policy):
+    scenario = load("undirected-30", {"policy": policy, "rounds": 40})
+    alone, among_many = play(scenario, range(1)), play(scenario, range(100))
+    assert alone.state.tobytes() == among_many.state.tobytes()
+
+
 def test_a_relayed_pull_is_known_d_hops_away_after_d_rounds():
     scenario = load("ring-30", {"policy": "relay-thompson", "rounds": 40})
     policy, arms, _ = final(scenario)

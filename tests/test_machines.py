@@ -106,10 +106,10 @@ def test_no_message_from_a_stranger_agent_crashes_a_role_or_moves_it(tmp_path):
         if current and message._fields[:2] == ("run", "epoch"):
             message = message._replace(run=key[0], epoch=key[1])
         agent = world.machines[1]
-        before = copy.deepcopy(agent.standing()), agent.player.state().tobytes()
+        before = copy.deepcopy(agent.standing()), agent.player.memory.first_run().tobytes()
         with pytest.raises(Dropped):
             agent.receive(3, message, 1.0)
-        assert (agent.standing(), agent.player.state().tobytes()) == before
+        assert (agent.standing(), agent.player.memory.first_run().tobytes()) == before
         if type(message) is not Pull:
             with pytest.raises(Dropped):
                 world.machines[ENVIRONMENT].receive(3, message, 1.0)

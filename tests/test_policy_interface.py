@@ -41,7 +41,7 @@ MISTAKES = {
     "exception": (SCORES + "return {}[t]", "`scores` in round 1 raised KeyError", 2),
     "exit": (LEARN + "raise SystemExit", "`learn` in round 1 raised SystemExit", 2),
     "syntax": (SCORES + "return (", "SyntaxError", 2),
-    "import": ("import not_installed", "No module named 'not_installed'", 1),
+    "import": ("import not_installed", "travels alone", 1),
     "signature": ("def learn(self, reward): pass", "positional argument", 1),
     "no return": (SCORES + "self.s + 1", "must be made of numbers, not None", 1),
     "flat scores": (SCORES + "return np.ones(self.arm_count)", "wrong shape: (9,)", 1),
@@ -88,6 +88,23 @@ MISTAKES = {
         1,
     ),
     "whole array": (LEARN + "self.s += pulled * reward.mean()", "looks across agents", 1),
+    "once counts are large": (
+        "dead = PerArm()\n" + LEARN + "super().learn(t, pulled, reward)\n"
+        "    mean, radius = self.s / (1 + self.n), 2 / np.sqrt(1 + self.n)\n"
+        "    self.dead = np.maximum(self.dead, mean + radius < (mean - radius).max())",
+        "looks across agents",
+        2,
+    ),
+    "now and then": (LEARN + "self.s += reward.sum() * (t % 64 == 0)", "looks across agents", 1),
+    "if on an array": (LEARN + "if reward > 0: pass", "Use np.where", 2),
+    "pulled as index": (LEARN + "self.n[pulled] += 1", "so multiply by it", 2),
+    "widened in place": ("x = PerAgent()\n" + LEARN + "self.x += pulled", "holds one number", 3),
+    "returned state": (LEARN + "return self.s + pulled", "and return nothing", 1),
+    "starting value": ("x = PerArm(1.0)", "set it in a `start` method", 1),
+    "misspelt flag": ("share_after_pull = True", "mean `shares_after_pull`?", None),
+    "misspelt sharing": ("shares = Maximum(Base.s)", "mean `sharing`?", None),
+    "flag as text": ("shares_after_pull = 'False'", "must be True or False", None),
+    "own alpha": ("alpha = Parameter(2.0)", 'List "alpha" in', None),
     "across runs": (LEARN + "self.s += reward.mean(axis=2, keepdims=True)", "across runs", 1),
     "unordered sum": (
         SCORES + "return self.s + self.uniform().sum(axis=1, keepdims=True)",
@@ -110,7 +127,9 @@ MISTAKES = {
 def test_a_mistake_is_named_with_its_file_and_line(case, cli, tmp_path):
     body, words, line = MISTAKES[case]
     (tmp_path / "mine.py").write_text(HEAD + textwrap.indent(body, "    "))
-    source = write_scenario(tmp_path, rewards=f'kind = "beta"\nmeans = {[0.5] * 9}', rounds=200)
+    source = write_scenario(
+        tmp_path, rewards=f'kind = "beta"\nmeans = {[0.1, 0.5, 0.9] * 3}', rounds=200
+    )
     # Only one of these gets past the check, which is before any process or file.
     command = "simulate" if case == "late NaN" else "run"
     result = cli(command, source, "--policy", "mine.py:Mine", "--out", "out")
@@ -143,7 +162,7 @@ class Everything(Policy):
     level, huge, clock = PerAgent(), PerAgent(), PerAgent(deterministic=True)
     sharing = PushSum(a, clock), Average(b, huge), WeightedAverage(c, level), Maximum(d), Relay(e)
     shares_after_pull = AFTER
-    needs = "largest_degree"
+    needs, published = "largest_degree", level
     def start(self):
         self.a, self.clock, self.huge = self.normal(), self.agent + self.out_degree, -1e200
     def link_weight(self, own, theirs):
@@ -236,7 +255,7 @@ def test_a_score_of_minus_infinity_never_leads_to_anothers_arm():
         (Parameter(3, at_least=1), {" 7": 7, 1: 1}, ["2.5", 2.0, 0, None]),
         (Parameter(False), {"True": True, False: False}, ["yes", 1]),
         (Parameter("a", choices=("a", "1")), {"1": "1"}, ["b", 1]),
-        (Parameter(None), {None: None, "2": 2.0}, [[1], 10**400]),
+        (Parameter(None), {None: None, "None": None, "2": 2.0}, [[1], 10**400]),
     ],
 )
 def test_parameters_are_checked_and_keep_their_type(parameter, good, bad):

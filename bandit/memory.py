@@ -1,0 +1,69 @@
+"""Where a policy's state lives. What is shared lies inside the message that will carry it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .arrays import Floats
+from .blueprint import Blueprint
+from .sharing import Sharing
+
+# NumPy is quicker on an array that is not part of another. From about this many numbers, that
+# repays mixing the array by itself.
+_LARGE = 12_000
+
+
+class Memory:
+    def __init__(self, blueprint: Blueprint, agents: int, arms: int, runs: int) -> None:
+        self._shapes = {
+            name: (agents, state.length(arms), 1 if state.deterministic else runs)
+            for name, state in blueprint.state.items()
+        }
+        groups = [(part, names) for part in blueprint.parts for names in self._groups(part)]
+        # For each message: its way of sharing, the states in it, and a row for each agent.
+        self.ways = [part for part, _ in groups]
+        self._names = [names for _, names in groups]
+        self.messages = [np.zeros((agents, sum(map(self._width, names)))) for names in self._names]
+        shared = dict(zip(blueprint.shared, self.split(self.messages), strict=True))
+        # Each state by its name, in the order of declaration.
+        self.arrays: dict[str, Floats] = {
+            name: shared[name] if name in shared else np.zeros(shape)
+            for name, shape in self._shapes.items()
+        }
+
+    def split(self, messages: Sequence[Floats]) -> list[Floats]:
+        """A view of each shared state, within arrays that are laid out as the messages are."""
+        views = []
+        for rows, names in zip(messages, self._names, strict=True):
+            stop = 0
+            for name in names:
+                start, stop = stop, stop + self._width(name)
+                views.append(rows[:, start:stop].reshape(self._shapes[name]))
+        return views
+
+    def first_run(self) -> Floats:
+        """A row for each agent, as checkpoints and results hold it."""
+        return np.concatenate([array[:, :, 0] for array in self.arrays.values()], axis=1)
+
+    def restore(self, rows: Floats) -> None:
+        """From what `first_run` gave."""
+        stop = 0
+        for array in self.arrays.values():
+            start, stop = stop, stop + array.shape[1]
+            array[...] = rows.reshape(len(array), -1)[:, start:stop, None]
+
+    def _groups(self, part: Sharing) -> Iterator[list[str]]:
+        """In a single run, and so on the wire, each way of sharing has exactly one message."""
+        names: list[str] = []
+        for state in part.state:
+            names.append(state.name)
+            agents, length, runs = self._shapes[state.name]
+            if runs > 1 and agents * length * runs > _LARGE:
+                yield names
+                names = []
+        if names:
+            yield names
+
+    def _width(self, name: str) -> int:
+        _, length, runs = self._shapes[name]
+        return length * runs
