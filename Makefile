@@ -1,6 +1,7 @@
 PYTHON ?= python3
 OLDEST_PYTHON ?= python3.11
 NEWEST_PYTHON ?= $(shell $(PYTHON) .ci/newest_python.py)
+CURRENT_COMPOSE ?= build/compose/bin/docker-compose
 VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
@@ -45,8 +46,8 @@ test-newest:
 	.venv-newest/bin/pip $(WHEELS) --constraint constraints.txt --editable '.[test]'
 	.venv-newest/bin/pytest --quiet $(SHORT_TESTS)
 
-test-containers: $(VENV)/.containers
-	$(BIN)/pytest --quiet -m containers
+test-containers: $(VENV)/.dev $(CURRENT_COMPOSE)
+	CURRENT_COMPOSE=$(abspath $(CURRENT_COMPOSE)) $(BIN)/pytest --quiet -m containers
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -70,6 +71,6 @@ $(VENV)/.dev: $(VENV)/.product
 	$(PIP) --editable '.[dev]'
 	touch $@
 
-$(VENV)/.containers: $(VENV)/.dev
-	$(PIP) --editable '.[containers]'
-	touch $@
+build/compose/bin/docker-compose:
+	@command -v micromamba >/dev/null || { echo "install micromamba, or set CURRENT_COMPOSE to the path of a current Compose"; exit 1; }
+	micromamba create --quiet --yes --prefix ./build/compose --channel conda-forge 'docker-compose>=5'

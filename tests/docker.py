@@ -6,15 +6,14 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 from .helpers import ROOT
 
 OFFICIAL = "python:3.11-slim"
-# The machine's own Compose, which is 1.29 on Debian 12, and the current one, from its wheel.
+# The machine's own Compose, which is 1.29 on Debian 12, and the one that the Makefile installs.
 COMPOSES = {
     "installed": ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"],
-    "current": [str(Path(sys.executable).with_name("docker-compose"))],
+    "current": [os.environ.get("CURRENT_COMPOSE", ROOT / "build/compose/bin/docker-compose")],
 }
 
 
