@@ -24,7 +24,8 @@ class State:
         self.deterministic, self.name = deterministic, ""
 
     def __set_name__(self, _: type, name: str) -> None:
-        self.name = name
+        # The first is its own. A second may be `published = state`.
+        self.name = self.name or name
 
     def length(self, arms: int) -> int:
         return arms if self.per_arm else 1

@@ -213,8 +213,8 @@ def test_draws_follow_their_laws_and_are_unrelated():
     for t in (1, 2):
         player.learn(t, player.choose(t), np.zeros((30, 60)))
         policy = player.policy
-        seen += [player.scores(t), policy.first, policy.second, stats.norm.cdf(policy.bell)]
-        seen += [stats.beta.cdf(policy.share, 2, 5)]
+        seen += [player.scores(t), policy.first.copy(), policy.second.copy()]
+        seen += [stats.norm.cdf(policy.bell), stats.beta.cdf(policy.share, 2, 5)]
     seen += [np.roll(policy.first, 1, axis) for axis in range(3)]
     for draws in (*seen, policy.coin):
         assert stats.kstest(draws.ravel(), "uniform").pvalue > 0.001
