@@ -341,7 +341,7 @@ def results():
     command("verify", "nowhere", status=2)
 
     endless = start("simulate", "--rounds", 10**9)
-    wait_until(lambda: list(Path().glob("runs/*/trace.csv")))
+    wait_until(lambda: list(Path("runs").rglob("trace.csv")))
     endless.send_signal(signal.SIGINT)
     finish(endless, 130)
 
@@ -438,7 +438,12 @@ def containers():
     )
     Path("Dockerfile").touch()
     command("deploy", "study.toml", "--compose", "--build", ".")
-    assert services("fleet/docker-compose.yml")["agent-a"]["build"]["context"]
+    composed = services("fleet/docker-compose.yml")
+    assert composed["setup"]["build"]["context"]
+    # A role builds its image too, or takes the one that `setup` built.
+    assert (
+        "build" in composed["agent-a"] or composed["agent-a"]["image"] == composed["setup"]["image"]
+    )
     swarm = "--swarm", "--hosts", "hosts.toml", "--image", "mine:1"
     command("deploy", "study.toml", *swarm, "--overwrite")
     for name, node in (("agent-a", "rack-7"), ("agent-b", "south.example")):
