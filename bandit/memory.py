@@ -1,16 +1,11 @@
 """Where a policy's state lives. What is shared lies inside the message that will carry it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from .arrays import Floats
 from .blueprint import Blueprint
-from .sharing import Sharing
-
-# NumPy is quicker on an array that is not part of another. From about this many numbers, that
-# repays mixing the array by itself.
-_LARGE = 12_000
 
 
 class Memory:
@@ -19,10 +14,8 @@ class Memory:
             name: (agents, state.length(arms), 1 if state.deterministic else runs)
             for name, state in blueprint.state.items()
         }
-        groups = [(part, names) for part in blueprint.parts for names in self._groups(part)]
-        # For each message: its way of sharing, the states in it, and a row for each agent.
-        self.ways = [part for part, _ in groups]
-        self._names = [names for _, names in groups]
+        # Each way of sharing has one message, with these states in it and a row for each agent.
+        self._names = [[state.name for state in part.state] for part in blueprint.parts]
         self.messages = [np.zeros((agents, sum(map(self._width, names)))) for names in self._names]
         shared = dict(zip(blueprint.shared, self.split(self.messages), strict=True))
         # Each state by its name, in the order of declaration.
@@ -51,18 +44,6 @@ class Memory:
         for array in self.arrays.values():
             start, stop = stop, stop + array.shape[1]
             array[...] = rows.reshape(len(array), -1)[:, start:stop, None]
-
-    def _groups(self, part: Sharing) -> Iterator[list[str]]:
-        """In a single run, and so on the wire, each way of sharing has exactly one message."""
-        names: list[str] = []
-        for state in part.state:
-            names.append(state.name)
-            agents, length, runs = self._shapes[state.name]
-            if runs > 1 and agents * length * runs > _LARGE:
-                yield names
-                names = []
-        if names:
-            yield names
 
     def _width(self, name: str) -> int:
         _, length, runs = self._shapes[name]

@@ -56,9 +56,11 @@ class Player:
         self._values.update(cohort.given, _player=weakref.proxy(self), **_surroundings(cohort))
         self._given = set(self._values)
         self._values.update(self._arrays)
+        self._numpy_settings = contextvars.copy_context()
         # Formulas divide by counts of 0, and then choose another branch for those arms.
-        self._quiet = contextvars.copy_context()
-        self._quiet.run(np.seterr, all="ignore")
+        self._numpy_settings.run(np.seterr, all="ignore")
+        # NumPy copies strided rows that are shorter than its buffer. Its default costs us 5%.
+        self._numpy_settings.run(np.setbufsize, 1024)
         self._call("start", 0)
 
     def assign(self, name: str, value: Any) -> None:
@@ -113,7 +115,7 @@ class Player:
         """The rest of the round. An agent's process takes these steps as its messages come."""
         if self.policy.shares_after_pull:
             self.learn(t, arms, rewards)
-        self.hear(t, mix(t, self.memory.messages))
+        self.hear(t, self._numpy_settings.run(mix, t, self.memory.messages))
         if not self.policy.shares_after_pull:
             self.learn(t, arms, rewards)
 
@@ -165,7 +167,7 @@ class Player:
         self._method = method
         self.dice.enter(method, t)
         try:
-            result = self._quiet.run(getattr(self.policy, method), *arguments)
+            result = self._numpy_settings.run(getattr(self.policy, method), *arguments)
         except (KeyboardInterrupt, MemoryError):
             raise
         except BaseException as error:

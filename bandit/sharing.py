@@ -9,7 +9,7 @@ used, as an agent's process must stay small.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, reduce
+from functools import reduce
 from typing import Any, Protocol
 
 import numpy as np
@@ -89,9 +89,7 @@ class PushSum(Sharing):
 
     def in_network(self, graph: Graph, weigh: Weigh) -> Mixer:
         adder, portions = _adder(*_voices(graph)), 1 / (1 + graph.out_degree[:, None])
-        # NumPy multiplies arrays of one shape twice as quickly as it broadcasts.
-        widened = cache(lambda width: portions.repeat(width, axis=1))
-        return lambda _, messages: adder @ (messages * widened(messages.shape[1]))
+        return lambda _, messages: adder @ (messages * portions)
 
 
 class Average(Sharing):

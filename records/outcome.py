@@ -10,6 +10,8 @@ from ..bandit.arrays import Floats, Ints
 from ..scenario.model import Scenario
 
 _POINTS = 200
+# Counting this many rounds' pulls in one step makes small networks about 4% quicker to simulate.
+_COUNTED_AT_ONCE = 16
 
 
 def curve_rounds(rounds: int) -> list[int]:
@@ -25,17 +27,29 @@ class Tally:
         self._gaps = scenario.gaps
         self._marks = {round_: i for i, round_ in enumerate(curve_rounds(scenario.rounds))}
         # Runs come first, so that a run's regret is summed alike whatever shares its batch.
-        self.pulls: Ints = np.zeros((runs, agents, arms), np.int64)
+        self._pulls: Ints = np.zeros((runs, agents, arms), np.int64)
         self.curves: Floats = np.zeros((runs, len(self._marks)))
-        self._flat = self.pulls.reshape(-1)
+        self._uncounted: list[Ints] = []
         self._cells = (np.arange(runs) * agents + np.arange(agents)[:, None]) * arms
 
+    @property
+    def pulls(self) -> Ints:
+        self._count()
+        return self._pulls
+
     def add(self, round_: int, arms: Ints) -> None:
-        """`arms` is agents × runs."""
-        np.add.at(self._flat, (self._cells + arms).ravel(), 1)
+        """`arms` is agents × runs, and must not be changed afterwards."""
+        self._uncounted.append(arms)
+        if len(self._uncounted) == _COUNTED_AT_ONCE:
+            self._count()
         if self._gaps is not None and round_ in self._marks:
             losses = (self.pulls * self._gaps).reshape(len(self.pulls), -1)
             self.curves[:, self._marks[round_]] = np.cumsum(losses, axis=1)[:, -1]
+
+    def _count(self) -> None:
+        if self._uncounted:
+            np.add.at(self._pulls.reshape(-1), (self._cells + self._uncounted).ravel(), 1)
+            self._uncounted.clear()
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,9 @@ def _play_batch(scenario: Scenario, runs: range, draw: Draw, observe: Observer |
 
 
 def network_mixer(player: Player, scenario: Scenario) -> Mix:
-    mixers = [part.in_network(scenario.graph, player.link_weights) for part in player.memory.ways]
+    mixers = [
+        part.in_network(scenario.graph, player.link_weights) for part in player.blueprint.parts
+    ]
 
     def mix(round_: int, messages: Sequence[Floats]) -> list[Floats]:
         return [mixer(round_, rows) for mixer, rows in zip(mixers, messages, strict=True)]
