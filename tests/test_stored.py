@@ -1,4 +1,4 @@
-"""Files as format 1 wrote them. They are never written again: later releases must open these."""
+"""Files as each format wrote them. They are never written again: later releases must open these."""
 
 import csv
 import json
@@ -286,6 +286,21 @@ def test_live_totals_have_faded_by_their_age_and_the_time_since_they_were_saved(
     count = (2 + 4 / 2) * 0.5 ** ((time.time() - saved) / half_life)
     with LiveAgent.open(bundle) as agent:
         assert known_to(agent)["eu"] == pytest.approx((count, 0.5), rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["thompson", "dec-thompson", "coop-ucb2", "dducb", "own"])
+def test_results_of_the_baselines_and_of_a_users_policy_verify(name, cli):
+    policy = f"{STORED / 'format-2/mine.py'}:Mine" if name == "own" else name
+    result = cli("verify", STORED / "format-2" / name, "--policy", policy)
+    assert result.code == 0, result.err
+
+
+def test_stored_bundles_with_a_users_policy_play_as_they_did(processes, tmp_path):
+    bundles = copy_of("format-2/bundles", tmp_path)
+    give_keys_and_ports(*bundles.iterdir())
+    for role in processes.fleet(bundles).values():
+        role.ends_with(0)
+    assert_same_results(tmp_path / "out", STORED / "format-2/own")
 
 
 def test_a_newer_format_is_refused(cli, tmp_path):
