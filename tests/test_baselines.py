@@ -96,7 +96,9 @@ def test_dec_thompson_gives_its_authors_regret_for_each_agent(graph, figure):
     assert result.regret.mean() / 64 == pytest.approx(figure, abs=0.05)
 
 
-@pytest.mark.parametrize(("policy", "reference"), [("coop-ucb2", 312), ("dducb", 326)])
+@pytest.mark.parametrize(
+    ("policy", "reference"), [("dec-thompson", 47.9), ("coop-ucb2", 312), ("dducb", 326)]
+)
 def test_regret_agrees_with_a_separate_implementation(policy, reference):
     mean, _ = play(load("undirected-30", {"policy": policy}), range(16)).regret()
     assert mean == pytest.approx(reference, rel=0.1)
