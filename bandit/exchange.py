@@ -18,19 +18,21 @@ class Exchange:
             stop = start + part.share_length(length, place.network_size)
             self._columns.append(slice(start, stop))
             start = stop
+        self._messages = [rows[0] for rows in player.memory.messages]
 
     def share(self, t: int) -> bytes:
         """What goes to each out-neighbour."""
-        messages = zip(self._ends, self._player.memory.messages, strict=True)
-        self._own = [end.share(t, message) for end, message in messages]
+        self._own = [end.share(t, one) for end, one in zip(self._ends, self._messages, strict=True)]
         return b"".join(map(to_bytes, self._own))
 
     def hear(self, t: int, shares: Sequence[Floats]) -> None:
         """Give the policy its own share combined with its in-neighbours', in canonical order."""
-        parts = zip(self._ends, self._own, self._columns, strict=True)
-        self._player.hear(
-            t, [end.combine(own, [one[None, at] for one in shares]) for end, own, at in parts]
-        )
+        if len(self._ends) == 1:  # The usual case is spared the cost of cutting up the shares.
+            heard = [self._ends[0].combine(self._own[0], shares)]
+        else:
+            parts = zip(self._ends, self._own, self._columns, strict=True)
+            heard = [end.combine(own, [one[at] for one in shares]) for end, own, at in parts]
+        self._player.hear(t, heard)
 
     def memory(self) -> bytes:
         return b"".join(to_bytes(end.memory) for end in self._ends)

@@ -31,7 +31,7 @@ class Memory:
             stop = 0
             for name in names:
                 start, stop = stop, stop + self._width(name)
-                views.append(rows[:, start:stop].reshape(self._shapes[name]))
+                views.append(rows[..., start:stop].reshape(self._shapes[name]))
         return views
 
     def first_run(self) -> Floats:

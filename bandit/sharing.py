@@ -47,7 +47,7 @@ class Place:
 
 @dataclass(frozen=True)
 class End:
-    """One agent's end of a way of sharing. Its arrays have one row."""
+    """One agent's end of a way of sharing. Its arrays are flat."""
 
     # From the round and the agent's message, to the share that goes to each out-neighbour.
     share: Callable[[int, Floats], Floats]
@@ -151,7 +151,7 @@ class Relay(Sharing):
 
         def share(round_: int, message: Floats) -> Floats:
             table[place.index, 0], table[place.index, 1:] = round_, message
-            return table.reshape(1, -1)
+            return table.reshape(-1)
 
         def combine(_: Floats, shares: Sequence[Floats]) -> Floats:
             for incoming in shares:
@@ -159,7 +159,7 @@ class Relay(Sharing):
             others = table[:, 1:].copy()
             others[place.index] = 0
             # Unlike sum, cumsum promises its order.
-            return np.cumsum(others, axis=0)[-1:]
+            return np.cumsum(others, axis=0)[-1]  # type: ignore[no-any-return]
 
         return End(share, combine, table)
 

@@ -34,13 +34,13 @@ def test_an_agents_form_and_the_networks_agree_to_the_bit(name, seed, size, degr
         # Sizes far apart make the order of adding matter, and zeros have both signs.
         messages = draw.normal(size=(size, 5)) * 10.0 ** draw.integers(-8, 8, (size, 5))
         messages[:, 3], messages[:, 4] = -0.0, messages[:, 4] * 0
-        shares = [end.share(round_, messages[i : i + 1]).copy() for i, end in enumerate(ends)]
+        shares = [end.share(round_, messages[i]).copy() for i, end in enumerate(ends)]
         assert {share.size for share in shares} == {way.share_length(5, size)}
         heard = [
             end.combine(own, [shares[sender] for sender in senders])
             for end, own, senders in zip(ends, shares, graph.in_neighbours, strict=True)
         ]
-        assert np.concatenate(heard).tobytes() == mix(round_, messages).tobytes()
+        assert np.stack(heard).tobytes() == mix(round_, messages).tobytes()
 
 
 def test_each_way_means_what_the_manual_says():
