@@ -8,7 +8,6 @@ shares after its pull, it pushes when the reward comes, and so must wake again f
 
 import shutil
 from collections import deque
-from functools import partial
 from pathlib import Path
 
 from ..bandit.arrays import Floats, from_bytes, to_bytes
@@ -47,12 +46,8 @@ class AgentMachine(Member):
         self._senders = spec.in_neighbours if length else ()
         self._receivers = spec.out_neighbours if length else ()
         self._shares_after_pull = blueprint.policy.shares_after_pull
-        self._decode_share = partial(
-            decode_values,
-            length=length,
-            nonnegative=spec.policy in _NONNEGATIVE,
-            any_size=not blueprint.built_in,
-        )
+        self._share_length, self._nonnegative = length, spec.policy in _NONNEGATIVE
+        self._any_size = not blueprint.built_in
         self._saved: Checkpoints | None = None
         self._reward: Reward | None = None
 
@@ -134,7 +129,9 @@ class AgentMachine(Member):
         _, _, round_, data = share
         if not 0 <= round_ - self._round <= self._size:
             raise Dropped(STALE)
-        values = self._decode_share(data)
+        values = decode_values(
+            data, self._share_length, nonnegative=self._nonnegative, any_size=self._any_size
+        )
         shares = self._inbox.setdefault(round_, {})
         if sender in shares:
             raise Dropped(STALE)

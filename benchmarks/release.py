@@ -2,35 +2,76 @@
 
 import os
 import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
-from tests.helpers import COMMAND, ROOT
+import psutil
+
+from tests.helpers import COMMAND, PATIENCE, ROOT, rounds_in, wait_for_round
 
 from .measure import alternate, judge, output_of, rate_in
 
 _COMMIT = os.environ.get("BENCH_COMMIT", "888ea19")
-_CASES = (
-    "run paper-6 --rounds 3000",
-    "run paper-30 --rounds 400",
-    "simulate paper-30 --runs 100 --rounds 5000 --workers 1",
-    "simulate paper-30 --runs 100 --rounds 800 --workers 1 --policy relay-thompson",
-    "simulate paper-6 --runs 200 --workers 1",
-    "simulate paper-6 --rounds 20000",
+_SIMULATIONS = (
+    "paper-30 --runs 100 --rounds 5000 --workers 1",
+    "paper-30 --runs 100 --rounds 800 --workers 1 --policy relay-thompson",
+    "paper-6 --runs 200 --workers 1",
+    "paper-6 --rounds 20000",
 )
+_TURNS = 40
 
 
 def speed(folder: Path) -> None:
     (folder / "a2c_ucb").mkdir()
     archive = subprocess.check_output(["git", "archive", _COMMIT], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder / "a2c_ucb"], input=archive, check=True)
+    commands = {_COMMIT: ["env", f"PYTHONPATH={folder}", str(COMMAND)], "now": [str(COMMAND)]}
 
-    def rate(case: str, *environment: str) -> float:
-        out = "--out", folder / "out", "--overwrite"
-        output_of("env", *environment, COMMAND, *case.split(), *out)
-        return rate_in(folder / "out")
+    def rate(name: str, case: str) -> float:
+        output_of(*commands[name], "simulate", *case.split(), "--out", folder / name, "--overwrite")
+        return rate_in(folder / name)
 
-    for case in _CASES:
-        earlier = partial(rate, case, f"PYTHONPATH={folder}")
-        rates = alternate({_COMMIT: earlier, "now": partial(rate, case)}, "rounds/s")
-        judge(f"{case}: time, now / {_COMMIT}", rates[_COMMIT] / rates["now"], most=1.1)
+    for scenario in ("paper-6", "paper-30"):
+        played = _rounds_by_turns(commands, scenario, folder / scenario)
+        judge(f"run {scenario}: time, now / {_COMMIT}", played[_COMMIT] / played["now"], most=1.1)
+    for case in _SIMULATIONS:
+        rates = alternate({name: partial(rate, name, case) for name in commands}, "rounds/s")
+        judge(f"simulate {case}: time, now / {_COMMIT}", rates[_COMMIT] / rates["now"], most=1.1)
+
+
+def _rounds_by_turns(commands: dict[str, list[str]], scenario: str, folder: Path) -> dict[str, int]:
+    """Whole runs differ by 20% as the machine drifts, so these take turns of a second."""
+    with ExitStack() as stack:
+        runs = {
+            name: stack.enter_context(_paused_run(command, scenario, folder / name))
+            for name, command in commands.items()
+        }
+        before = {name: rounds_in(folder / name) for name in runs}
+        for processes in [*runs.values()] * _TURNS:
+            for process in processes:
+                process.resume()
+            time.sleep(1)
+            for process in processes:
+                process.suspend()
+        played = {name: rounds_in(folder / name) - before[name] for name in runs}
+    print(f"  rounds in {_TURNS} turns: {played}")
+    return played
+
+
+@contextmanager
+def _paused_run(command: list[str], scenario: str, out: Path) -> Iterator[list[psutil.Process]]:
+    words = [*command, "run", scenario, "--rounds", "1000000", "--out", str(out)]
+    processes = [psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)]
+    try:
+        wait_for_round(out, 50)
+        processes += processes[0].children(recursive=True)
+        for process in processes:
+            process.suspend()
+        yield processes
+    finally:
+        for process in processes:
+            process.kill()
+        processes[0].wait(PATIENCE)

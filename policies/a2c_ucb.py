@@ -26,8 +26,7 @@ class A2cUcb(Policy):
         # μ̂ + √(α·ln(t·ĝ)/ν̂). Stored traces depend on this order of operations.
         log = np.log(np.maximum(t * g_hat, 1.0))
         index = self.estimates() + np.sqrt(self.alpha * log * part / self.n_hat)
-        index[self.n_hat == 0] = np.inf
-        return index
+        return np.fmin(index, np.inf)  # An untried arm gets ∞, in place of 0/0 too.
 
     def learn(self, t: int, pulled: Floats, reward: Floats) -> None:
         self.s_hat += pulled * reward
