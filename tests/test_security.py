@@ -57,8 +57,9 @@ def test_strangers_and_bad_messages_change_nothing(processes, cli, tmp_path):
             event = int.from_bytes(monitor.recv_multipart()[0][:2], "little")
             socket.disable_monitor()
         for frames in payloads:
-            if socket.poll(0, zmq.POLLOUT):
-                socket.send_multipart(frames if isinstance(frames, list) else [frames])
+            # A refused socket loses its pipe at any moment, and a send would then wait for ever.
+            with contextlib.suppress(zmq.Again):
+                socket.send_multipart(frames if isinstance(frames, list) else [frames], zmq.NOBLOCK)
         return event == zmq.EVENT_HANDSHAKE_SUCCEEDED
 
     def shares(values, sender=0):
