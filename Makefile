@@ -18,7 +18,7 @@ SHORT_TESTS := \
 	tests/test_live.py::test_the_http_routes_check_what_they_are_given \
 	tests/test_scenario.py::test_a_bad_scenario_exits_2_with_its_cause \
 	tests/test_stored.py::test_stored_results_still_verify \
-	tests/test_studies.py::test_only_the_funnel_draws_the_warning \
+	tests/test_studies.py::test_each_built_in_scenario_draws_only_its_own_warning \
 	tests/test_studies.py::test_compare_gives_the_same_numbers_however_the_work_is_split \
 	tests/test_studies.py::test_the_api_answers_in_the_callers_order
 WHEELS := install --quiet --disable-pip-version-check --only-binary :all:

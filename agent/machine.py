@@ -31,8 +31,8 @@ from ..wire.messages import (
 from .spec import AgentSpec
 
 _SERVER = (ENVIRONMENT,)
-# These send only sums and counts, so a negative number in a share can only be a fault.
-_NONNEGATIVE = "a2c-ucb", "relay-thompson"
+# These send only sums and counts, so with rewards in 0…1 a negative number can only be a fault.
+_NONNEGATIVE = "a2c-ucb", "relay-thompson", "adaptive-thompson"
 
 
 class AgentMachine(Member):
@@ -46,8 +46,9 @@ class AgentMachine(Member):
         self._senders = spec.in_neighbours if length else ()
         self._receivers = spec.out_neighbours if length else ()
         self._shares_after_pull = blueprint.policy.shares_after_pull
-        self._share_length, self._nonnegative = length, spec.policy in _NONNEGATIVE
-        self._any_size = not blueprint.built_in
+        self._share_length, self._bounded = length, spec.reward_sigma is None
+        self._nonnegative = self._bounded and spec.policy in _NONNEGATIVE
+        self._any_size = not (self._bounded and blueprint.built_in)
         self._saved: Checkpoints | None = None
         self._reward: Reward | None = None
 
@@ -92,7 +93,7 @@ class AgentMachine(Member):
         elif type(message) is Reward and sender == ENVIRONMENT:
             if message.round != self._round or self._reward is not None:
                 raise Dropped(STALE)
-            if not 0 <= message.reward <= 1:
+            if self._bounded and not 0 <= message.reward <= 1:
                 raise Dropped(OUT_OF_RANGE)
             self._reward, self.expects = message, CALLERS
             while self._sent and self._sent[0].round <= message.finished:

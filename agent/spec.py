@@ -13,7 +13,11 @@ FILE_NAME = "agent.json"
 
 
 class AgentSpec(PolicyRecord):
-    format_2_keys: ClassVar = PolicyRecord.format_2_keys | {"constants", "neighbour_degrees"}
+    format_2_keys: ClassVar = PolicyRecord.format_2_keys | {
+        "reward_sigma",
+        "constants",
+        "neighbour_degrees",
+    }
 
     name: str
     index: int
@@ -29,6 +33,8 @@ class AgentSpec(PolicyRecord):
     worst: float | None = None
     best: float | None = None
     half_life: float | None = None
+    # Of Gaussian rewards. Without it they lie in 0…1.
+    reward_sigma: float | None = None
     # Of the graph, and only for a policy that asks for them.
     constants: dict[str, int | float] = Field(default_factory=dict)
     neighbour_degrees: tuple[int, ...] = ()
@@ -51,7 +57,7 @@ class AgentSpec(PolicyRecord):
             network_size=self.network_size,
             rounds=self.rounds,
             seed=self.seed,
-            given=self.given({"alpha": self.alpha, **self.constants}),
+            given=self.given(self.alpha, self.reward_sigma, self.constants),
             agents=np.array([self.index]),
             access=np.isin(np.arange(len(self.arms)), self.own_arms)[None, :],
             in_degree=np.array([len(self.in_neighbours)]),

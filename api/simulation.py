@@ -12,15 +12,16 @@ from ..bandit.catalogue import OwnPolicy
 from ..bandit.policy import Policy
 from ..common.errors import InputError
 from ..common.limits import check_memory
-from ..common.names import natural_order
+from ..common.names import distinct_names, natural_order
 from ..records.outcome import curve_rounds
 from ..scenario.choice import policy_choice, policy_fields
-from ..scenario.load import assemble, check_size, distinct_names
-from ..scenario.model import Rewards, Settings
+from ..scenario.load import assemble, check_size
+from ..scenario.model import Settings
+from ..scenario.rewards import Rewards
 from ..simulator.check import check_policy
 from ..simulator.cores import count_workers
 from ..simulator.engine import play
-from ..studies.inspection import warn_if_starved
+from ..studies.pitfalls import warn_of_pitfalls
 from ..topologies.graph_files import from_networkx
 
 
@@ -83,7 +84,7 @@ def simulate(
     count_workers([scenario], runs, 1)
     check_memory("the trace", 16 * rounds * len(agents), "Use fewer rounds, or `a2c-ucb simulate`")
     check_policy(scenario)
-    warn_if_starved(scenario)
+    warn_of_pitfalls(scenario)
     choices, paid = np.empty((rounds, len(agents)), np.int64), np.empty((rounds, len(agents)))
 
     def note(round_: int, pulled: list[int], got: list[float]) -> None:

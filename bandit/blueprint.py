@@ -48,6 +48,10 @@ class Blueprint:
     def weighs_links(self) -> bool:
         return any(isinstance(part, WeightedAverage) for part in self.parts)
 
+    @property
+    def pools(self) -> bool:
+        return self.policy.pools and (bool(self.parts) or "all_agents" in self.needs)
+
     def state_length(self, arms: int) -> int:
         return sum(state.length(arms) for state in self.state.values())
 
@@ -84,8 +88,9 @@ class Blueprint:
         policy = self.policy
         for method in {"scores", "learn"}.difference(self._own_methods()):
             return f"it has no `{method}` method"
-        if not isinstance(policy.shares_after_pull, bool):
-            return "`shares_after_pull` must be True or False"
+        for flag in ("shares_after_pull", "pools"):
+            if not isinstance(getattr(policy, flag), bool):
+                return f"`{flag}` must be True or False"
         if "alpha" in self.parameters:
             return 'alpha is the scenario\'s. List "alpha" in `needs`, or choose another name'
         if "__init__" in self._own_methods():

@@ -161,8 +161,11 @@ class PolicyRecord(Stored):
         keys = "policy_sha256", "parameters"
         return {key: value for key in keys if (value := getattr(self, key))}
 
-    def given(self, values: Mapping[str, object]) -> dict[str, object]:
-        """What the policy is given: its parameters, and those of the values that it needs."""
+    def given(
+        self, alpha: float, reward_sigma: float | None, constants: Mapping[str, float]
+    ) -> dict[str, object]:
+        """What the policy is given: its parameters, and those of these values that it needs."""
+        values: dict[str, object] = {"alpha": alpha, "reward_sigma": reward_sigma, **constants}
         declared, needs = self.blueprint.parameters, self.blueprint.needs
         parameters = {key: declared[key].checked(value) for key, value in self.parameters.items()}
         return {key: value for key, value in values.items() if key in needs} | parameters
@@ -205,11 +208,8 @@ class PolicyRecord(Stored):
         record = cls.read(path)
         return record.with_policy(None if record.playable else record.copy_in(path.parent), Path())
 
-    def write(self, path: Path, without: set[str] | None = None) -> None:
-        """As format 1 wherever that is enough, so that the first release can still read it."""
-        newer = any(getattr(self, key) for key in self.format_2_keys)
-        record = self.model_copy(update={"format": 2 if newer else 1})
-        Stored.write(record, path, without if newer else self.format_2_keys)
+    def write(self, path: Path) -> None:
+        super().write(path)
         self.write_source(path.parent)
 
     def write_source(self, folder: Path) -> None:

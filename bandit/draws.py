@@ -20,6 +20,8 @@ class Purpose(IntEnum):
     TIE = 2
     POLICY = 3
     GRAPH = 4
+    ACCESS = 5
+    MEANS = 6
 
 
 def derive(keys: Keys, counter: int | Ints) -> Keys:

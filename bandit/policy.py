@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from .player import Player
 
 # What a policy may list in `needs`: values that it is then given, and conditions on the scenario.
-VALUES = "alpha", "largest_degree", "second_eigenvalue"
-CONDITIONS = "full_access", "undirected", "all_agents"
+VALUES = "alpha", "reward_sigma", "largest_degree", "second_eigenvalue"
+CONDITIONS = "bounded_rewards", "full_access", "undirected", "all_agents"
 
 
 class Policy:
@@ -32,6 +32,8 @@ class Policy:
     sharing: ClassVar[Sharing | tuple[Sharing, ...]] = ()
     shares_after_pull: ClassVar[bool] = False
     needs: ClassVar[str | tuple[str, ...]] = ()
+    # Whether it takes others' rewards for its own, which is wrong where agents differ.
+    pools: ClassVar[bool] = True
     # The state that summary.json shows.
     published: ClassVar[tuple[State, ...]] = ()
 
@@ -46,6 +48,7 @@ class Policy:
     out_degree: Ints
     # It is given these if it lists them in `needs`.
     alpha: float
+    reward_sigma: float | None
     largest_degree: int
     second_eigenvalue: float
 

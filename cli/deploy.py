@@ -47,7 +47,7 @@ def deploy(
     from ..records.replacement import Claim
     from ..scenario.load import load
     from ..simulator.check import check_policy
-    from ..studies.inspection import warn_if_starved
+    from ..studies.pitfalls import warn_of_pitfalls
     from ..studies.tables import TextTable
     from .display import show_tables
 
@@ -63,7 +63,7 @@ def deploy(
     roles = roles_of(scenario)
     places = read_hosts(hosts, scenario) if hosts else {}
     check_policy(scenario)
-    warn_if_starved(scenario)
+    warn_of_pitfalls(scenario)
     if not (places or compose or swarm):
         raise_file_limit(len(roles) + 64, "finding free ports")
         with local_places(scenario) as free:

@@ -20,7 +20,7 @@ def _finite(seconds: float | None) -> float | None:
 
 SCENARIO = Argument(
     metavar="[SCENARIO]",
-    help="A TOML file, or paper-6 (the default), paper-30, ring-30, funnel-30 or undirected-30.",
+    help="A TOML file, or a built-in name such as paper-6 (the default), paper-30 or regions-30.",
     show_default=False,
 )
 Source = Annotated[str, SCENARIO]

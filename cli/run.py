@@ -38,7 +38,7 @@ def run(
     from ..scenario.load import load
     from ..scenario.model import Scenario
     from ..simulator.check import check_policy
-    from ..studies.inspection import warn_if_starved
+    from ..studies.pitfalls import warn_of_pitfalls
     from .display import progress
 
     if resume:
@@ -57,7 +57,7 @@ def run(
     scenario.require_rounds()
     check_capacity(scenario)
     check_policy(scenario)
-    warn_if_starved(scenario)
+    warn_of_pitfalls(scenario)
     results = results_at(out, "run")
     pace = ["--window", str(window)]
     if checkpoint_seconds is not None:
@@ -110,7 +110,7 @@ def simulate(
     from ..scenario.load import load
     from ..simulator.check import check_policy
     from ..simulator.cores import count_workers
-    from ..studies.inspection import warn_if_starved
+    from ..studies.pitfalls import warn_of_pitfalls
     from ..studies.simulation import simulate_into
     from .display import progress
 
@@ -118,7 +118,7 @@ def simulate(
     scenario.require_rounds()
     workers = count_workers([scenario], runs, workers)
     check_policy(scenario)
-    warn_if_starved(scenario)
+    warn_of_pitfalls(scenario)
     results = results_at(out, "simulation")
     with results.replaced(overwrite) as new, progress(scenario.rounds) as show:
         simulate_into(new, scenario, runs, workers, show)

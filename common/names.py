@@ -4,9 +4,10 @@ import hashlib
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from typing import Self
 
-from .errors import InputError
+from .errors import InputError, suggest
 from .limits import NAME_LENGTH
 
 _SIGNED_NUMBER = re.compile(r"[+-][0-9]+(\.[0-9]+)?")
@@ -31,6 +32,14 @@ def as_name(value: object, where: str) -> str:
     if isinstance(value, bool) or not (isinstance(value, str) or hasattr(value, "__index__")):
         raise InputError(f"{where}: a name must be text or a whole number, not {value!r}")
     return check_name(str(value).strip(), where)
+
+
+def distinct_names(values: Sequence[object], where: str) -> list[str]:
+    names = [as_name(value, where) for value in values]
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(f"{where}: '{twice}' is there twice")
+    return names
 
 
 def natural_order(names: Iterable[str]) -> tuple[str, ...]:
@@ -59,6 +68,27 @@ def respeller(names: Iterable[str]) -> Callable[[str], str]:
     """Gives a cell the spelling of the one name that differs only in case or Unicode form."""
     alike = spellings(names)
     return lambda cell: found[0] if len(found := alike.get(_fold(cell), [])) == 1 else cell
+
+
+class Names(dict[str, int]):
+    """The agents or the arms of a scenario, each with its index."""
+
+    def __init__(self, names: Sequence[str], unknown: str) -> None:
+        super().__init__((name, index) for index, name in enumerate(names))
+        self.respelt, self._unknown = respeller(names), unknown
+
+    @classmethod
+    def of_agents(cls, names: Sequence[str]) -> Self:
+        return cls(names, "no agent '{}' in the network")
+
+    @classmethod
+    def of_arms(cls, names: Sequence[str]) -> Self:
+        return cls(names, "no arm '{}' in [rewards]")
+
+    def find(self, name: str, where: str) -> int:
+        if (index := self.get(self.respelt(name))) is None:
+            raise InputError(f"{where}: {self._unknown.format(name)}; {suggest(name, self)}")
+        return index
 
 
 def slug(name: str) -> str:

@@ -12,6 +12,8 @@ from .storage import write_atomically
 
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    # The keys that format 1 lacks. They are all empty in a record that it can hold.
+    format_2_keys: ClassVar[set[str]] = set()
 
     @model_validator(mode="before")
     @classmethod
@@ -29,6 +31,18 @@ class Record(BaseModel):
         except ValidationError as error:
             problems = (_explain(problem) for problem in error.errors())
             raise InputError(f"{where}: {some(problems, most=3, separator='; ')}") from None
+
+    def needs_format_2(self) -> bool:
+        inner = (record.needs_format_2() for record in self._records().values())
+        return any(getattr(self, key) for key in self.format_2_keys) or any(inner)
+
+    def _keys_past_format_1(self) -> dict[str, Any]:
+        inner = {key: record._keys_past_format_1() for key, record in self._records().items()}
+        return inner | dict.fromkeys(self.format_2_keys, True)
+
+    def _records(self) -> dict[str, "Record"]:
+        values = {key: getattr(self, key) for key in type(self).model_fields}
+        return {key: value for key, value in values.items() if isinstance(value, Record)}
 
 
 def _explain(problem: Any) -> str:
@@ -65,5 +79,9 @@ class Stored(Record):
     def read(cls, path: Path) -> Self:
         return cls.checked(read_json(path, cls.newest_format), str(path))
 
-    def write(self, path: Path, without: set[str] | None = None) -> None:
-        write_atomically(path, self.model_dump_json(exclude=without).encode() + b"\n")
+    def write(self, path: Path) -> None:
+        """As format 1 wherever that is enough, so that the first release can still read it."""
+        newer = self.needs_format_2()
+        record = self.model_copy(update={"format": 2 if newer else 1})
+        text = record.model_dump_json(exclude=None if newer else self._keys_past_format_1())
+        write_atomically(path, text.encode() + b"\n")

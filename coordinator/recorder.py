@@ -114,13 +114,8 @@ class Recorder:
 
     def save(self, **more: object) -> None:
         self.flush(sync=True)
-        content = {
-            "length": self.trace.length,
-            "checksum": self.trace.checksum,
-            "pulls": to_bytes(self._tally.pulls.astype(np.float64)),
-            "curve": to_bytes(self._tally.curves),
-        }
-        self.saved.save(self.round, content | more)
+        content = {"length": self.trace.length, "checksum": self.trace.checksum}
+        self.saved.save(self.round, {**content, **self._tally.content(), **more})
 
     def finish(self, states: Floats, rate: float, dropped: int) -> None:
         """After this checkpoint the results can be written with no other role's help."""
@@ -143,8 +138,7 @@ class Recorder:
             self.trace.rewind()
             return
         self.trace.rewind(content["length"], content["checksum"])
-        self._tally.pulls[...] = from_bytes(content["pulls"]).reshape(self._tally.pulls.shape)
-        self._tally.curves[...] = from_bytes(content["curve"])
+        self._tally.restore(round_, content)
 
     def _conclude(self, ending: dict[str, Any]) -> None:
         states = from_bytes(ending["states"]).reshape(self._size, -1)

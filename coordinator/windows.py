@@ -14,7 +14,7 @@ class Windows:
     ) -> None:
         self._recorder, self._checkpoint_seconds = recorder, checkpoint_seconds
         self._rounds, self._arms = scenario.rounds, len(scenario.arms)
-        self._size = len(scenario.agents)
+        self._size, self._bounded = len(scenario.agents), scenario.rewards.bounded
         self._width = min(width, max(1, REPORT_CELLS // self._size))
         self._played, self._played_for = 0, 0.0
         self._opened_at = self._saved_at = 0.0
@@ -41,10 +41,8 @@ class Windows:
         if not len(report.arms) == len(report.rewards) == rounds * self._size:
             raise Dropped(MISSHAPEN)
         if rounds:
-            if (
-                min(*report.arms, *report.rewards) < 0
-                or max(report.rewards) > 1
-                or max(report.arms) >= self._arms
+            if not 0 <= min(report.arms) <= max(report.arms) < self._arms or (
+                self._bounded and not 0 <= min(report.rewards) <= max(report.rewards) <= 1
             ):
                 raise Dropped(OUT_OF_RANGE)
             recorder.add(report.arms, report.rewards)

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..bandit.arrays import Flags, Floats, Ints, Keys
-from ..bandit.draws import Purpose, beta, derive, streams, uniform
-from ..scenario.model import Rewards
+from ..bandit.draws import Purpose, beta, derive, normal, streams, uniform
+from ..scenario.means import Means
+from ..scenario.rewards import Rewards
 from .source import RewardSource
 
 
@@ -16,23 +17,27 @@ class Law(NamedTuple):
 
     # From one key for each pull, to its luck.
     luck: Callable[[Keys], Any]
-    # From each pull's luck and arm, to its reward.
+    # From each pull's luck and its cell in the table of means, to its reward.
     pay: Callable[[Any, Ints], Floats]
 
-    def __call__(self, keys: Keys, arms: Ints) -> Floats:
-        return self.pay(self.luck(keys), arms)
+    def __call__(self, keys: Keys, cells: Ints) -> Floats:
+        return self.pay(self.luck(keys), cells)
 
 
-def law_of(rewards: Rewards) -> Law:
-    means = np.array(rewards.means)
+def law_of(rewards: Rewards, table: Floats) -> Law:
+    means = table.ravel()
     if rewards.kind == "bernoulli":
-        return Law(uniform, lambda luck, arms: (luck < means[arms]).astype(np.float64))
+        return Law(uniform, lambda luck, cells: (luck < means[cells]).astype(np.float64))
     if rewards.kind == "beta":
         return _beta_law(means, rewards.concentration or 0)
+    if sigma := rewards.sigma:
+        return Law(
+            lambda keys: sigma * _rounded(normal(keys)), lambda luck, cells: means[cells] + luck
+        )
     values, counts = rewards.sample_values, np.array(rewards.sample_counts)
     starts = np.cumsum(counts) - counts
     return Law(
-        uniform, lambda luck, arms: values[starts[arms] + (luck * counts[arms]).astype(np.int64)]
+        uniform, lambda luck, cells: values[starts[cells] + (luck * counts[cells]).astype(np.int64)]
     )
 
 
@@ -40,25 +45,30 @@ def _beta_law(means: Floats, concentration: float) -> Law:
     # Drawing about the nearer end keeps tiny shapes from overflowing, and 0 and 1 exact.
     near = np.maximum(np.minimum(means, 1 - means), 1e-300)
 
-    def draw(keys: Keys, arms: Ints) -> Floats:
-        part = near[arms].ravel()
+    def draw(keys: Keys, cells: Ints) -> Floats:
+        part = near[cells].ravel()
         drawn = beta(keys.ravel(), part * concentration, (1 - part) * concentration)
-        drawn = drawn.reshape(arms.shape)
-        # Rounding hides the last bits of log and exp, which differ between processors.
-        return np.rint(np.where(means[arms] > 0.5, 1 - drawn, drawn) * 1e6) / 1e6
+        drawn = drawn.reshape(cells.shape)
+        return _rounded(np.where(means[cells] > 0.5, 1 - drawn, drawn))
 
     return Law(lambda keys: keys, draw)
+
+
+def _rounded(draws: Floats) -> Floats:
+    """This hides the last bits of log, exp and cos, which differ between processors."""
+    return np.rint(draws * 1e6) / 1e6
 
 
 class SeededSource(RewardSource):
     """Draws many rounds at once for every arm that may be pulled: NumPy is slow on one number."""
 
     def __init__(self, rewards: Rewards, allowed: Flags, seed: int) -> None:
-        self._law = law_of(rewards)
-        agents, self._arms = np.nonzero(allowed)
-        self._keys = streams(seed, Purpose.REWARD, agents, range(1))[:, 0]
+        self._means = Means(rewards, allowed, seed)
+        self._law = law_of(rewards, self._means.table)
+        self._agents, self._arms = np.nonzero(allowed)
+        self._keys = streams(seed, Purpose.REWARD, self._agents, range(1))[:, 0]
         self._column = np.cumsum(allowed).reshape(allowed.shape) - 1
-        self._rounds = max(1, 2**14 // len(agents))
+        self._rounds = max(1, 2**14 // len(self._agents))
         self._blocks: dict[int, Floats] = {}
 
     def reward(self, agent: int, arm: int, round_: int) -> float:
@@ -69,5 +79,6 @@ class SeededSource(RewardSource):
                 del self._blocks[next(iter(self._blocks))]
             rounds = np.arange(self._rounds)[:, None] + number * self._rounds
             keys = derive(self._keys, rounds)
-            self._blocks[number] = self._law(keys, np.broadcast_to(self._arms, keys.shape))
+            cells = self._means.cells(rounds, 0, self._agents, self._arms)
+            self._blocks[number] = self._law(keys, np.broadcast_to(cells, keys.shape))
         return self._blocks[number].item(row, self._column.item(agent, arm))

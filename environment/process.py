@@ -22,7 +22,9 @@ def _source(spec: EnvironmentSpec, bundle: Bundle, main: MainThread) -> RewardSo
     if spec.rewards.kind != "python":
         return SeededSource(spec.rewards, access_matrix(spec.access), spec.seed)
     end_forks_with_this_process()
-    function = RewardFunction(spec.rewards, spec.agents, spec.arms, bundle.folder.resolve())
+    function = RewardFunction(
+        spec.rewards, spec.agents, spec.arms, spec.seed, bundle.folder.resolve()
+    )
     timeout = spec.rewards.call_timeout or bundle.timeout
     return JournaledSource(function, main.submit, bundle.state, len(spec.agents), timeout)
 

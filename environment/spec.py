@@ -1,12 +1,14 @@
 """All that the reward server is told: the rewards and the access matrix, but not the graph."""
 
 from ..common.stored import Stored
-from ..scenario.model import Rewards
+from ..scenario.rewards import Rewards
 
 FILE_NAME = "environment.json"
 
 
 class EnvironmentSpec(Stored):
+    newest_format = 2
+
     agents: tuple[str, ...]
     arms: tuple[str, ...]
     access: tuple[str, ...]

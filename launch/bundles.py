@@ -12,7 +12,8 @@ from ..common.storage import make_folder, write_atomically
 from ..environment import spec as environment
 from ..records.ownership import FUNCTION_COPY
 from ..scenario import model
-from ..scenario.model import Rewards, Scenario
+from ..scenario.model import Scenario
+from ..scenario.rewards import Rewards
 from ..wire.address import Address
 from ..wire.bundle import MANIFEST, SECRET, Identity, Manifest
 from ..wire.messages import COORDINATOR, ENVIRONMENT
@@ -116,6 +117,7 @@ def agent_spec(scenario: Scenario, index: int) -> agent.AgentSpec:
         policy_sha256=scenario.policy_sha256,
         parameters=scenario.parameters,
         own=scenario.own,
+        reward_sigma=scenario.rewards.sigma,
         constants=scenario.constants,
         neighbour_degrees=tuple(degrees),
         alpha=scenario.alpha,

@@ -7,7 +7,7 @@ from a2c_ucb.api import Floats, PerArm, Policy
 
 class CentralThompson(Policy):
     s, n = PerArm(), PerArm()
-    needs = "all_agents"
+    needs = "bounded_rewards", "all_agents"
 
     def scores(self, t: int) -> Floats:
         s, n = self.sum_over_agents(self.s), self.sum_over_agents(self.n)

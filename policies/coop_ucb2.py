@@ -8,12 +8,15 @@ from a2c_ucb.api import Floats, Ints, Parameter, PerArm, Policy, WeightedAverage
 
 
 class CoopUcb2(Policy):
-    sigma = Parameter(0.5, above=0)
+    sigma = Parameter(None, above=0)  # by default the rewards', which is ½ in 0…1
     s, n = PerArm(), PerArm()
 
     sharing = WeightedAverage(s, n)
     shares_after_pull = True
-    needs = "undirected", "full_access", "alpha", "largest_degree"
+    needs = "undirected", "full_access", "alpha", "largest_degree", "reward_sigma"
+
+    def start(self) -> None:
+        self.scale = self.sigma or self.reward_sigma or 0.5
 
     def link_weight(self, own_degree: Ints, neighbour_degree: Ints) -> float:
         """P = I − L/(1 + the largest degree), with L the Laplacian."""
@@ -24,7 +27,7 @@ class CoopUcb2(Policy):
             return np.where(self.arm == t - 1, 1.0, 0.0)
         n, log = self.n, math.log(t)
         caution = (n + math.sqrt(log)) / (self.network_size * n)
-        bonus: Floats = self.sigma * np.sqrt(2 * self.alpha * caution * log / n)
+        bonus: Floats = self.scale * np.sqrt(2 * self.alpha * caution * log / n)
         return self.s / n + bonus
 
     def learn(self, t: int, pulled: Floats, reward: Floats) -> None:

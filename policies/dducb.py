@@ -13,7 +13,7 @@ from a2c_ucb.api import Floats, Parameter, PerAgent, PerArm, Policy, WeightedAve
 
 
 class Dducb(Policy):
-    sigma = Parameter(0.5, above=0)
+    sigma = Parameter(None, above=0)  # by default the rewards', which is ½ in 0…1
     # Each pair is a reward sum and a pull count.
     used_s, used_n = PerArm(), PerArm()
     fresh_s, fresh_n = PerArm(), PerArm()
@@ -24,9 +24,10 @@ class Dducb(Policy):
 
     sharing = WeightedAverage(mixing_s, mixing_n)
     shares_after_pull = True
-    needs = "undirected", "full_access", "second_eigenvalue"
+    needs = "undirected", "full_access", "second_eigenvalue", "reward_sigma"
 
     def start(self) -> None:
+        self.scale = self.sigma or self.reward_sigma or 0.5
         rate = self.second_eigenvalue
         speed = math.sqrt(2 * math.log(1 / rate)) if rate else math.inf
         self.stage = max(1, math.ceil(math.log(44 * self.network_size) / speed))
@@ -40,7 +41,7 @@ class Dducb(Policy):
     def scores(self, t: int) -> Floats:
         if t <= self.arm_count:
             return np.where(self.arm == t - 1, 1.0, 0.0)
-        bonus: Floats = 4 * self.sigma**2 * np.log(self.z) / (self.network_size * self.used_n)
+        bonus: Floats = 4 * self.scale**2 * np.log(self.z) / (self.network_size * self.used_n)
         return self.used_s / self.used_n + np.sqrt(bonus)
 
     def learn(self, t: int, pulled: Floats, reward: Floats) -> None:

@@ -10,10 +10,15 @@ class DecThompson(Policy):
 
     sharing = WeightedAverage(s, n)
     shares_after_pull = True
-    needs = "undirected", "full_access"
+    needs = "undirected", "full_access", "reward_sigma"
 
     def scores(self, t: int) -> Floats:
-        return self.beta(1 + self.s, 1 + self.n - self.s)
+        if self.reward_sigma is None:
+            return self.beta(1 + self.s, 1 + self.n - self.s)
+        # The posterior of a Gaussian's mean, from the prior N(0, 1).
+        variance = self.reward_sigma * self.reward_sigma
+        weight = variance + self.n
+        return self.s / weight + np.sqrt(variance / weight) * self.normal()
 
     def learn(self, t: int, pulled: Floats, reward: Floats) -> None:
         # Averaging leaves each agent 1/N of a pull, so it counts N times.

@@ -13,7 +13,7 @@ class DecUcb(Policy):
     m = PerArm()  # the most pulls that any agent is known to have made
 
     sharing = Average(z), Maximum(m)
-    needs = "full_access"
+    needs = "bounded_rewards", "full_access"
 
     def scores(self, t: int) -> Floats:
         behind = (self.n == 0) | (self.n <= self.m - self.arm_count)

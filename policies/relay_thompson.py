@@ -12,6 +12,7 @@ class RelayThompson(Policy):
     others_s, others_n = PerArm(), PerArm()
 
     sharing = Relay(s, n)
+    needs = "bounded_rewards"
 
     def scores(self, t: int) -> Floats:
         s, n = self.s + self.others_s, self.n + self.others_n

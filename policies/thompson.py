@@ -7,6 +7,7 @@ from a2c_ucb.api import Floats, PerArm, Policy
 
 class Thompson(Policy):
     s, n = PerArm(), PerArm()
+    needs = "bounded_rewards"
 
     def scores(self, t: int) -> Floats:
         return self.beta(1 + self.s, 1 + self.n - self.s)

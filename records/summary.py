@@ -3,7 +3,6 @@
 import hashlib
 import itertools
 import json
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -22,17 +21,17 @@ _AGENTS = b',\n  "agents": {'
 
 def regret_entry(scenario: Scenario, outcome: Outcome) -> dict[str, float | None] | None:
     mean, stderr = outcome.regret()
-    return None if scenario.gaps is None else {"mean": mean, "stderr": stderr}
+    return None if scenario.means is None else {"mean": mean, "stderr": stderr}
 
 
 def agent_entries(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each agent's name and its part of the summary, for the first run."""
-    policy, gaps = scenario.player(outcome.state), scenario.gaps
+    policy = scenario.player(outcome.state)
     for i, name in enumerate(scenario.agents):
         own = np.flatnonzero(scenario.allowed[i])
         pulls = outcome.pulls[i, own]
         entry: dict[str, Any] = {
-            "regret": None if gaps is None else math.fsum((pulls * gaps[i, own]).tolist()),
+            "regret": None if scenario.means is None else outcome.regrets.item(0, i),
             "pulls": {
                 scenario.arms[k]: n for k, n in zip(own.tolist(), pulls.tolist(), strict=True)
             },
@@ -61,7 +60,7 @@ def write_summary(
         "seed": scenario.seed,
         "runs": outcome.runs,
         "regret": regret_entry(scenario, outcome),
-        "access_loss": scenario.access_loss(),
+        "access_loss": scenario.access_loss(outcome.runs),
         "timing": {"rounds_per_second": rate},
         "recoveries": recoveries,
         "dropped_messages": dropped,

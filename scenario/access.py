@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..bandit.arrays import Flags
-from ..common.errors import InputError, some, suggest
-from ..common.names import as_name, natural_order, respeller
+from ..common.errors import InputError, some
+from ..common.names import Names, as_name, natural_order
 from ..tables.matrix import is_flag, read_matrix, trimmed
 from ..tables.table import Row, Table, find_column
 from .measurements import ARM_HEADINGS
-from .schema import AccessSource
+from .owners import AGENT_HEADINGS
+from .random_access import random_access
+from .schema import AccessSource, RandomAccess
 
-_AGENT_HEADINGS = ("agent", "agentid", "agents", "node", "nodeid", "device", "deviceid", "client")
 _FLAG_HEADINGS = ("access", "allowed", "enabled", "available", "canpull", "value")
 
 
@@ -22,38 +23,32 @@ class _Grants:
     """The access matrix as it is filled in, by name."""
 
     def __init__(self, agents: Sequence[str], arms: Sequence[str]) -> None:
-        self.agents = {name: i for i, name in enumerate(agents)}
-        self.arms = {name: i for i, name in enumerate(natural_order(arms))}
+        self.agents, self.arms = Names.of_agents(agents), Names.of_arms(natural_order(arms))
         self.listed_in_order = list(arms) == list(self.arms)
         self.matrix = np.zeros((len(agents), len(arms)), bool)
-        self.as_agent, self.as_arm = respeller(agents), respeller(arms)
-
-    def agent(self, name: str, where: str) -> int:
-        name = self.as_agent(name)
-        if name not in self.agents:
-            raise InputError(
-                f"{where}: no agent '{name}' in the network; {suggest(name, self.agents)}"
-            )
-        return self.agents[name]
 
     def arm(self, name: str, where: str) -> int | slice:
-        if self.as_arm(name) in self.arms:
-            return self.arms[self.as_arm(name)]
-        if name.lower() == "all":
+        if name.lower() == "all" and self.arms.respelt(name) not in self.arms:
             return slice(None)
-        raise InputError(f"{where}: no arm '{name}' in [rewards]; {suggest(name, self.arms)}")
+        return self.arms.find(name, where)
 
 
-def read_access(given: Any, path: Path, agents: Sequence[str], arms: Sequence[str]) -> Flags:
+def read_access(
+    given: Any, path: Path, agents: Sequence[str], arms: Sequence[str], seed: int
+) -> Flags:
     grants = _Grants(agents, arms)
     if given is None:
         return ~grants.matrix
     if isinstance(given, str):
         given = {"file": given}
+    elif "density" in given and grants.agents.respelt("density") not in grants.agents:
+        wanted = RandomAccess.checked(given, f"{path}: access")
+        seed = seed if wanted.seed is None else wanted.seed
+        return random_access(len(agents), len(arms), wanted.density, seed)
     elif "file" in grants.agents or not isinstance(given.get("file"), str):
         for agent, own in given.items():
             where = f"{path}: access.{agent}"
-            row = grants.agent(as_name(agent, where), where)
+            row = grants.agents.find(as_name(agent, where), where)
             for arm in own if isinstance(own, list) else [own]:
                 grants.matrix[row, grants.arm(as_name(arm, where), where)] = True
         return grants.matrix
@@ -73,9 +68,7 @@ def check_access(allowed: Flags, agents: Sequence[str], arms: Sequence[str], whe
 
 def _read_file(table: Table, source: AccessSource, grants: _Grants) -> None:
     def columns(cells: list[str]) -> tuple[int, int] | None:
-        agent = find_column(
-            cells, [source.agent_column] if source.agent_column else _AGENT_HEADINGS
-        )
+        agent = find_column(cells, [source.agent_column] if source.agent_column else AGENT_HEADINGS)
         arm = find_column(cells, [source.arm_column] if source.arm_column else ARM_HEADINGS)
         if agent is None or arm is None or cells[arm] in grants.arms:
             return None
@@ -123,7 +116,10 @@ def _read_pairs(
         where = table.where(row.line)
         if any(row.cells[width:]):
             raise table.error(row.line, "too many cells. Give one agent and one arm a row")
-        cell = grants.agent(table.name(row, agent), where), grants.arm(table.name(row, arm), where)
+        cell = (
+            grants.agents.find(table.name(row, agent), where),
+            grants.arm(table.name(row, arm), where),
+        )
         if flag is not None:
             verdict = Row(row.line, row.cells[flag : flag + 1] or [""])
             if not is_flag(verdict.cells[0]):
@@ -135,20 +131,20 @@ def _read_pairs(
 
 def _in_usual_shape(table: Table, rows: list[Row], grants: _Grants) -> list[Row]:
     """Where the first row names every arm: the agents' column first, and no column of remarks."""
-    top = [grants.as_arm(cell) for cell in rows[0].cells]
+    top = [grants.arms.respelt(cell) for cell in rows[0].cells]
     if not set(top) >= set(grants.arms) or any(len(row.cells) != len(top) for row in rows):
         return rows
     labels, arms = [], []
     for i, name in enumerate(top):
         below = [row.cells[i] for row in rows[1:]]
-        if name not in grants.arms and set(map(grants.as_agent, below)) == set(grants.agents):
+        if name not in grants.arms and set(map(grants.agents.respelt, below)) == set(grants.agents):
             labels.append(i)
         elif not i or name in grants.arms or (any(below) and all(map(is_flag, below))):
             arms.append(i)
         else:
             table.notice(f"ignored column {i + 1}, '{name}', which is no arm")
     body = [
-        Row(line, [grants.as_agent(cells[i]) for i in labels[:1]] + [cells[i] for i in arms])
+        Row(line, [grants.agents.respelt(cells[i]) for i in labels[:1]] + [cells[i] for i in arms])
         for line, cells in rows[1:]
     ]
     return [Row(rows[0].line, [top[i] for i in labels[:1] + arms]), *body]
@@ -204,7 +200,7 @@ def _explain_misfit(table: Table, rows: list[Row], grants: _Grants) -> None:
             grants.arm(name, table.where(first.line))
     if not all(is_flag(row.cells[0]) for row in rows[headed:]):
         for row in rows[headed:]:
-            grants.agent(row.cells[0], table.where(row.line))
+            grants.agents.find(row.cells[0], table.where(row.line))
     for row in rows[1:]:
         if len(row.cells) != table.width:
             raise table.error(

@@ -5,8 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..bandit.arrays import Flags
-from ..bandit.catalogue import OwnPolicy
+from ..bandit.catalogue import OwnPolicy, built_in
 from ..common import limits
 from ..common.errors import InputError, suggest
 from ..common.names import as_name, natural_order
@@ -18,9 +20,10 @@ from ..topologies.source import NetworkSource
 from ..topologies.table_files import read_table
 from .access import check_access, read_access
 from .choice import Choice, policy_choice, policy_fields
-from .measurements import read_measurements
-from .model import Rewards, Scenario, Settings, access_rows
-from .schema import RewardSource, ScenarioFile
+from .model import Scenario, Settings, access_rows
+from .reward_section import read_rewards
+from .rewards import Rewards
+from .schema import ScenarioFile
 
 log = logging.getLogger(__name__)
 
@@ -54,6 +57,7 @@ def load_each(
     path = _find(source)
     if path.suffix == ".json":
         stored = _stored(path)
+        rivals = _able(rivals, stored.rewards.kind)
         choices = [_as_recorded(one, stored) for one in choices or rivals]
         choices = choices or [stored.with_policy(None, path.parent).policy]
         fields = policy_fields(choices, parameters, stored.parameters)
@@ -62,18 +66,26 @@ def load_each(
     file = ScenarioFile.checked(data, source)
     if file.rewards.kind == "live" and "policy" not in data:
         file = file.model_copy(update={"policy": "relay-thompson"})
+    rivals = _able(rivals, file.rewards.kind)
     if choices or (rivals and ":" not in file.policy):
         first, *others = policy_fields(choices or rivals, parameters, file.parameters)
     else:
         choices = [policy_choice(file.policy, path.parent), *rivals]
         first, *others = policy_fields(choices, file.parameters | parameters)
     graph = _network(file.network, file.seed, path)
-    listed_arms, rewards = _rewards(file.rewards, path)
+    listed_arms, rewards = read_rewards(file.rewards, path, graph.agents)
     check_size(len(graph.agents), len(listed_arms))
-    allowed = read_access(file.access, path, graph.agents, listed_arms)
+    allowed = read_access(file.access, path, graph.agents, listed_arms, file.seed)
+    if file.rewards.access_from_rows:
+        allowed &= np.reshape(rewards.sample_counts, allowed.shape) > 0
     arms = natural_order(listed_arms)
     scenario = assemble(source, path.stem, file, graph, arms, allowed, rewards, first)
     return [scenario, *(scenario.changed(**one) for one in others)]
+
+
+def _able(rivals: Sequence[str], kind: str) -> list[str]:
+    """Policies that the user has not named are left out, not refused, if the rewards bar them."""
+    return [n for n in rivals if kind != "gaussian" or "bounded_rewards" not in built_in(n).needs]
 
 
 def _find(source: str) -> Path:
@@ -145,9 +157,20 @@ def assemble(
         **policy,
     }
     scenario = Scenario.checked(fields, where)
-    if scenario.alpha <= 1 and "alpha" in scenario.blueprint.needs:
-        log.warning("alpha is %g, and the paper's guarantee needs alpha > 1", scenario.alpha)
+    _check_alpha(scenario)
     return scenario
+
+
+def _check_alpha(scenario: Scenario) -> None:
+    """The bonus is meant for σ = ½, as in 0…1, unless the policy itself scales it by σ."""
+    needs, sigma = scenario.blueprint.needs, scenario.rewards.sigma
+    least, why = 1.0, ""
+    if sigma and "reward_sigma" not in needs:
+        least, why = 4 * sigma**2, ", which is 4·sigma²"
+    if "alpha" in needs and scenario.alpha <= least:
+        log.warning(
+            "alpha is %g, and the paper's guarantee needs alpha > %g%s", scenario.alpha, least, why
+        )
 
 
 def _network(source: NetworkSource, seed: int, path: Path) -> Digraph:
@@ -162,41 +185,3 @@ def _network(source: NetworkSource, seed: int, path: Path) -> Digraph:
     where = f"{path}: network.edges"
     edges = [(as_name(a, where), as_name(b, where)) for a, b in source.edges or ()]
     return digraph_from(edges, where, undirected=source.undirected)
-
-
-def distinct_names(values: list[object], where: str) -> list[str]:
-    names = [as_name(value, where) for value in values]
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"{where}: '{twice}' is there twice")
-    return names
-
-
-def _rewards(source: RewardSource, path: Path) -> tuple[list[str], Rewards]:
-    """The arms as the user listed them, and the rewards in canonical order."""
-    arms = distinct_names(source.arms or [], f"{path}: rewards.arms")
-    if source.kind == "replay":
-        columns = read_measurements(path.parent / str(source.file), source, arms)
-        order = natural_order(columns)
-        return arms or list(order), Rewards.replaying([columns[arm] for arm in order])
-    fields: dict[str, object] = {"kind": source.kind}
-    if source.means is not None:
-        named = distinct_names(list(source.means), f"{path}: rewards.means")
-        arms = arms or named
-        if set(named) != set(arms):
-            raise InputError(f"{path}: rewards.means and rewards.arms name different arms")
-        means = dict(zip(named, source.means.values(), strict=True))
-        fields["means"] = [means[arm] for arm in natural_order(arms)]
-    if source.kind == "beta":
-        fields["concentration"] = source.concentration
-    elif source.kind == "live":
-        fields |= {"worst": source.worst, "best": source.best, "half_life": source.half_life}
-    elif source.kind == "python":
-        file, _, name = str(source.function).rpartition(":")
-        if not file or not name.isidentifier():
-            raise InputError(f'{path}: rewards.function must look like "file.py:name"')
-        if not (path.parent / file).is_file():
-            raise InputError(f"{path}: rewards.function: there is no file {path.parent / file}")
-        fields |= {"function_file": str((path.parent / file).resolve()), "function_name": name}
-        fields["call_timeout"] = source.call_timeout
-    return arms, Rewards.checked(fields, str(path))

@@ -15,7 +15,8 @@ from ..common.names import respeller, spellings
 from ..tables.delimiter import SPACES
 from ..tables.numbers import MISSING, Numbers, is_number
 from ..tables.table import Row, Table, find_column, heading
-from .schema import RewardSource
+from .owners import Owners
+from .schema import RewardSection
 
 ARM_HEADINGS = ("arm", "armid", "arms", "action", "channel", "server", "serverid", "option")
 _VALUE_HEADINGS = ("reward", "value", "latency", "latencyms", "pdr", "rtt", "rttms", "delay", "ms")
@@ -29,23 +30,30 @@ _AMBIGUOUS = (
     '[rewards], or list the columns of arms in arms, or set layout = "wide"'
 )
 
-# A line, an arm and the cell that holds its value.
-_Cells = Iterator[tuple[int, str, str]]
+# A row, an arm and the cell that holds its value.
+_Cells = Iterator[tuple[Row, str, str]]
 
 
-def read_measurements(path: Path, source: RewardSource, arms: Sequence[str]) -> dict[str, Floats]:
-    """Each arm's rewards. With `arms`, only theirs."""
+def read_measurements(
+    path: Path, source: RewardSection, arms: Sequence[str], agents: Sequence[str]
+) -> dict[str, dict[str, Floats]]:
+    """Each arm's rewards by agent, or under "" without `agent_column`. With `arms`, only theirs."""
     table = Table(path, source.encoding, source.delimiter)
     numbers = Numbers(table.delimiter, table.error)
-    columns: dict[str, array[float]] = {arm: array("d") for arm in arms}
+    columns: dict[str, dict[str, array[float]]] = {arm: {} for arm in arms}
     empty = unlisted = 0
-    for line, arm, cell in _cells(table, source, arms):
+    owners = Owners(table, agents)
+    agent_column, cells = _cells(table, source, arms, owners)
+    for row, arm, cell in cells:
+        line, agent = row.line, "" if agent_column is None else owners.of(row, agent_column)
+        if agent is None:
+            continue
         column = columns.get(arm)
         if column is None:
             if arms:
                 unlisted += 1
                 continue
-            column = columns[arm] = array("d")
+            column = columns[arm] = {}
             limits.check_limit(f"arms in {path}", len(columns), limits.ARMS)
         if len(cell) < 5 and cell.lower() in MISSING:
             empty += 1
@@ -57,8 +65,11 @@ def read_measurements(path: Path, source: RewardSource, arms: Sequence[str]) -> 
                 f"{cell} is outside 0…1. To turn values such as latencies into rewards, "
                 "set worst and best in [rewards]",
             )
-        column.append(value)
+        if agent not in column:
+            column[agent] = array("d")
+        column[agent].append(value)
     numbers.finish()
+    owners.finish()
     if empty:
         table.notice(f"skipped empty cells: {empty:,}")
     if unlisted:
@@ -72,10 +83,17 @@ def read_measurements(path: Path, source: RewardSource, arms: Sequence[str]) -> 
     if not columns:
         raise InputError(f"{path} has no measurements")
     worst, best = (0.0, 1.0) if source.worst is None else (source.worst, source.best or 0.0)
-    return {arm: rescale(np.frombuffer(column), worst, best) for arm, column in columns.items()}
+    limits.check_limit("agents × arms", len(agents) * len(columns), limits.AGENT_ARM_PAIRS)
+    return {
+        arm: {agent: rescale(np.frombuffer(one), worst, best) for agent, one in column.items()}
+        for arm, column in columns.items()
+    }
 
 
-def _cells(table: Table, source: RewardSource, arms: Sequence[str]) -> _Cells:
+def _cells(
+    table: Table, source: RewardSection, arms: Sequence[str], owners: Owners
+) -> tuple[int | None, _Cells]:
+    """The column of agents, if one is named, and the values."""
     arm_names = [source.arm_column] if source.arm_column else ARM_HEADINGS
 
     def is_long_header(cells: list[str]) -> bool:
@@ -83,14 +101,31 @@ def _cells(table: Table, source: RewardSource, arms: Sequence[str]) -> _Cells:
 
     header = None if source.layout == "wide" else table.header(is_long_header)
     first = header or next(table.body())
+    named = source.agent_column
+    agent = table.column(first, named, "agent_column") if named else None
     if header or source.arm_column or source.value_column:
-        return _long(table, first, *_long_columns(table, first, source))
-    if source.layout == "long" or (source.layout is None and _is_bare_long(table, first, source)):
-        return _long(table, None, 0, 1)
-    return _wide(table, first, arms, sure=source.layout == "wide" or bool(arms))
+        used: Sequence[int] = _long_columns(table, first, source, agent)
+        cells = _long(table, first, *used)
+    elif source.layout == "long" or (source.layout is None and _is_bare_long(table, first, source)):
+        if named:
+            raise table.error(first.line, _AMBIGUOUS)
+        return None, _long(table, None, 0, 1)
+    else:
+        cells = _wide(table, first, arms, agent, sure=source.layout == "wide" or bool(arms))
+        used = [i for i, cell in enumerate(first.cells) if cell in arms]
+    if not named:
+        unused = [i for i, cell in enumerate(first.cells) if i not in used and not _is_index(cell)]
+        owners.notice_if_pooled(first, unused)
+    return agent, cells
 
 
-def _long_columns(table: Table, header: Row, source: RewardSource) -> tuple[int, int]:
+def _is_index(cell: str) -> bool:
+    return heading(cell) in _INDEX_HEADINGS
+
+
+def _long_columns(
+    table: Table, header: Row, source: RewardSection, agent: int | None
+) -> tuple[int, int]:
     plain = [re.sub(r"[(\[].*", "", cell) for cell in header.cells]
     arm, value = (
         table.column(header, given, key) if given else find_column(plain, usual)
@@ -99,14 +134,10 @@ def _long_columns(table: Table, header: Row, source: RewardSource) -> tuple[int,
             (source.value_column, "value_column", _VALUE_HEADINGS),
         )
     )
-    rest = [
-        i
-        for i, c in enumerate(plain)
-        if i not in (arm, value) and heading(c) not in _INDEX_HEADINGS
-    ]
+    rest = [i for i, c in enumerate(plain) if i not in (agent, arm, value) and not _is_index(c)]
     if len(rest) == 1:
         arm, value = rest[0] if arm is None else arm, rest[0] if value is None else value
-    if arm is None or value is None or arm == value:
+    if arm is None or value is None or len({agent, arm, value}) < 3:
         raise table.error(header.line, _AMBIGUOUS)
     rivals = [i for i in rest if i != value and heading(plain[i]) in _VALUE_HEADINGS]
     if rivals and not source.value_column:
@@ -118,7 +149,7 @@ def _long_columns(table: Table, header: Row, source: RewardSource) -> tuple[int,
     return arm, value
 
 
-def _is_bare_long(table: Table, first: Row, source: RewardSource) -> bool:
+def _is_bare_long(table: Table, first: Row, source: RewardSection) -> bool:
     """Whether the first row is an arm and its value, not the names of two arms."""
     if len(first.cells) != 2 or not is_number(first.cells[1]):
         return False
@@ -160,28 +191,30 @@ def _long(table: Table, header: Row | None, arm: int, value: int) -> _Cells:
         cell = row.cells[arm]
         if cell not in names:
             names[cell] = table.name(row, arm)
-        yield row.line, names[cell], row.cells[value]
+        yield row, names[cell], row.cells[value]
 
 
-def _wide(table: Table, header: Row, arms: Sequence[str], sure: bool) -> _Cells:
-    def is_arm(cell: str) -> bool:
-        return cell in arms if arms else heading(cell) not in _INDEX_HEADINGS
+def _wide(table: Table, header: Row, arms: Sequence[str], agent: int | None, sure: bool) -> _Cells:
+    def is_arm(i: int, cell: str) -> bool:
+        return i != agent and (cell in arms if arms else not _is_index(cell))
 
     named = Row(header.line, list(map(respeller(arms), header.cells)))
-    columns = {i: table.name(named, i) for i, cell in enumerate(named.cells) if is_arm(cell)}
+    columns = {i: table.name(named, i) for i, cell in enumerate(named.cells) if is_arm(i, cell)}
     if len(set(columns.values())) < len(columns):
         raise table.error(header.line, "two columns have the same name")
     if not sure and _looks_long(table, header, list(columns)):
         raise table.error(header.line, _AMBIGUOUS)
     table.notice(f"read as one column for each arm: {some(columns.values())}")
     unnamed = [i for i, cell in enumerate(header.cells) if i and not cell]
-    if ignored := [cell for i, cell in enumerate(header.cells) if cell and i not in columns]:
+    if ignored := [
+        cell for i, cell in enumerate(header.cells) if cell and i not in (agent, *columns)
+    ]:
         table.notice(f"ignored columns: {some(ignored)}")
     for row in _fitting(table, table.body(header), len(header.cells)):
         if unnamed and any(row.cells[i] for i in unnamed):
             raise table.error(row.line, "a value stands in a column that has no name")
         for i, arm in columns.items():
-            yield row.line, arm, row.cells[i]
+            yield row, arm, row.cells[i]
 
 
 def _looks_long(table: Table, header: Row, columns: list[int]) -> bool:

@@ -1,16 +1,14 @@
 """A scenario with its files read and its names in canonical order: all that a run depends on."""
 
-import base64
-import zlib
 from collections.abc import Sequence
 from functools import cached_property
-from pathlib import Path
-from typing import Annotated, Literal, Self
+from statistics import fmean
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..bandit.arrays import Flags, Floats, from_bytes, to_bytes
+from ..bandit.arrays import Flags, Floats
 from ..bandit.catalogue import PolicyRecord, check_policy_name
 from ..bandit.player import Cohort, Player
 from ..common import limits
@@ -18,10 +16,10 @@ from ..common.errors import InputError, some
 from ..common.stored import Record, Stored
 from ..topologies.diagnostics import metropolis_eigenvalue
 from ..topologies.digraph import Digraph
+from .means import Means
+from .rewards import Rewards
 
 FILE_NAME = "scenario.json"
-Kind = Literal["bernoulli", "beta", "replay", "python", "live"]
-Mean = Annotated[float, Field(ge=0, le=1, strict=True)]
 
 
 class Settings(Record):
@@ -37,43 +35,6 @@ class Settings(Record):
         limits.check_limit("rounds", self.rounds, limits.ROUNDS)
         check_policy_name(self.policy)
         return self
-
-
-class Rewards(Record):
-    kind: Kind
-    means: tuple[Mean, ...] | None = None
-    concentration: float | None = None
-    # For replay: each arm's values in turn, as base64 of zlib of little-endian float64.
-    samples: str | None = None
-    sample_counts: tuple[int, ...] = ()
-    function_file: str | None = None
-    function_name: str | None = None
-    call_timeout: float | None = None
-    worst: float | None = None
-    best: float | None = None
-    half_life: float | None = None
-
-    @classmethod
-    def replaying(cls, columns: Sequence[Floats]) -> Self:
-        # Sorted, so that neither the order of rows nor the layout of the file changes a result.
-        ordered = [np.sort(column) for column in columns]
-        packed = zlib.compress(to_bytes(np.concatenate(ordered)), 1)
-        return cls(
-            kind="replay",
-            means=tuple(float(column.mean()) for column in ordered),
-            samples=base64.b64encode(packed).decode(),
-            sample_counts=tuple(len(column) for column in ordered),
-        )
-
-    def calling(self, function_file: Path) -> Self:
-        return self.model_copy(update={"function_file": str(function_file)})
-
-    @cached_property
-    def sample_values(self) -> Floats:
-        try:
-            return from_bytes(zlib.decompress(base64.b64decode(self.samples or "")))
-        except (ValueError, zlib.error) as error:
-            raise InputError(f"the stored measurements are damaged: {error}") from None
 
 
 def access_rows(matrix: Flags) -> tuple[str, ...]:
@@ -101,9 +62,12 @@ class Scenario(PolicyRecord, Settings, Stored):
             ends != set(range(len(self.agents)))
             or len(self.senders) != len(self.receivers)
             or [len(row) for row in self.access] != [len(self.arms)] * len(self.agents)
-            or len(self.rewards.means or self.arms) != len(self.arms)
+            or any(len(row) != len(self.arms) for row in self.rewards.rows())
+            or not ends.issuperset(agent for step in self.rewards.steps for agent in step.agents)
         ):
-            raise ValueError("its agents, arms, edges and access do not fit together")
+            raise ValueError("its agents, arms, edges, access and means do not fit together")
+        if self.means and self.means.agents_differ:
+            self._check_complete(self.means)
         if self.live and self.policy != "relay-thompson":
             raise ValueError(
                 f"{self.policy} needs rounds, and live agents have none. Use relay-thompson"
@@ -111,6 +75,20 @@ class Scenario(PolicyRecord, Settings, Stored):
         if self.playable:
             self._check_needs(self.blueprint.needs)
         return self
+
+    def _check_complete(self, means: Means) -> None:
+        unknown = self.allowed & np.isnan(means.table[0, 0])
+        if lacking := [
+            f"agent '{self.agents[i]}' for arm {some(self.arm_names(unknown[i]), most=5)}"
+            for i in np.flatnonzero(unknown.any(axis=1))
+        ]:
+            what, cure = "is no mean", "Give means for everyone, or narrow [access]"
+            if self.rewards.kind == "replay":
+                what = "are no rows"
+                cure = (
+                    "To open only the arms that have rows, set access_from_rows = true in [rewards]"
+                )
+            raise ValueError(f"there {what} of {some(lacking, 5, '; ')}. {cure}")
 
     def _check_needs(self, needs: frozenset[str]) -> None:
         lacks = []
@@ -124,6 +102,8 @@ class Scenario(PolicyRecord, Settings, Stored):
                 f"an undirected graph, and these links go one way: {some(edges, most=3)} "
                 "(undirected = true in [network] makes each go both ways)"
             )
+        if "bounded_rewards" in needs and not self.rewards.bounded:
+            lacks.append("rewards in 0…1, and Gaussian ones are unbounded")
         if lacks:
             raise ValueError(
                 f"{self.policy} needs {'; and it needs '.join(lacks)}. Choose another policy"
@@ -142,26 +122,28 @@ class Scenario(PolicyRecord, Settings, Stored):
         """The access matrix C."""
         return access_matrix(self.access)
 
-    @cached_property
-    def own_means(self) -> Floats | None:
-        """Each agent's arms' means, with −∞ for the rest. None where the means are not known."""
-        means = self.rewards.means
-        return None if means is None else np.where(self.allowed, means, -np.inf)
+    def arm_names(self, chosen: Flags) -> list[str]:
+        return [self.arms[k] for k in np.flatnonzero(chosen)]
 
     @cached_property
-    def gaps(self) -> Floats | None:
-        """Δ: how far each own arm falls short of the agent's best, with 0 for the rest."""
-        if self.own_means is None:
-            return None
-        best = self.own_means.max(axis=1, keepdims=True)
-        return np.where(self.allowed, best - self.own_means, 0.0)
+    def means(self) -> Means | None:
+        """In run 0, if they are known."""
+        return self.means_in(range(1)) if self.rewards.has_means else None
 
-    def access_loss(self) -> float | None:
-        """The paper's constraint-induced loss, Σ T(μ* − μᵢ*)."""
-        if self.own_means is None:
+    def means_in(self, runs: range) -> Means:
+        return Means(self.rewards, self.allowed, self.seed, runs)
+
+    @property
+    def periods(self) -> range:
+        """The numbers of the periods between changes of the means that begin in time."""
+        return range(sum(step.round <= self.rounds for step in self.rewards.steps))
+
+    def access_loss(self, runs: int = 1) -> float | None:
+        """The mean over the runs, if the means are known."""
+        if self.means is None:
             return None
-        best = self.own_means.max(axis=1)
-        return float(self.rounds * (best.max() - best).sum())
+        different = range(runs if self.rewards.between else 1)
+        return fmean(self.means_in(range(i, i + 1)).access_loss(self.rounds) for i in different)
 
     @cached_property
     def constants(self) -> dict[str, int | float]:
@@ -178,7 +160,7 @@ class Scenario(PolicyRecord, Settings, Stored):
             network_size=len(self.agents),
             rounds=self.rounds,
             seed=self.seed,
-            given=self.given({"alpha": self.alpha, **self.constants}),
+            given=self.given(self.alpha, self.rewards.sigma, self.constants),
             agents=np.arange(len(self.agents)),
             access=self.allowed,
             in_degree=self.graph.in_degree,

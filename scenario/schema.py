@@ -1,59 +1,116 @@
 """The keys of a scenario file, as the user wrote them."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, StrictBool, StrictInt, field_validator, model_validator
 
+from ..common import limits
+from ..common.stored import Record
 from ..topologies.source import FileSource, NetworkSource
-from .model import Kind, Mean, Settings
+from .model import Settings
+from .rewards import LARGEST, Kind, Number
 
-_TABLE_KEYS = {"file", "encoding", "delimiter", "layout", "arm_column", "value_column"}
+_MEANS_KEYS = {"means", "agents", "changes", "arms"}
+_TABLE_KEYS = {"encoding", "delimiter", "layout", "agent_column", "arm_column", "value_column"}
 # For each kind of reward: the keys it needs, and the others it takes.
 _KEYS: dict[str, tuple[set[str], set[str]]] = {
-    "bernoulli": ({"means"}, set()),
-    "beta": ({"means"}, {"concentration"}),
-    "replay": ({"file"}, _TABLE_KEYS | {"arms", "worst", "best"}),
-    "python": ({"function", "arms"}, {"means", "call_timeout"}),
+    "bernoulli": ({"means"}, _MEANS_KEYS | {"between"}),
+    "beta": ({"means"}, _MEANS_KEYS | {"between", "concentration"}),
+    "gaussian": ({"means"}, _MEANS_KEYS | {"between", "sigma"}),
+    "replay": ({"file"}, _TABLE_KEYS | {"arms", "worst", "best", "access_from_rows"}),
+    "python": ({"function", "arms"}, _MEANS_KEYS | {"worst", "best", "call_timeout"}),
     "live": ({"arms"}, {"worst", "best", "half_life"}),
 }
 
 
-class RewardSource(FileSource):
+def _list_or_table(means: Any) -> Any:
+    if not (isinstance(means, list | dict) and means):
+        raise ValueError("give a list with a mean for each arm, or a table of arm = mean")
+    return means
+
+
+_Means = Annotated[Any, AfterValidator(_list_or_table)]
+
+
+class ChangeSection(Record):
+    round: int = Field(ge=2, le=limits.ROUNDS, strict=True)
+    means: _Means = None
+    agents: dict[str, _Means] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if self.means is None and not self.agents:
+            raise ValueError("a change needs means or agents")
+        return self
+
+
+class RewardSection(FileSource):
     kind: Kind
-    means: dict[str, Mean] | None = Field(None, min_length=1)
     arms: list[Any] | None = Field(None, min_length=1)
+    means: Any = None
+    agents: dict[str, _Means] = Field(default_factory=dict)
+    changes: list[ChangeSection] = Field(default_factory=list)
+    between: tuple[Number, Number] = (0.0, 1.0)
     concentration: float = Field(10, ge=0.1, le=1e9)
+    sigma: float = Field(1, gt=0, le=LARGEST, strict=True)
     layout: Literal["long", "wide"] | None = None
+    agent_column: str | None = Field(None, min_length=1)
     arm_column: str | None = None
     value_column: str | None = None
+    access_from_rows: StrictBool = False
     worst: float | None = None
     best: float | None = None
     function: str | None = None
     call_timeout: float = Field(3600, gt=0)
     half_life: float | None = Field(None, gt=0)
 
-    @model_validator(mode="before")
+    @field_validator("arms", mode="before")
     @classmethod
-    def _name_listed_means(cls, data: Any) -> Any:
-        if not isinstance(data, dict) or not isinstance(data.get("means"), list):
-            return data
-        means, arms = data["means"], data.get("arms")
-        names = arms if isinstance(arms, list) else range(1, len(means) + 1)
-        if len(names) != len(means):
-            raise ValueError(f"there are {len(names)} arms and {len(means)} means")
-        return data | {"means": {str(n): mean for n, mean in zip(names, means, strict=True)}}
+    def _numbered(cls, arms: Any) -> Any:
+        if type(arms) is not int:
+            return arms
+        limits.check_limit("arms", arms, limits.ARMS)
+        return list(range(1, arms + 1))
+
+    @field_validator("means")
+    @classmethod
+    def _given_or_random(cls, means: Any) -> Any:
+        if isinstance(means, str) and means != "random":
+            raise ValueError(f'give a list, a table of arm = mean, or "random", not {means!r:.40}')
+        return means if means == "random" else _list_or_table(means)
 
     @model_validator(mode="after")
     def _fits_kind(self) -> Self:
-        needed, optional = _KEYS[self.kind]
-        if missing := needed - self.model_fields_set:
+        (needed, optional), given = _KEYS[self.kind], self.model_fields_set
+        if missing := needed - given - ({"means"} if self.agents else set()):
             raise ValueError(f'kind = "{self.kind}" needs {" and ".join(sorted(missing))}')
-        if extra := self.model_fields_set - needed - optional - {"kind"}:
-            raise ValueError(f'kind = "{self.kind}" takes no {" or ".join(sorted(extra))}')
+        if extra := given - needed - optional - {"kind"}:
+            cure = ". In rounds, half_life goes in [parameters]" * ("half_life" in extra)
+            raise ValueError(f'kind = "{self.kind}" takes no {" or ".join(sorted(extra))}{cure}')
         if (self.worst is None) != (self.best is None):
             raise ValueError("worst and best go together")
         if self.worst is not None and self.worst == self.best:
             raise ValueError("worst and best must differ")
+        if self.access_from_rows and not self.agent_column:
+            raise ValueError("access_from_rows needs agent_column")
+        return self
+
+    @model_validator(mode="after")
+    def _means_fit_together(self) -> Self:
+        rounds = [change.round for change in self.changes]
+        if len(set(rounds)) < len(rounds):
+            raise ValueError(f"two changes have round {max(rounds, key=rounds.count)}. Join them")
+        if self.changes and self.means is None and not self.agents:
+            raise ValueError("changes need the means that hold before them")
+        if self.means != "random":
+            if "between" in self.model_fields_set:
+                raise ValueError('between goes with means = "random"')
+        elif self.kind == "python" or self.agents or self.changes:
+            raise ValueError('means = "random" goes with no function, agents or changes')
+        elif not self.arms:
+            raise ValueError('means = "random" needs arms: their number, or their names')
+        elif self.between[0] >= self.between[1]:
+            raise ValueError("between must be a low number and then a higher one")
         return self
 
 
@@ -64,10 +121,15 @@ class AccessSource(FileSource):
     arm_column: str | None = None
 
 
+class RandomAccess(Record):
+    density: float = Field(gt=0, le=1, strict=True)
+    seed: StrictInt | None = Field(None, ge=0, lt=2**63)
+
+
 class ScenarioFile(Settings):
     format: Literal[1] = 1
     network: NetworkSource
-    rewards: RewardSource
+    rewards: RewardSection
     access: Any = None
     parameters: dict[str, Any] = Field(default_factory=dict)
 
@@ -75,5 +137,5 @@ class ScenarioFile(Settings):
     @classmethod
     def _file_or_table(cls, access: Any) -> Any:
         if not isinstance(access, str | dict):
-            raise ValueError("give a file's name, or a table of agent = [arms]")
+            raise ValueError("give a file's name, a table of agent = [arms], or one with a density")
         return access

@@ -14,7 +14,8 @@ import numpy as np
 from ..bandit.arrays import Floats, Ints
 from ..bandit.blueprint import PolicyError
 from ..bandit.player import Cohort, Player
-from ..scenario.model import Rewards, Scenario
+from ..scenario.model import Scenario
+from ..scenario.rewards import Kind, Rewards
 from ..topologies.generators import generate
 from .engine import network_mixer, seeded_rewards
 
@@ -85,10 +86,14 @@ def check_policy(scenario: Scenario) -> None:
 
 def _small(scenario: Scenario) -> Scenario:
     """The scenario, cut down to what is quick to play and calls no reward function."""
-    if scenario.rewards.kind == "python":
-        means = scenario.rewards.means or (0.5,) * len(scenario.arms)
-        scenario = scenario.changed(rewards=Rewards(kind="bernoulli", means=means))
-    if len(scenario.agents) <= _MOST_AGENTS and scenario.allowed.size <= _MOST_CELLS:
+    large = len(scenario.agents) > _MOST_AGENTS or scenario.allowed.size > _MOST_CELLS
+    means, sigma = scenario.means, scenario.rewards.sigma
+    if scenario.rewards.kind == "python" or (large and means and means.agents_differ):
+        first = means.table[0, 0, 0] if means else np.full(len(scenario.arms), np.nan)
+        row = np.nan_to_num(first, nan=0.5).tolist()
+        kind: Kind = "gaussian" if sigma else "bernoulli"
+        scenario = scenario.changed(rewards=Rewards(kind=kind, means=row, sigma=sigma))
+    if not large:
         return scenario
     grid = generate("grid", min(len(scenario.agents), 12), 0, 0)
     return scenario.changed(

@@ -45,12 +45,14 @@ def play(
     scenario: Scenario, runs: range, observe: Observer | None = None, draw: Draw | None = None
 ) -> Outcome:
     """`observe` sees the first of the runs. `draw` stands in for the scenario's rewards."""
+    function = None
     if draw is None and scenario.rewards.kind == "python":
-        draw = _calling(RewardFunction(scenario.rewards, scenario.agents, scenario.arms))
+        function = RewardFunction(scenario.rewards, scenario.agents, scenario.arms, scenario.seed)
     batches = -(-len(runs) // max(1, _BATCH_CELLS // scenario.allowed.size))
     outcome = None
     for batch in split(runs, batches):
-        part = _play_batch(scenario, batch, draw or seeded_rewards(scenario, batch), observe)
+        pay = _calling(function, batch) if function else draw or seeded_rewards(scenario, batch)
+        part = _play_batch(scenario, batch, pay, observe)
         outcome, observe = Outcome.joined([outcome, part]) if outcome else part, None
     assert outcome
     return outcome
@@ -63,7 +65,7 @@ def split(runs: range, parts: int) -> list[range]:
 
 def _play_batch(scenario: Scenario, runs: range, draw: Draw, observe: Observer | None) -> Outcome:
     player = Player(scenario.blueprint, scenario.cohort(runs))
-    mix, tally = network_mixer(player, scenario), Tally(scenario, len(runs))
+    mix, tally = network_mixer(player, scenario), Tally(scenario, runs)
     for round_ in range(1, scenario.rounds + 1):
         arms = player.choose(round_)
         rewards = draw(round_, arms)
@@ -86,8 +88,12 @@ def network_mixer(player: Player, scenario: Scenario) -> Mix:
 
 
 def seeded_rewards(scenario: Scenario, runs: range) -> Draw:
-    law = law_of(scenario.rewards)
-    keys = streams(scenario.seed, Purpose.REWARD, np.arange(len(scenario.agents)), runs)
+    means, agents = scenario.means_in(runs), np.arange(len(scenario.agents))
+    law, keys = (
+        law_of(scenario.rewards, means.table),
+        streams(scenario.seed, Purpose.REWARD, agents, runs),
+    )
+    columns, rows = np.arange(len(runs)), agents[:, None]
     # Many rounds' luck is drawn at once, as NumPy is slow on few numbers.
     block = max(1, _BATCH_CELLS // keys.size)
 
@@ -97,12 +103,20 @@ def seeded_rewards(scenario: Scenario, runs: range) -> Draw:
             derive(keys, np.arange(number * block, (number + 1) * block)[:, None, None])
         )
 
-    return lambda round_, arms: law.pay(luck(round_ // block)[round_ % block], arms)
-
-
-def _calling(function: RewardFunction) -> Draw:
     def draw(round_: int, arms: Ints) -> Floats:
-        rows = enumerate(arms.tolist())
-        return np.array([[function(agent, arm, round_) for arm in row] for agent, row in rows])
+        cells = means.cells(round_, columns, rows, arms)
+        return law.pay(luck(round_ // block)[round_ % block], cells)
+
+    return draw
+
+
+def _calling(function: RewardFunction, runs: range) -> Draw:
+    def draw(round_: int, arms: Ints) -> Floats:
+        return np.array(
+            [
+                [function(agent, arm, round_, run) for run, arm in zip(runs, row, strict=True)]
+                for agent, row in enumerate(arms.tolist())
+            ]
+        )
 
     return draw

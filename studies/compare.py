@@ -22,7 +22,7 @@ from .series import Series
 def contenders(scenarios: Sequence[Scenario], alphas: Sequence[float] = ()) -> dict[str, Scenario]:
     """Each policy's scenario, and one for each alpha where the policy has one, by label."""
     scenarios[0].require_rounds()
-    if scenarios[0].gaps is None:
+    if scenarios[0].means is None:
         raise InputError(f"{scenarios[0].name}: comparing needs regret, so give means in [rewards]")
     found = {}
     for scenario in scenarios:

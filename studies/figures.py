@@ -81,9 +81,12 @@ def network(scenario: Scenario) -> Figure:
         left.text(0.5, 0.5, f"{sizes}: too many to draw", ha="center")
     else:
         _digraph(left, scenario)
-    known = scenario.gaps is not None
-    best = scenario.allowed * (0.25 + 0.6 * (scenario.gaps == 0))
-    _heat(right, scenario, best, "Arm access" + " (dark: the agent's best)" * known)
+    best, title = np.zeros(scenario.allowed.shape), "Arm access"
+    if means := scenario.means:
+        for period, length in enumerate(means.lengths(scenario.rounds)):
+            best += means.best(period) * (length / scenario.rounds)
+        title += " (dark: the agent's best)"
+    _heat(right, scenario, 0.25 + 0.6 * best, title)
     _label(right, "y", scenario.agents, "agent")
     return figure
 
@@ -143,6 +146,8 @@ def regret(series: Sequence[Series]) -> Figure:
             band = mean - 1.96 * stderr, mean + 1.96 * stderr
             axes.fill_between(rounds, *band, color=colour, alpha=0.25, linewidth=0)
     first = series[0]
+    changes = [change.round for change in first.scenario.rewards.changes]
+    axes.vlines(changes, 0, 1, "grey", ":", linewidth=0.8, transform=axes.get_xaxis_transform())
     runs = f"mean of {first.outcome.runs} runs, 95% bands" if first.outcome.runs > 1 else "one run"
     axes.set(
         xlabel="round", ylabel="network regret", title=f"{_short(first.scenario.name, 30)}: {runs}"
@@ -154,7 +159,7 @@ def regret(series: Sequence[Series]) -> Figure:
 
 
 def agents(series: Sequence[Series]) -> Figure:
-    scenario, gaps = series[0].scenario, series[0].scenario.gaps
+    scenario = series[0].scenario
     width = max(9, 3 + 2.2 * len(series))
     figure, (bars, *maps) = _figure(width, _height(scenario), [1] * (1 + len(series)), right=0.9)
     rows, thickness = np.arange(len(scenario.agents)), 0.8 / len(series)
@@ -162,13 +167,13 @@ def agents(series: Sequence[Series]) -> Figure:
         pulls = one.outcome.all_pulls / one.outcome.runs
         image = _heat(axes, scenario, pulls / scenario.rounds, f"Pulls: {one.label}")
         axes.set_yticks([])
-        if gaps is not None:
+        if scenario.means:
             points = 72 * thickness * (_height(scenario) - 1.2) / len(rows)
-            places, regrets = rows - 0.4 + (i + 0.5) * thickness, (pulls * gaps).sum(axis=1)
+            places, regrets = rows - 0.4 + (i + 0.5) * thickness, one.outcome.regrets.mean(axis=0)
             style = {"colors": _COLOURS[i % len(_COLOURS)], "rasterized": len(rows) > _MOST_DOTS}
             bars.hlines(places, 0, regrets, linewidth=points, **style)
             bars.plot([], [], color=style["colors"], label=one.label)
-    if gaps is None:
+    if scenario.means is None:
         bars.text(0.5, 0.5, "the means are not known", ha="center", transform=bars.transAxes)
     elif len(series) > 1:
         figure.legend(loc="lower left", ncols=len(series), frameon=False, fontsize=8)
@@ -186,16 +191,22 @@ def estimates(series: Sequence[Series]) -> Figure:
     rows, arms = np.nonzero(scenario.allowed)
     step = -(-len(rows) // _MOST_DOTS)
     rows, arms = rows[::step], arms[::step]
+    slots = np.arange(len(series))[:, None] + (rows + 0.5) / len(scenario.agents)
+    places = arms - 0.35 + 0.7 * slots / len(series)
     for i, one in enumerate(series):
         if one.estimates is None:
             continue
         values = one.estimates[rows, arms]
-        places = arms - 0.35 + 0.7 * (i + (rows + 0.5) / len(scenario.agents)) / len(series)
         colour = _COLOURS[i % len(_COLOURS)]
-        axes.plot(places, values, "o", color=colour, markersize=3.5, alpha=0.7, label=one.label)
-    if means := scenario.rewards.means:
-        columns = np.arange(len(means))
-        axes.hlines(means, columns - 0.42, columns + 0.42, "black", linewidth=1, label="true mean")
+        axes.plot(places[i], values, "o", color=colour, markersize=3.5, alpha=0.7, label=one.label)
+    if means := scenario.means:
+        last = means.table[scenario.periods[-1], 0]
+        if means.agents_differ:
+            true = np.tile(last[rows, arms], len(series))
+            axes.plot(np.ravel(places), true, "_", color="black", markersize=4, label="true mean")
+        else:
+            ends = np.arange(len(last[0])) + np.array([[-0.42], [0.42]])
+            axes.hlines(last[0], *ends, "black", linewidth=1, label="true mean")
     axes.set(ylabel="mean reward")
     _label(axes, "x", scenario.arms, "arm")
     axes.legend(frameon=False, ncols=7, loc="lower center", bbox_to_anchor=(0.5, 0.99))

@@ -1,37 +1,17 @@
 """What can be said of a scenario without playing it."""
 
-import logging
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..bandit.arrays import Floats
 from ..common.errors import some
+from ..scenario.means import Means
 from ..scenario.model import Scenario
 from ..topologies import diagnostics
-from .tables import MOST_ROWS, TextTable, best_arms, number
-
-log = logging.getLogger(__name__)
-
-# An agent's n̂ is about its Perron weight times the network's pulls. With a weight below this
-# part of an equal share, n̂ stays under 1 for hundreds of rounds, and max(n̂, 1) crushes μ̂.
-_STARVED = 2e-3
-
-
-def warn_if_starved(scenario: Scenario, perron: Floats | None = None) -> None:
-    """Given the weights, warn whatever the policy."""
-    if perron is None:
-        if scenario.policy != "a2c-ucb":
-            return
-        perron, _ = diagnostics.perron_weights(scenario.graph, most_steps=2000)
-    starved = (perron * len(perron) < _STARVED) & (scenario.allowed.sum(axis=1) > 1)
-    if starved.any():
-        log.warning(
-            "a2c-ucb will not learn at agent %s: the Perron weight falls to %.1e, so their pull "
-            "counts stay below 1 and their estimates near 0. Use --policy relay-thompson, or "
-            "balance the digraph",
-            some(scenario.agents[i] for i in np.flatnonzero(starved)),
-            perron[starved].min(),
-        )
+from .pitfalls import pooling_loss, warn_of_pitfalls
+from .tables import MOST_ROWS, TextTable, number
 
 
 def theorem_bounds(scenario: Scenario, gaps: Floats, tracking: float) -> Floats:
@@ -43,8 +23,13 @@ def theorem_bounds(scenario: Scenario, gaps: Floats, tracking: float) -> Floats:
     return terms.sum(axis=1) + 2 * rounds ** (1 - alpha)  # type: ignore[no-any-return]
 
 
+def _meets_assumptions(scenario: Scenario, means: Means) -> bool:
+    alike = not means.agents_differ and len(scenario.periods) == 1
+    return alike and scenario.rewards.bounded and scenario.alpha > 1
+
+
 def inspect(scenario: Scenario) -> list[TextTable]:
-    graph, size = scenario.graph, len(scenario.agents)
+    graph, size, means = scenario.graph, len(scenario.agents), scenario.means
     perron, converged = diagnostics.perron_weights(graph)
     hops, exact = diagnostics.diameter(graph)
     parameters = (f", {name} = {value}" for name, value in scenario.parameters.items())
@@ -66,8 +51,8 @@ def inspect(scenario: Scenario) -> list[TextTable]:
         tracking = diagnostics.tracking_constant(graph, perron, rate)
         facts.append(("mixing rate ρ (second eigenvalue of P)", f"{rate:.6g}"))
         facts.append(("c_P = Σₜ ‖Pᵗ − φ1ᵀ‖∞", number(tracking, 2)))
-        if scenario.gaps is not None and scenario.alpha > 1:
-            bounds = theorem_bounds(scenario, scenario.gaps, tracking)
+        if means and _meets_assumptions(scenario, means):
+            bounds = theorem_bounds(scenario, means.gaps(0)[0], tracking)
             facts.append(
                 (
                     f"Theorem 1 bound on a2c-ucb's regret, alpha {scenario.alpha:g}",
@@ -78,33 +63,61 @@ def inspect(scenario: Scenario) -> list[TextTable]:
         facts.append(
             (f"loss forced by access in {scenario.rounds:,} rounds", number(scenario.access_loss()))
         )
-        warn_if_starved(scenario, perron)
+        warn_of_pitfalls(scenario, perron)
+    if means and means.agents_differ:
+        misled, loss = pooling_loss(scenario, means)
+        facts.append(("agents for which the pooled best arm is wrong", f"{misled.sum():,}"))
+        facts.append(("regret of always pulling the pooled best arm", number(loss)))
+    if between := scenario.rewards.between:
+        drawn = f"drawn for each run from {between[0]:g}…{between[1]:g}; run 0's are shown"
+        facts.append(("means", drawn))
+    agents = "agent", "in/out", "Perron weight", "best arm", "own arms (gap)", "bound"
+    arms = "arm", "mean", "generation mass"
     return [
         TextTable(scenario.name, ("network", "value"), facts),
-        _agents(scenario, perron, bounds),
-        _arms(scenario),
+        _table("Agents", agents, _agents(scenario, perron, bounds)),
+        _table("Arms", arms, _arms(scenario)),
     ]
 
 
-def _agents(scenario: Scenario, perron: Floats, bounds: Floats | None) -> TextTable:
-    graph, means, gaps, rows = scenario.graph, scenario.own_means, scenario.gaps, []
-    for i, name in enumerate(scenario.agents[:MOST_ROWS]):
+def _table(title: str, columns: tuple[str, ...], rows: Iterator[tuple[str, ...]]) -> TextTable:
+    shown = list(itertools.islice(rows, MOST_ROWS))
+    return TextTable(title, columns, shown, len(shown) + sum(1 for _ in rows))
+
+
+def _news(scenario: Scenario, name: str, values: Floats) -> Iterator[tuple[str, Floats]]:
+    """The first period's values, and those of each period that changes them, under a label."""
+    yield name, values[0]
+    for period in scenario.periods[1:]:
+        if not np.array_equal(values[period], values[period - 1], equal_nan=True):
+            yield f"{name}, from round {scenario.rewards.steps[period].round:,}", values[period]
+
+
+def _own_means(scenario: Scenario) -> Floats:
+    """Periods × agents × arms in run 0, with NaN for what is not known or not the agent's."""
+    table = scenario.means.table[:, 0] if scenario.means else np.full((1, 1, 1), np.nan)
+    return np.where(scenario.allowed, table, np.nan)
+
+
+def _agents(scenario: Scenario, perron: Floats, bounds: Floats | None) -> Iterator[tuple[str, ...]]:
+    graph, means = scenario.graph, _own_means(scenario)
+    for i, name in enumerate(scenario.agents):
         own = np.flatnonzero(scenario.allowed[i])
-        best, listed = "–", some(scenario.arms[k] for k in own)
-        if means is not None and gaps is not None:
-            best = best_arms(scenario, means[i])
-            listed = some(f"{scenario.arms[k]} ({gaps[i, k]:.3g})" for k in own)
         degrees = f"{graph.in_degree[i]}/{graph.out_degree[i]}"
         bound = number(None if bounds is None else bounds[i])
-        rows.append((name, degrees, f"{perron[i]:.3g}", best, listed, bound))
-    columns = "agent", "in/out", "Perron weight", "best arm", "own arms (gap)", "bound"
-    return TextTable("Agents", columns, rows, len(scenario.agents))
+        for label, row in _news(scenario, name, means[:, i]):
+            best, listed = "–", some(scenario.arms[k] for k in own)
+            if scenario.means:
+                gaps = np.nanmax(row) - row
+                best = some(scenario.arm_names(gaps == 0), most=3)
+                listed = some(f"{scenario.arms[k]} ({gaps[k]:.3g})" for k in own)
+            yield label, degrees, f"{perron[i]:.3g}", best, listed, bound
 
 
-def _arms(scenario: Scenario) -> TextTable:
-    means, masses = scenario.rewards.means, scenario.allowed.sum(axis=0)
-    rows = [
-        (name, number(means[k] if means else None, 4), str(masses[k]))
-        for k, name in enumerate(scenario.arms[:MOST_ROWS])
-    ]
-    return TextTable("Arms", ("arm", "mean", "generation mass"), rows, len(scenario.arms))
+def _arms(scenario: Scenario) -> Iterator[tuple[str, ...]]:
+    """An arm's mean is a range where the agents that may pull it differ."""
+    means, masses = _own_means(scenario), scenario.allowed.sum(axis=0)
+    for k, name in enumerate(scenario.arms):
+        for label, column in _news(scenario, name, means[:, :, k]):
+            ends = sorted({np.nanmin(column), np.nanmax(column)}) if scenario.means else [None]
+            yield label, "…".join(number(end, 4) for end in ends), str(masses[k])

@@ -14,6 +14,7 @@ from ..common.storage import make_folder, write_atomically
 from ..records.outcome import curve_rounds
 from ..records.summary import agent_entries, regret_entry
 from ..records.trace import csv_cell
+from ..scenario.model import Scenario
 from . import figures
 from .series import Series
 from .tables import TextTable, agent_table, comparison_table, regret_table
@@ -25,10 +26,25 @@ _CAPTIONS = {
     "estimates": "Each agent's final estimate of its own arms in the first run, one dot each.",
 }
 
+_WHERE_MEANS_CHANGE = {
+    "regret": " Dotted lines mark the changes of the means.",
+    "network": " An arm is darker the longer it is the agent's best.",
+    "estimates": " The true means are those of the last round.",
+}
+
+
+def _caption(name: str, scenario: Scenario) -> str:
+    caption = _CAPTIONS[name]
+    if len(scenario.periods) > 1:
+        caption += _WHERE_MEANS_CHANGE.get(name, "")
+    if scenario.rewards.between and name == "network":
+        caption += " Each run draws its own means, and the best arms are those of the first."
+    return caption
+
 
 def write_report(folder: Path, series: Sequence[Series]) -> None:
     first = series[0]
-    scenario, known = first.scenario, first.scenario.gaps is not None
+    scenario, known = first.scenario, first.scenario.means is not None
     with matplotlib.rc_context(figures.STYLE), warnings.catch_warnings():
         # The browser draws the SVG's text with its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -38,7 +54,8 @@ def write_report(folder: Path, series: Sequence[Series]) -> None:
         if any(one.estimates is not None for one in series):
             drawn["estimates"] = figures.estimates(series)
         shown = [
-            (_save(f, folder / "figures" / name), _CAPTIONS[name]) for name, f in drawn.items()
+            (_save(f, folder / "figures" / name), _caption(name, scenario))
+            for name, f in drawn.items()
         ]
     if known:
         write_atomically(folder / "curves.csv", "".join(_curve_lines(series)).encode())

@@ -5,9 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from ..bandit.arrays import Floats
 from ..common.errors import some
 from ..scenario.model import Scenario
 from .series import Series
@@ -45,24 +42,29 @@ def comparison_table(series: Sequence[Series]) -> TextTable:
 
 def agent_table(scenario: Scenario, entries: Iterable[tuple[str, dict[str, Any]]]) -> TextTable:
     """From the summary's entry for each agent."""
-    means, rows = scenario.own_means, []
+    best, rows = best_arms(scenario), []
     for i, (name, entry) in enumerate(itertools.islice(entries, MOST_ROWS)):
         pulls = entry["pulls"]
         favourite = max(pulls, key=pulls.get)
-        best = "–" if means is None else best_arms(scenario, means[i])
         share = f"{pulls[favourite] / scenario.rounds:.1%}"
-        rows.append((name, best, favourite, share, number(entry["regret"])))
+        rows.append((name, best[i], favourite, share, number(entry["regret"])))
     columns = "agent", "best own arm", "most pulled arm", "its share", "regret"
     return TextTable("Agents in the first run", columns, rows, len(scenario.agents))
 
 
-def best_arms(scenario: Scenario, own_means: Floats) -> str:
-    return some((scenario.arms[k] for k in np.flatnonzero(own_means == own_means.max())), most=3)
+def best_arms(scenario: Scenario) -> list[str]:
+    """For each agent that a table shows: its best arms in the first run, and what follows them."""
+    shown, means = range(min(len(scenario.agents), MOST_ROWS)), scenario.means
+    if means is None:
+        return ["–" for _ in shown]
+    periods = [means.best(period)[:MOST_ROWS] for period in scenario.periods]
+    names = ([some(scenario.arm_names(best[i]), most=3) for best in periods] for i in shown)
+    return [some((name for name, _ in itertools.groupby(one)), 4, " → ") for one in names]
 
 
 def regret_table(scenario: Scenario, regret: dict[str, Any] | None, runs: int) -> TextTable:
     """The paper's split of the loss against the best arm of all."""
-    loss = scenario.access_loss()
+    loss = scenario.access_loss(runs)
     if regret is None or loss is None:
         rows = [("learnable regret", "unknown, as the scenario gives no means")]
     else:

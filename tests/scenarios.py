@@ -7,14 +7,32 @@ import numpy as np
 from a2c_ucb.bandit.catalogue import built_in, policy_names
 from a2c_ucb.scenario.choice import policy_choice, policy_fields
 from a2c_ucb.scenario.load import assemble
-from a2c_ucb.scenario.model import Rewards, Settings
+from a2c_ucb.scenario.model import Settings
+from a2c_ucb.scenario.rewards import Rewards
 from a2c_ucb.topologies.digraph import digraph_from
 from a2c_ucb.topologies.generators import generate
 
 DISTRIBUTED = [name for name in policy_names() if "all_agents" not in built_in(name).needs]
 
 
-def random_scenario(seed, policy="a2c-ucb", most_agents=8, rounds=40, kind="beta"):
+def _varied(draw, agents, arms, rounds):
+    """Keys of rewards whose means differ among agents and change, or are drawn for each run."""
+
+    def some_means():
+        return [draw.choice([None, draw.random()]) for _ in range(arms)]
+
+    def some_agents():
+        return {i: some_means() for i in range(agents) if draw.random() < 0.5}
+
+    starts = sorted({draw.randint(2, rounds + 2) for _ in range(3)})
+    changes = [{"round": t, "means": some_means(), "agents": some_agents()} for t in starts]
+    return draw.choices(
+        [{"agents": some_agents(), "changes": changes}, {"means": None, "between": (0.1, 0.9)}],
+        [3, 1],
+    )[0]
+
+
+def random_scenario(seed, policy="a2c-ucb", most_agents=8, rounds=40, kind="beta", varied=False):
     draw = random.Random(seed)
     agents, arms = draw.randint(2, most_agents), draw.randint(2, 5)
     graph = generate("random", agents, draw.uniform(1, 2.5), seed)
@@ -28,7 +46,12 @@ def random_scenario(seed, policy="a2c-ucb", most_agents=8, rounds=40, kind="beta
     allowed = np.array([[draw.random() < open_to for _ in range(arms)] for _ in range(agents)])
     for i in range(max(agents, arms)):
         allowed[i % agents, i % arms] = True
-    rewards = Rewards(kind=kind, means=[draw.random() for _ in range(arms)], concentration=4.0)
+    keys = {"kind": kind, "means": [draw.random() for _ in range(arms)], "concentration": 4.0}
+    if varied and kind != "python":
+        keys |= _varied(draw, agents, arms, rounds)
+        if "bounded_rewards" not in needs and draw.random() < 0.4:
+            keys |= {"kind": "gaussian", "sigma": 0.6}
+    rewards = Rewards(**keys)
     settings = Settings(rounds=rounds, seed=seed)
     return assemble(
         "test", "test", settings, graph, tuple("abcde"[:arms]), allowed, rewards, chosen

@@ -12,7 +12,7 @@ from a2c_ucb.bandit.draws import Purpose, beta, derive, streams, uniform
 from a2c_ucb.environment.laws import law_of
 from a2c_ucb.records.outcome import Outcome
 from a2c_ucb.scenario.load import load
-from a2c_ucb.scenario.model import Rewards
+from a2c_ucb.scenario.rewards import Rewards
 from a2c_ucb.simulator.engine import play
 
 from .helpers import write_scenario
@@ -65,12 +65,13 @@ def test_any_order_of_arrival_gives_the_same_state(policy, tmp_path, monkeypatch
             ).finish_and_check()
 
 
+@pytest.mark.parametrize("varied", [False, True])
 @pytest.mark.parametrize("policy", policy_names())
-def test_a_run_does_not_depend_on_its_batch(policy):
-    scenario = random_scenario(5, policy, rounds=60)
+def test_a_run_does_not_depend_on_its_batch(policy, varied):
+    scenario = random_scenario(5, policy, rounds=60, varied=varied)
     whole = play(scenario, range(7))
     parts = Outcome.joined([play(scenario, runs) for runs in (range(1), range(1, 3), range(3, 7))])
-    for field in ("curves", "all_pulls", "pulls", "state"):
+    for field in ("curves", "regrets", "all_pulls", "pulls", "state"):
         assert getattr(whole, field).tobytes() == getattr(parts, field).tobytes()
     assert len(set(whole.curves[:, -1])) > 1
 
@@ -110,7 +111,7 @@ def test_beta_draws_follow_the_beta_law(shapes):
 @pytest.mark.parametrize("kind", ["bernoulli", "beta"])
 def test_rewards_have_their_means_even_at_the_ends(kind):
     means = 0.0, 0.001, 0.3, 0.999, 1.0
-    law = law_of(Rewards(kind=kind, means=means, concentration=0.5))
+    law = law_of(Rewards(kind=kind, means=means, concentration=0.5), np.array(means))
     for arm, mean in enumerate(means):
         drawn = law(KEYS, np.full(len(KEYS), arm))
         assert 0 <= drawn.min() <= drawn.max() <= 1

@@ -27,7 +27,11 @@ LIVE = GOOD.replace(BERNOULLI, 'kind = "live"\narms = ["a"]')
         ("round = 5\n" + GOOD, [], "unknown key 'round': did you mean 'rounds'?"),
         (GOOD.replace("edges", "edge"), [], "did you mean 'edges'?"),
         (GOOD.replace("bernoulli", "bernouli"), [], "rewards.kind"),
-        (GOOD.replace("0.7", "1.7"), [], "less than or equal to 1, not 1.7"),
+        (
+            GOOD.replace("0.7", "1.7"),
+            [],
+            "rewards.means.1: bernoulli means must be in 0…1, not 1.7",
+        ),
         (GOOD.replace("0.7", "nan"), [], "rewards.means.1"),
         (GOOD + "worst = 3\n", [], 'kind = "bernoulli" takes no worst'),
         (GOOD.replace("[2, 1]", "[2, 1, 3]"), [], "network.edges.1"),

@@ -21,7 +21,7 @@ def play_schedule(seed, folder, monkeypatch):
     draw = random.Random(seed)
     kind = draw.choices(["bernoulli", "beta", "python"], [5, 4, 1])[0]
     policy = draw.choice(["a2c-ucb", *DISTRIBUTED])
-    scenario = random_scenario(seed, policy, 4, draw.randint(1, 14), kind)
+    scenario = random_scenario(seed, policy, 4, draw.randint(1, 14), kind, varied=seed % 2)
     world = World(scenario, folder / str(seed), seed, draw.choice([1, 1, 3, 20]), draw.random() / 2)
     world.loss, world.repeats, world.lateness = (draw.choice([0, 0.02, 0.15]) for _ in range(3))
     world.torn_writes, world.full_disks, world.damage = 0.03, 0.02, 0.3

@@ -39,23 +39,18 @@ def test_the_bound_is_theorem_1s():
     scenario = load("paper-6")
     # Agent 3 has gaps 0.2 and 0.3, to arms that one and two agents can pull.
     by_hand = sum(32 * math.log(1e4 * g) / gap + 4 * 7 + gap for gap, g in [(0.2, 1), (0.3, 2)])
-    bounds = theorem_bounds(scenario, scenario.gaps, 7)
+    bounds = theorem_bounds(scenario, scenario.means.gaps(0)[0], 7)
     assert bounds[[0, 2]] == pytest.approx([2e-4, by_hand + 2e-4])
 
 
 @pytest.mark.parametrize("name", builtin_names())
-def test_only_the_funnel_draws_the_warning(name, cli):
-    result = cli("inspect", name)
+def test_each_built_in_scenario_draws_only_its_own_warning(name, cli):
+    result, agents_differ = cli("inspect", name), name in ("regions-30", "similar-30")
     assert result.code == 0
-    for words in (
-        "diameter",
-        "Perron weight",
-        "mixing rate",
-        "generation mass",
-        "Theorem 1",
-        "c_P",
-    ):
+    for words in ("diameter", "Perron weight", "mixing rate", "generation mass", "c_P"):
         assert words in result.out
+    assert ("Theorem 1" in result.out) != agents_differ
+    assert ("adaptive-thompson" in result.err) == agents_differ
     assert ("relay-thompson" in result.err) == (name == "funnel-30")
 
 
