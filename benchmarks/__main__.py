@@ -15,6 +15,7 @@ USUAL = {
     # First, because a child's peak memory counts ours, which the peers' libraries swell.
     "edges": simulator.growth,
     "simulator": simulator.speed,
+    "adaptive": simulator.adaptive,
     "checkpoints": faults.checkpoints,
     "recovery": faults.recovery,
     "footprint": scale.footprint,

@@ -45,6 +45,18 @@ def speed(folder: Path) -> None:
     judge("time of relay-thompson / a2c-ucb", rates["a2c-ucb"] / rates["relay-thompson"], most=10)
 
 
+def adaptive(folder: Path) -> None:
+    """Without start-up and the report, which would flatter the ratio."""
+
+    def rate(policy: str) -> float:
+        options = "--runs", 100, "--rounds", 2000, "--workers", 1, "--policy", policy
+        return round_rate(folder, "paper-30", *options, command="simulate")
+
+    names = "relay-thompson", "adaptive-thompson"
+    relay, ours = alternate({name: partial(rate, name) for name in names}, "rounds/s").values()
+    judge("time of adaptive-thompson / relay-thompson", relay / ours, most=3)
+
+
 def random_network(folder: Path, agents: int, rounds: int) -> Path:
     network = f'generator = "random"\nagents = {agents}\ndegree = 3'
     return write_scenario(folder, network, SEVEN_ARMS, rounds=rounds)
