@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..bandit.arrays import Floats, Ints, to_bytes
-from ..bandit.sharing import keep_newest
+from ..bandit.relay import keep_newest
 from ..common.limits import NAME_LENGTH
 from ..wire.codec import decode_values
 from ..wire.messages import MISSHAPEN, OUT_OF_RANGE, Dropped, News

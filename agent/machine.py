@@ -11,7 +11,7 @@ from collections import deque
 from pathlib import Path
 
 from ..bandit.arrays import Floats, from_bytes, to_bytes
-from ..bandit.exchange import Exchange
+from ..bandit.running_sums import RunningSums
 from ..common.checkpoints import Checkpoints
 from ..wire.codec import decode_values
 from ..wire.machine import CALLERS, Describe
@@ -48,7 +48,8 @@ class AgentMachine(Member):
         self._shares_after_pull = blueprint.policy.shares_after_pull
         self._share_length, self._bounded = length, spec.reward_sigma is None
         self._nonnegative = self._bounded and spec.policy in _NONNEGATIVE
-        self._any_size = not (self._bounded and blueprint.built_in)
+        growing = any(isinstance(part, RunningSums) for part in blueprint.parts)
+        self._any_size = growing or not (self._bounded and blueprint.built_in)
         self._saved: Checkpoints | None = None
         self._reward: Reward | None = None
 
@@ -70,7 +71,7 @@ class AgentMachine(Member):
         assert self._saved
         spec = self._spec
         self.player = spec.new_player()
-        self._exchange = Exchange(self.player, spec.place())
+        self._exchange = spec.new_exchange(self.player)
         if order.start:
             content = self._saved.load(order.start)
             if content is None:

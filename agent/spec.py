@@ -6,6 +6,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..bandit.catalogue import PolicyRecord
+from ..bandit.exchange import Exchange
+from ..bandit.links import InLinks, Links
 from ..bandit.player import Cohort, Player
 from ..bandit.sharing import Place
 
@@ -15,6 +17,7 @@ FILE_NAME = "agent.json"
 class AgentSpec(PolicyRecord):
     format_2_keys: ClassVar = PolicyRecord.format_2_keys | {
         "reward_sigma",
+        "links",
         "constants",
         "neighbour_degrees",
     }
@@ -35,6 +38,8 @@ class AgentSpec(PolicyRecord):
     half_life: float | None = None
     # Of Gaussian rewards. Without it they lie in 0…1.
     reward_sigma: float | None = None
+    # Those from its in-neighbours, unless the network's are perfect.
+    links: Links | None = None
     # Of the graph, and only for a policy that asks for them.
     constants: dict[str, int | float] = Field(default_factory=dict)
     neighbour_degrees: tuple[int, ...] = ()
@@ -43,14 +48,20 @@ class AgentSpec(PolicyRecord):
     def _usable(self) -> Self:
         if not self.own_arms or not set(self.own_arms) <= set(range(len(self.arms))):
             raise ValueError("own_arms does not fit arms")
+        if self.links and len(self.links.delivery) not in (1, len(self.in_neighbours)):
+            raise ValueError("links does not fit in_neighbours")
         return self
 
     def share_length(self) -> int:
         return self.blueprint.share_length(len(self.arms), self.network_size)
 
-    def place(self) -> Place:
-        degrees = len(self.in_neighbours), len(self.out_neighbours)
-        return Place(self.index, self.network_size, *degrees, self.neighbour_degrees)
+    def new_exchange(self, player: Player) -> Exchange:
+        senders, length = np.array(self.in_neighbours), self.share_length()
+        degrees = len(senders), len(self.out_neighbours)
+        place = Place(self.index, self.network_size, *degrees, self.neighbour_degrees)
+        if self.links is None or not length:
+            return Exchange(player, place, None)
+        return Exchange(player, place, InLinks(self.links, self.seed, senders, self.index, length))
 
     def new_player(self) -> Player:
         cohort = Cohort(

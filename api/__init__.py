@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 from ..bandit.arrays import Floats, Ints
 from ..bandit.declarations import Parameter, PerAgent, PerArm
 from ..bandit.policy import Policy
-from ..bandit.sharing import Average, Maximum, PushSum, Relay, WeightedAverage
+from ..bandit.relay import Relay
+from ..bandit.running_sums import RunningSums
+from ..bandit.sharing import Average, Maximum, PushSum, WeightedAverage
 from ..common.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -24,6 +26,7 @@ __all__ = [
     "PushSum",
     "Relay",
     "RunError",
+    "RunningSums",
     "Simulation",
     "WeightedAverage",
     "simulate",

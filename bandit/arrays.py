@@ -1,5 +1,8 @@
 """Array types, and their form as bytes on every machine."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,3 +20,15 @@ def to_bytes(values: Floats) -> bytes:
 
 def from_bytes(data: bytes) -> Floats:
     return np.frombuffer(data, _LITTLE_ENDIAN)
+
+
+def pack(arrays: Sequence[NDArray[Any]]) -> bytes:
+    """For a checkpoint. Flags and counts go as floats too."""
+    return b"".join(map(to_bytes, arrays))
+
+
+def unpack_into(arrays: Sequence[NDArray[Any]], data: bytes) -> None:
+    values = from_bytes(data)
+    for array in arrays:
+        part, values = np.split(values, [array.size])
+        array[...] = part.reshape(array.shape)

@@ -8,7 +8,8 @@ from ..common.errors import InputError, suggest
 from ..common.user_code import explain, place_of
 from .declarations import Parameter, State
 from .policy import CONDITIONS, VALUES, Policy
-from .sharing import Relay, Sharing, WeightedAverage
+from .relay import Relay
+from .sharing import Sharing, WeightedAverage
 
 _RESERVED = {*vars(Policy), *Policy.__annotations__}
 _SETTINGS = "shares_after_pull", "needs", "published"

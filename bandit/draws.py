@@ -22,6 +22,7 @@ class Purpose(IntEnum):
     GRAPH = 4
     ACCESS = 5
     MEANS = 6
+    LINK = 7
 
 
 def derive(keys: Keys, counter: int | Ints) -> Keys:

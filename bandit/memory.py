@@ -9,25 +9,32 @@ from .blueprint import Blueprint
 
 
 class Memory:
-    def __init__(self, blueprint: Blueprint, agents: int, arms: int, runs: int) -> None:
+    def __init__(
+        self, blueprint: Blueprint, agents: int, arms: int, runs: int, perfect_links: bool
+    ) -> None:
+        alike = perfect_links and all(part.mixes_runs_alike for part in blueprint.parts)
         self._shapes = {
-            name: (agents, state.length(arms), 1 if state.deterministic else runs)
+            name: (agents, state.length(arms), 1 if state.deterministic and alike else runs)
             for name, state in blueprint.state.items()
         }
         # Each way of sharing has one message, with these states in it and a row for each agent.
-        self._names = [[state.name for state in part.state] for part in blueprint.parts]
-        self.messages = [np.zeros((agents, sum(map(self._width, names)))) for names in self._names]
-        shared = dict(zip(blueprint.shared, self.split(self.messages), strict=True))
+        sent = [[state.name for state in part.state] for part in blueprint.parts]
+        self._heard = [[state.name for state in part.heard] for part in blueprint.parts]
+        self.messages = [np.zeros((agents, sum(map(self._width, names)))) for names in sent]
+        shared = dict(zip(blueprint.shared, self._views(self.messages, sent), strict=True))
         # Each state by its name, in the order of declaration.
         self.arrays: dict[str, Floats] = {
             name: shared[name] if name in shared else np.zeros(shape)
             for name, shape in self._shapes.items()
         }
 
-    def split(self, messages: Sequence[Floats]) -> list[Floats]:
-        """A view of each shared state, within arrays that are laid out as the messages are."""
+    def split(self, heard: Sequence[Floats]) -> list[Floats]:
+        """What each way of sharing gave, cut up into arrays with the shapes of state."""
+        return self._views(heard, self._heard)
+
+    def _views(self, messages: Sequence[Floats], layout: list[list[str]]) -> list[Floats]:
         views = []
-        for rows, names in zip(messages, self._names, strict=True):
+        for rows, names in zip(messages, layout, strict=True):
             stop = 0
             for name in names:
                 start, stop = stop, stop + self._width(name)

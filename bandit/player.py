@@ -35,6 +35,7 @@ class Cohort:
     in_degree: Ints
     out_degree: Ints
     runs: range = range(1)
+    perfect_links: bool = True
 
 
 class Player:
@@ -44,7 +45,7 @@ class Player:
         self.dice = Dice(cohort.seed, cohort.agents, cohort.access, cohort.runs)
         self._strict, self._method = not blueprint.built_in, "start"
         self._shape = agents, arms, runs
-        self.memory = Memory(blueprint, agents, arms, runs)
+        self.memory = Memory(blueprint, agents, arms, runs, cohort.perfect_links)
         self._arrays, self._reassigned = self.memory.arrays, set[str]()
         self._chooser = Chooser(cohort.seed, cohort.agents, cohort.access, cohort.runs)
         self._first_cells = np.arange(agents)[:, None] * arms * runs + np.arange(runs)

@@ -4,6 +4,7 @@ import os
 import platform
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from . import faults, live, memory, reading, regret, release, rounds, scale, simulator
@@ -14,6 +15,7 @@ USUAL = {
     "delay": rounds.delay,
     # First, because a child's peak memory counts ours, which the peers' libraries swell.
     "edges": simulator.growth,
+    "lossy-edges": partial(simulator.growth, lossy=True),
     "simulator": simulator.speed,
     "adaptive": simulator.adaptive,
     "checkpoints": faults.checkpoints,
@@ -26,6 +28,8 @@ LONG = {
     "scale": scale.agents,
     "memory": memory.long_run,
     "regret": regret.table,
+    "robust": regret.robust_table,
+    "loss": regret.loss_figure,
     "release": release.speed,
 }
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from tests.helpers import COMMAND
 
 REPEATS = int(os.environ.get("BENCH_REPEATS", "3"))
-# A scenario on real measurements, which this repository does not hold.
+# The scenario to measure, such as one on real measurements, which this repository does not hold.
 REAL_SCENARIO = os.environ.get("BENCH_SCENARIO")
 
 

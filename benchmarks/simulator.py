@@ -57,18 +57,21 @@ def adaptive(folder: Path) -> None:
     judge("time of adaptive-thompson / relay-thompson", relay / ours, most=3)
 
 
-def random_network(folder: Path, agents: int, rounds: int) -> Path:
-    network = f'generator = "random"\nagents = {agents}\ndegree = 3'
-    return write_scenario(folder, network, SEVEN_ARMS, rounds=rounds)
+def random_network(folder: Path, agents: int, rounds: int, lossy: bool = False) -> Path:
+    network = f'generator = "random"\nagents = {agents}\ndegree = 3' + "\ndelivery = 0.8" * lossy
+    policy = "robust-ucb" if lossy else "a2c-ucb"
+    return write_scenario(folder, network, SEVEN_ARMS, rounds=rounds, policy=policy)
 
 
-def growth(folder: Path) -> None:
+def growth(folder: Path, lossy: bool = False) -> None:
     def round_time(agents: int) -> float:
-        return 1000 / round_rate(folder, random_network(folder, agents, 300), command="simulate")
+        source = random_network(folder, agents, 300, lossy)
+        return 1000 / round_rate(folder, source, command="simulate")
 
     times = alternate({f"{n} agents": partial(round_time, n) for n in (1000, 10_000)}, "ms a round")
     print(f"time for 10 times the edges: {times['10000 agents'] / times['1000 agents']:.1f} times")
-    words = COMMAND, "simulate", random_network(folder, 10_000, 1000), "--out", folder / "large"
+    source = random_network(folder, 10_000, 1000, lossy)
+    words = COMMAND, "simulate", source, "--out", folder / "large"
     with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     assert status == 0

@@ -82,12 +82,13 @@ def _progress_of(status: "Status | None") -> tuple[int, str]:
 
 def show_results(results: "Results", scenario: "Scenario") -> None:
     from ..records.summary import read_summary_head
-    from ..studies.tables import MOST_ROWS, agent_table, regret_table
+    from ..studies.tables import MOST_ROWS, agent_table, regret_table, traffic_table
     from .display import show_tables
 
     summary = read_summary_head(results.summary, MOST_ROWS)
     regret = regret_table(scenario, summary["regret"], summary["runs"])
-    show_tables([agent_table(scenario, summary["agents"].items()), regret])
+    traffic = traffic_table(scenario, summary.get("traffic", {}).get("lost_messages", 0))
+    show_tables([agent_table(scenario, summary["agents"].items()), traffic, regret])
     rate, recoveries = summary["timing"]["rounds_per_second"], summary["recoveries"]
     log.info("%.0f rounds a second, %d recoveries", rate, recoveries)
     print(f"Results are in {results.path}")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..bandit.arrays import Floats, from_bytes, to_bytes
+from ..bandit.arrays import Floats, from_bytes, pack, to_bytes, unpack_into
 from ..common.checkpoints import Checkpoints
 from ..common.errors import InputError
 from ..common.stored import Stored
@@ -58,7 +58,7 @@ class Recorder:
         # Set, with the figures after it, once the run is over.
         self.outcome: Outcome | None = None
         self.rate, self.dropped = 0.0, 0
-        self._tally = Tally(scenario)
+        self._start_counting()
         self._beginning: tuple[int, dict[str, Any] | None] = 0, None
         for number in reversed(self.saved.numbers):
             content = self.saved.load(number)
@@ -109,13 +109,16 @@ class Recorder:
             )
             self.trace.add(round_, self._arms[cells], self._rewards[cells])
             self._tally.add(round_, column)
+            if self._losses:
+                self._losses.step(round_)
         self._arms, self._rewards = [], []
         self.trace.flush(sync=sync)
 
     def save(self, **more: object) -> None:
         self.flush(sync=True)
         content = {"length": self.trace.length, "checksum": self.trace.checksum}
-        self.saved.save(self.round, {**content, **self._tally.content(), **more})
+        links = {"links": pack(self._losses.memory)} if self._losses else {}
+        self.saved.save(self.round, {**content, **self._tally.content(), **links, **more})
 
     def finish(self, states: Floats, rate: float, dropped: int) -> None:
         """After this checkpoint the results can be written with no other role's help."""
@@ -132,15 +135,21 @@ class Recorder:
         self.attempts.write(self._attempts_file)
 
     def _restore(self, round_: int, content: dict[str, Any] | None) -> None:
-        self.round, self._tally = round_, Tally(self._scenario)
-        self._arms, self._rewards = [], []
+        self.round, self._arms, self._rewards = round_, [], []
+        self._start_counting()
         if content is None:
             self.trace.rewind()
             return
         self.trace.rewind(content["length"], content["checksum"])
         self._tally.restore(round_, content)
+        if self._losses:
+            unpack_into(self._losses.memory, content["links"])
+
+    def _start_counting(self) -> None:
+        """Lost messages follow from the seed, so no agent need report them."""
+        self._tally, self._losses = Tally(self._scenario), self._scenario.network().losses
 
     def _conclude(self, ending: dict[str, Any]) -> None:
         states = from_bytes(ending["states"]).reshape(self._size, -1)
-        self.outcome = Outcome.of(self._tally, states)
+        self.outcome = Outcome.of(self._tally, states, self._losses)
         self.rate, self.dropped = ending["rate"], ending["dropped"]

@@ -118,6 +118,7 @@ def agent_spec(scenario: Scenario, index: int) -> agent.AgentSpec:
         parameters=scenario.parameters,
         own=scenario.own,
         reward_sigma=scenario.rewards.sigma,
+        links=scenario.links and scenario.links.only(scenario.graph.in_links[index]),
         constants=scenario.constants,
         neighbour_degrees=tuple(degrees),
         alpha=scenario.alpha,

@@ -82,10 +82,10 @@ class AdaptiveThompson(Policy):
     half_life = Parameter(None, above=0)  # in rounds
     alone = Parameter(False)  # ignore the fleet, to see what sharing is worth
 
-    n, s, q, b, w, j = (PerArm() for _ in Sums._fields)
+    n, s, q = PerArm(), PerArm(), PerArm()
     others_n, others_s, others_q, others_b, others_w, others_j = (PerArm() for _ in Sums._fields)
 
-    sharing = Relay(n, s, q, b, w, j)
+    sharing = Relay(n, s, q, terms=Sums.of_one_agent)
     needs = "bounded_rewards"
     pools = False
 
@@ -103,18 +103,16 @@ class AdaptiveThompson(Policy):
             self.others_b, self.others_w, self.others_j = heard[3:]
 
     def learn(self, t: int, pulled: Floats, reward: Floats) -> None:
-        self.n, self.s, self.q, self.b, self.w, self.j = Sums.of_one_agent(
-            n=self.fade * self.n + pulled,
-            s=self.fade * self.s + pulled * reward,
-            q=self.fade * self.q + pulled * (reward * reward),
-        )
+        self.n = self.fade * self.n + pulled
+        self.s = self.fade * self.s + pulled * reward
+        self.q = self.fade * self.q + pulled * (reward * reward)
 
     def estimates(self) -> Floats:
         count, total = self._evidence()
         return _ratio(total, count)
 
     def _evidence(self) -> tuple[Floats, Floats]:
-        own = Sums(self.n, self.s, self.q, self.b, self.w, self.j)
+        own = Sums.of_one_agent(self.n, self.s, self.q)
         others = Sums(
             self.others_n, self.others_s, self.others_q, self.others_b, self.others_w, self.others_j
         )

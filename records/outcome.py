@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..bandit.arrays import Floats, Ints, from_bytes, to_bytes
+from ..bandit.links import LossModel
 from ..scenario.model import Scenario
 
 _POINTS = 200
@@ -87,6 +88,8 @@ class Outcome:
     # Regret, as runs × noted rounds and as runs × agents. All 0 where the means are not known.
     curves: Floats
     regrets: Floats
+    # The messages that the links lost in each run.
+    lost: Ints
     # Agents × arms, summed over the runs.
     all_pulls: Ints
     # The first run's pulls and final state.
@@ -94,16 +97,20 @@ class Outcome:
     state: Floats
 
     @classmethod
-    def of(cls, tally: Tally, state: Floats) -> "Outcome":
+    def of(cls, tally: Tally, state: Floats, links: LossModel | None) -> "Outcome":
         regrets = np.array([[math.fsum(row.tolist()) for row in run] for run in tally.losses()])
-        return cls(tally.curves, regrets, tally.pulls.sum(axis=0), tally.pulls[0].copy(), state)
+        lost = links.lost if links else np.zeros(len(regrets), np.int64)
+        return cls(
+            tally.curves, regrets, lost, tally.pulls.sum(axis=0), tally.pulls[0].copy(), state
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Outcome"]) -> "Outcome":
         curves = np.concatenate([part.curves for part in parts])
         regrets = np.concatenate([part.regrets for part in parts])
+        lost = np.concatenate([part.lost for part in parts])
         all_pulls = np.sum([part.all_pulls for part in parts], axis=0)
-        return cls(curves, regrets, all_pulls, parts[0].pulls, parts[0].state)
+        return cls(curves, regrets, lost, all_pulls, parts[0].pulls, parts[0].state)
 
     @property
     def runs(self) -> int:

@@ -26,7 +26,8 @@ FIGURES = tuple(
     for kind in ("pdf", "svg")
 )
 RESULT_FILES = (
-    *("summary.json", "comparison.json", "trace.csv", "scenario.json", "curves.csv", "report.html"),
+    *("summary.json", "comparison.json", "trace.csv", "scenario.json", "report.html"),
+    *("curves.csv", "runs.csv"),
     *FIGURES,
 )
 
@@ -40,6 +41,7 @@ _BEGINNINGS = {
     # A run that ended early may have left its trace empty.
     "trace.csv": r"round,agent,arm,reward\n|\Z",
     "curves.csv": r"policy,round,mean_regret,stderr\n",
+    "runs.csv": r"policy,run,regret,worst_agent_regret,messages,bytes,",
     "report.html": r"\s*<!doctype html>.*? · a2c-ucb</title>",
     COMPOSE_FILE: re.escape(YAML_HEADER),
     STACK_FILE: re.escape(YAML_HEADER),

@@ -24,6 +24,24 @@ def regret_entry(scenario: Scenario, outcome: Outcome) -> dict[str, float | None
     return None if scenario.means is None else {"mean": mean, "stderr": stderr}
 
 
+def traffic_entry(scenario: Scenario, lost: float) -> dict[str, float]:
+    """The shares sent along edges in a run, and 8 bytes for each number in them."""
+    size = 8 * scenario.blueprint.share_length(len(scenario.arms), len(scenario.agents))
+    sent = scenario.rounds * len(scenario.senders) if size else 0
+    return {
+        "messages": sent,
+        "bytes": sent * size,
+        "lost_messages": lost,
+        "lost_bytes": lost * size,
+    }
+
+
+def format_2_entries(scenario: Scenario, outcome: Outcome) -> dict[str, object]:
+    """What format 1 has no keys for, where there is any."""
+    traffic = {"traffic": traffic_entry(scenario, float(outcome.lost.mean()))}
+    return scenario.stamp | (traffic if scenario.links else {})
+
+
 def agent_entries(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each agent's name and its part of the summary, for the first run."""
     policy = scenario.player(outcome.state)
@@ -50,11 +68,12 @@ def agent_entries(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[str, d
 def write_summary(
     path: Path, scenario: Scenario, outcome: Outcome, rate: float, recoveries: int, dropped: int
 ) -> None:
+    newer = format_2_entries(scenario, outcome)
     head = {
-        "format": SUMMARY_FORMAT if scenario.stamp else 1,
+        "format": SUMMARY_FORMAT if newer else 1,
         "scenario": scenario.name,
         "policy": scenario.policy,
-        **scenario.stamp,
+        **newer,
         "alpha": scenario.alpha,
         "rounds": scenario.rounds,
         "seed": scenario.seed,

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..bandit.arrays import Flags
 from ..bandit.catalogue import OwnPolicy, built_in
+from ..bandit.links import Links
 from ..common import limits
 from ..common.errors import InputError, suggest
 from ..common.names import as_name, natural_order
@@ -73,13 +74,14 @@ def load_each(
         choices = [policy_choice(file.policy, path.parent), *rivals]
         first, *others = policy_fields(choices, file.parameters | parameters)
     graph = _network(file.network, file.seed, path)
+    links = _links(file.network, graph)
     listed_arms, rewards = read_rewards(file.rewards, path, graph.agents)
     check_size(len(graph.agents), len(listed_arms))
     allowed = read_access(file.access, path, graph.agents, listed_arms, file.seed)
     if file.rewards.access_from_rows:
         allowed &= np.reshape(rewards.sample_counts, allowed.shape) > 0
     arms = natural_order(listed_arms)
-    scenario = assemble(source, path.stem, file, graph, arms, allowed, rewards, first)
+    scenario = assemble(source, path.stem, file, graph, arms, allowed, rewards, first, links)
     return [scenario, *(scenario.changed(**one) for one in others)]
 
 
@@ -143,6 +145,7 @@ def assemble(
     allowed: Flags,
     rewards: Rewards,
     policy: Mapping[str, Any],
+    links: Links | None = None,
 ) -> Scenario:
     """`policy` is one of those that `policy_fields` gives."""
     check_access(allowed, graph.agents, arms, where)
@@ -152,6 +155,7 @@ def assemble(
         "arms": arms,
         "senders": graph.senders.tolist(),
         "receivers": graph.receivers.tolist(),
+        "links": links,
         "access": access_rows(allowed),
         "rewards": rewards,
         **policy,
@@ -180,8 +184,15 @@ def _network(source: NetworkSource, seed: int, path: Path) -> Digraph:
     if source.file is not None:
         file = path.parent / source.file
         if graph_format(file):
-            return read_graph(file, source.encoding, source.undirected)
+            return read_graph(file, source)
         return read_table(file, source)
     where = f"{path}: network.edges"
     edges = [(as_name(a, where), as_name(b, where)) for a, b in source.edges or ()]
     return digraph_from(edges, where, undirected=source.undirected)
+
+
+def _links(source: NetworkSource, graph: Digraph) -> Links | None:
+    """None if they are perfect."""
+    each = [source.delivery or 1.0] if graph.delivery is None else graph.delivery.tolist()
+    links = Links(delivery=tuple(each), outage=source.outage, delay=source.delay)
+    return links if links.lossy or links.delay else None

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from functools import cached_property
 from statistics import fmean
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from ..bandit.arrays import Flags, Floats
 from ..bandit.catalogue import PolicyRecord, check_policy_name
+from ..bandit.links import Links
+from ..bandit.network import Network
 from ..bandit.player import Cohort, Player
 from ..common import limits
 from ..common.errors import InputError, some
@@ -47,11 +49,15 @@ def access_matrix(rows: Sequence[str]) -> Flags:
 
 
 class Scenario(PolicyRecord, Settings, Stored):
+    format_2_keys: ClassVar = PolicyRecord.format_2_keys | {"links"}
+
     name: str
     agents: tuple[str, ...]
     arms: tuple[str, ...]
     senders: tuple[int, ...]
     receivers: tuple[int, ...]
+    # None where they are perfect.
+    links: Links | None = None
     access: tuple[str, ...]
     rewards: Rewards
 
@@ -61,6 +67,7 @@ class Scenario(PolicyRecord, Settings, Stored):
         if (
             ends != set(range(len(self.agents)))
             or len(self.senders) != len(self.receivers)
+            or (self.links and len(self.links.delivery) not in (1, len(self.senders)))
             or [len(row) for row in self.access] != [len(self.arms)] * len(self.agents)
             or any(len(row) != len(self.arms) for row in self.rewards.rows())
             or not ends.issuperset(agent for step in self.rewards.steps for agent in step.agents)
@@ -72,9 +79,22 @@ class Scenario(PolicyRecord, Settings, Stored):
             raise ValueError(
                 f"{self.policy} needs rounds, and live agents have none. Use relay-thompson"
             )
+        if self.links:
+            self._check_links(self.links)
         if self.playable:
             self._check_needs(self.blueprint.needs)
         return self
+
+    def _check_links(self, links: Links) -> None:
+        if self.live:
+            raise ValueError("live agents have real links, so [network] takes no delivery or delay")
+        least = min(links.delivery)
+        # A link is up for at least one round between two outages.
+        if links.outage and links.outage < (shortest := (1 - least) / least) * (1 - 1e-9):
+            raise ValueError(
+                f"a link that delivers {least:g} of its messages has outages of at least "
+                f"{shortest:.6g} rounds on average. Raise outage, or leave it out"
+            )
 
     def _check_complete(self, means: Means) -> None:
         unknown = self.allowed & np.isnan(means.table[0, 0])
@@ -166,7 +186,12 @@ class Scenario(PolicyRecord, Settings, Stored):
             in_degree=self.graph.in_degree,
             out_degree=self.graph.out_degree,
             runs=runs,
+            perfect_links=self.links is None,
         )
+
+    def network(self, runs: range = range(1)) -> Network:
+        """Links on which nothing is sent lose nothing."""
+        return Network(self.graph, self.links if self.blueprint.parts else None, self.seed, runs)
 
     def player(self, state: Floats) -> Player:
         """The policy for every agent in one run, in this state."""
@@ -187,7 +212,7 @@ class Scenario(PolicyRecord, Settings, Stored):
         found = [f"{k} was {ours[k]} and is now {theirs[k]}" for k in ours if ours[k] != theirs[k]]
         free = {"function_file", "call_timeout"}
         parts = {
-            "network": [(s.agents, s.senders, s.receivers) for s in (self, other)],
+            "network": [(s.agents, s.senders, s.receivers, s.links) for s in (self, other)],
             "access": [s.access for s in (self, other)],
             "rewards": [(s.arms, s.rewards.model_dump(exclude=free)) for s in (self, other)],
         }

@@ -100,13 +100,14 @@ def _small(scenario: Scenario) -> Scenario:
         agents=grid.agents,
         senders=grid.senders.tolist(),
         receivers=grid.receivers.tolist(),
+        links=scenario.links and scenario.links.only(np.zeros(1, np.int64)),
         access=scenario.access[: len(grid.agents)],
     )
 
 
 def _record(scenario: Scenario, runs: range) -> list[_Step]:
     player = Player(scenario.blueprint, scenario.cohort(runs))
-    mixer, draw = network_mixer(player, scenario), seeded_rewards(scenario, runs)
+    mixer, draw = network_mixer(player, scenario.network(runs)), seeded_rewards(scenario, runs)
 
     heard: list[Floats] = []
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..bandit.arrays import Floats, Ints
 from ..bandit.draws import Purpose, derive, streams
+from ..bandit.network import Network
 from ..bandit.player import Mix, Player
 from ..common.limits import check_memory
 from ..environment.function import RewardFunction
@@ -23,15 +24,34 @@ Observer = Callable[[int, list[int], list[float]], None]
 
 # Entries of agents × arms × runs in a batch: enough to hide NumPy's overhead, and still in cache.
 _BATCH_CELLS = 24_000
+# A long delay, or a relay under loss, makes a batch smaller still.
+_BATCH_LINK_FLOATS = 4_000_000
+
+
+def _batch_size(scenario: Scenario) -> int:
+    runs = _BATCH_CELLS // scenario.allowed.size
+    return max(1, min(runs, _BATCH_LINK_FLOATS // max(_link_floats(scenario), 1)))
+
+
+def _link_floats(scenario: Scenario) -> int:
+    """About how many more numbers a run holds because its links are not perfect."""
+    if scenario.links is None:
+        return 0
+    agents, arms, edges = len(scenario.agents), len(scenario.arms), len(scenario.senders)
+    share, delay = scenario.blueprint.share_length(arms, agents), scenario.links.delay
+    return ((delay + 4) * agents + 3 * edges) * share + delay * edges // 8
 
 
 def memory_needed(scenario: Scenario) -> int:
     """Bytes for one batch. Raises InputError before any costly step if they are not there."""
-    policy, (agents, arms) = scenario.blueprint, scenario.allowed.shape
-    runs = max(1, _BATCH_CELLS // (agents * arms))
+    policy, (agents, arms), runs = scenario.blueprint, scenario.allowed.shape, _batch_size(scenario)
     what = f"{scenario.policy} with {agents:,} agents and {arms:,} arms"
     cure = "Use fewer agents or arms, or a policy with a smaller state, such as a2c-ucb"
-    floats: int = agents * runs * (4 * policy.state_length(arms) + 12 * arms)
+    if scenario.links and scenario.links.delay:
+        cure += ", or a shorter delay"
+    floats: int = runs * (
+        agents * (4 * policy.state_length(arms) + 12 * arms) + _link_floats(scenario)
+    )
     for part in policy.parts:
         length, edges = policy.message_length(part, arms) * runs, len(scenario.senders)
         floats += part.network_floats(
@@ -48,7 +68,7 @@ def play(
     function = None
     if draw is None and scenario.rewards.kind == "python":
         function = RewardFunction(scenario.rewards, scenario.agents, scenario.arms, scenario.seed)
-    batches = -(-len(runs) // max(1, _BATCH_CELLS // scenario.allowed.size))
+    batches = -(-len(runs) // _batch_size(scenario))
     outcome = None
     for batch in split(runs, batches):
         pay = _calling(function, batch) if function else draw or seeded_rewards(scenario, batch)
@@ -65,7 +85,8 @@ def split(runs: range, parts: int) -> list[range]:
 
 def _play_batch(scenario: Scenario, runs: range, draw: Draw, observe: Observer | None) -> Outcome:
     player = Player(scenario.blueprint, scenario.cohort(runs))
-    mix, tally = network_mixer(player, scenario), Tally(scenario, runs)
+    network = scenario.network(runs)
+    mix, tally = network_mixer(player, network), Tally(scenario, runs)
     for round_ in range(1, scenario.rounds + 1):
         arms = player.choose(round_)
         rewards = draw(round_, arms)
@@ -73,15 +94,18 @@ def _play_batch(scenario: Scenario, runs: range, draw: Draw, observe: Observer |
         tally.add(round_, arms)
         if observe:
             observe(round_, arms[:, 0].tolist(), rewards[:, 0].tolist())
-    return Outcome.of(tally, player.memory.first_run())
+    return Outcome.of(tally, player.memory.first_run(), network.losses)
 
 
-def network_mixer(player: Player, scenario: Scenario) -> Mix:
+def network_mixer(player: Player, network: Network) -> Mix:
+    blueprint, arms = player.blueprint, player.policy.arm_count
     mixers = [
-        part.in_network(scenario.graph, player.link_weights) for part in player.blueprint.parts
+        part.in_network(network, blueprint.message_length(part, arms), player.link_weights)
+        for part in blueprint.parts
     ]
 
     def mix(round_: int, messages: Sequence[Floats]) -> list[Floats]:
+        network.begin_round(round_)
         return [mixer(round_, rows) for mixer, rows in zip(mixers, messages, strict=True)]
 
     return mix

@@ -21,12 +21,20 @@ def play_job(job: bytes) -> bytes:
     text, own, start, stop = msgpack.unpackb(job)
     scenario = Scenario.checked(json.loads(text) | {"own": own and OwnPolicy(*own)}, "the job")
     outcome = play(scenario, range(start, stop))
-    arrays = outcome.curves, outcome.regrets, outcome.all_pulls, outcome.pulls, outcome.state
+    arrays = (
+        outcome.curves,
+        outcome.regrets,
+        outcome.lost,
+        outcome.all_pulls,
+        outcome.pulls,
+        outcome.state,
+    )
     return msgpack.packb([(a.shape, to_bytes(a.astype(np.float64))) for a in arrays])  # type: ignore[no-any-return]
 
 
 def unpack_outcome(data: bytes) -> Outcome:
-    curves, regrets, all_pulls, pulls, state = (
+    curves, regrets, *counts, state = (
         from_bytes(values).reshape(shape) for shape, values in msgpack.unpackb(data)
     )
-    return Outcome(curves, regrets, all_pulls.astype(np.int64), pulls.astype(np.int64), state)
+    lost, all_pulls, pulls = (one.astype(np.int64) for one in counts)
+    return Outcome(curves, regrets, lost, all_pulls, pulls, state)

@@ -8,7 +8,7 @@ from ..common.errors import InputError
 from ..common.storage import write_atomically
 from ..records.folder import Results
 from ..records.outcome import Outcome
-from ..records.summary import SUMMARY_FORMAT, regret_entry
+from ..records.summary import SUMMARY_FORMAT, format_2_entries, regret_entry
 from ..scenario.model import Scenario
 from ..simulator.check import check_policy
 from ..simulator.cores import count_workers, worker_pool
@@ -71,8 +71,9 @@ def write_comparison(results: Results, series: Sequence[Series]) -> None:
     for one in series[1:]:
         one.scenario.write_source(results.path)
     write_report(results.path, series)
+    newer = {one.label: format_2_entries(one.scenario, one.outcome) for one in series}
     content = {
-        "format": SUMMARY_FORMAT if any(one.scenario.stamp for one in series) else 1,
+        "format": SUMMARY_FORMAT if any(newer.values()) else 1,
         "scenario": first.scenario.name,
         "rounds": first.scenario.rounds,
         "seed": first.scenario.seed,
@@ -80,7 +81,7 @@ def write_comparison(results: Results, series: Sequence[Series]) -> None:
         "policies": {
             one.label: {
                 "policy": one.scenario.policy,
-                **one.scenario.stamp,
+                **newer[one.label],
                 "alpha": one.scenario.alpha,
                 "regret": regret_entry(one.scenario, one.outcome),
                 "ratio": one.ratio_to(first),

@@ -25,7 +25,7 @@ def theorem_bounds(scenario: Scenario, gaps: Floats, tracking: float) -> Floats:
 
 def _meets_assumptions(scenario: Scenario, means: Means) -> bool:
     alike = not means.agents_differ and len(scenario.periods) == 1
-    return alike and scenario.rewards.bounded and scenario.alpha > 1
+    return alike and not scenario.links and scenario.rewards.bounded and scenario.alpha > 1
 
 
 def inspect(scenario: Scenario) -> list[TextTable]:
@@ -43,6 +43,12 @@ def inspect(scenario: Scenario) -> list[TextTable]:
             f"{perron.min():.3g}" + ("" if converged else " (not converged)"),
         ),
     ]
+    if links := scenario.links:
+        ends = sorted({min(links.delivery), max(links.delivery)})
+        facts.append(("share of messages that arrive", "…".join(f"{end:g}" for end in ends)))
+        if links.outage:
+            facts.append(("mean outage, in rounds", f"{links.outage:g}"))
+        facts.append(("delay, in rounds", f"{links.delay:,}"))
     bounds = None
     if size > diagnostics.DENSE_AGENTS:
         facts.append(("mixing rate and c_P", f"left out above {diagnostics.DENSE_AGENTS:,} agents"))

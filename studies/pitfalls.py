@@ -5,6 +5,7 @@ import logging
 import numpy as np
 
 from ..bandit.arrays import Flags, Floats
+from ..bandit.sharing import PushSum
 from ..common.errors import some
 from ..scenario.means import Means
 from ..scenario.model import Scenario
@@ -15,6 +16,12 @@ log = logging.getLogger(__name__)
 # An agent's n̂ is about its Perron weight times the network's pulls. With a weight below this
 # part of an equal share, n̂ stays under 1 for hundreds of rounds, and max(n̂, 1) crushes μ̂.
 _STARVED = 2e-3
+_BIAS = "Its max(n̂, 1) biases an estimate toward 0 wherever n̂ < 1"
+
+
+def _cure(scenario: Scenario) -> str:
+    others = ", robust-thompson or relay-thompson" if scenario.rewards.bounded else ""
+    return f"Use --policy robust-ucb{others}"
 
 
 def warn_of_pitfalls(scenario: Scenario, perron: Floats | None = None) -> None:
@@ -23,6 +30,14 @@ def warn_of_pitfalls(scenario: Scenario, perron: Floats | None = None) -> None:
         perron, _ = diagnostics.perron_weights(scenario.graph, most_steps=2000)
     if perron is not None:
         _warn_if_starved(scenario, perron)
+    splits = any(isinstance(part, PushSum) for part in scenario.blueprint.parts)
+    if splits and scenario.links and scenario.links.lossy:
+        log.warning(
+            "the links lose messages, and the push-sum of %s loses their mass for good. Its counts "
+            "and weights drain away, so it may settle on a wrong arm. %s",
+            scenario.policy,
+            "Share by RunningSums" if scenario.own else f"{_BIAS}. {_cure(scenario)}",
+        )
     if scenario.means and scenario.means.agents_differ and scenario.blueprint.pools:
         _warn_if_misled(scenario, scenario.means)
     if late := scenario.rewards.steps[len(scenario.periods) :]:
@@ -35,10 +50,11 @@ def _warn_if_starved(scenario: Scenario, perron: Floats) -> None:
     if starved.any():
         log.warning(
             "a2c-ucb will not learn at agent %s: the Perron weight falls to %.1e, so their pull "
-            "counts stay below 1 and their estimates near 0. Use --policy relay-thompson, or "
-            "balance the digraph",
+            "counts stay below 1. %s. %s, or balance the digraph",
             some(scenario.agents[i] for i in np.flatnonzero(starved)),
             perron[starved].min(),
+            _BIAS,
+            _cure(scenario),
         )
 
 

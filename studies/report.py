@@ -1,4 +1,4 @@
-"""report.html, the figures as files, and curves.csv."""
+"""report.html, the figures as files, curves.csv and runs.csv."""
 
 import base64
 import io
@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 
 from ..common.storage import make_folder, write_atomically
 from ..records.outcome import curve_rounds
-from ..records.summary import agent_entries, regret_entry
+from ..records.summary import agent_entries, regret_entry, traffic_entry
 from ..records.trace import csv_cell
 from ..scenario.model import Scenario
 from . import figures
 from .series import Series
-from .tables import TextTable, agent_table, comparison_table, regret_table
+from .tables import TextTable, agent_table, comparison_table, regret_table, traffic_table
 
 _CAPTIONS = {
     "regret": "Regret over time. Bands are ±1.96 standard errors of the mean; one run has none.",
@@ -59,10 +59,12 @@ def write_report(folder: Path, series: Sequence[Series]) -> None:
         ]
     if known:
         write_atomically(folder / "curves.csv", "".join(_curve_lines(series)).encode())
+    write_atomically(folder / "runs.csv", "".join(_run_lines(series)).encode())
     if len(series) > 1:
         top, bottom = [comparison_table(series)], []
     else:
         top = [regret_table(scenario, regret_entry(scenario, first.outcome), first.outcome.runs)]
+        top.append(traffic_table(scenario, first.outcome.lost.mean()))
         bottom = [agent_table(scenario, agent_entries(scenario, first.outcome))]
     facts = (
         f"{len(scenario.agents):,} agents, {len(scenario.senders):,} edges, "
@@ -104,3 +106,14 @@ def _curve_lines(series: Sequence[Series]) -> Iterator[str]:
         for i, round_ in enumerate(curve_rounds(one.scenario.rounds)):
             error = "" if stderr is None else repr(stderr.item(i))
             yield f"{csv_cell(one.label)},{round_},{mean.item(i)!r},{error}\n"
+
+
+def _run_lines(series: Sequence[Series]) -> Iterator[str]:
+    yield "policy,run,regret,worst_agent_regret,messages,bytes,lost_messages,lost_bytes\n"
+    for one in series:
+        outcome, known = one.outcome, one.scenario.means is not None
+        for run, lost in enumerate(outcome.lost.tolist()):
+            regrets = outcome.curves.item(run, -1), outcome.regrets[run].max().item()
+            traffic = traffic_entry(one.scenario, lost).values()
+            cells = csv_cell(one.label), run, *(regrets if known else ("", "")), *traffic
+            yield ",".join(map(str, cells)) + "\n"

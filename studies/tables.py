@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..common.errors import some
+from ..records.summary import traffic_entry
 from ..scenario.model import Scenario
 from .series import Series
 
@@ -32,12 +33,15 @@ def number(value: float | None, digits: int = 1) -> str:
 
 def comparison_table(series: Sequence[Series]) -> TextTable:
     first = series[0]
-    rows = [
-        (s.label, *map(number, s.outcome.regret()), number(s.ratio_to(first), 3)) for s in series
-    ]
+    rows = []
+    for one in series:
+        traffic = traffic_entry(one.scenario, one.outcome.lost.mean())
+        regret = *map(number, one.outcome.regret()), number(one.ratio_to(first), 3)
+        rows.append((one.label, *regret, *(number(traffic[k], 0) for k in ("bytes", "lost_bytes"))))
     runs, rounds = first.outcome.runs, first.scenario.rounds
     title = f"{first.scenario.name}: network regret after {rounds:,} rounds, over {runs:,} runs"
-    return TextTable(title, ("policy", "mean", "standard error", "ratio to first"), rows)
+    columns = "policy", "mean", "standard error", "ratio to first", "bytes sent", "bytes lost"
+    return TextTable(title, columns, rows)
 
 
 def agent_table(scenario: Scenario, entries: Iterable[tuple[str, dict[str, Any]]]) -> TextTable:
@@ -76,3 +80,12 @@ def regret_table(scenario: Scenario, regret: dict[str, Any] | None, runs: int) -
         ]
     title = f"{scenario.name}, {scenario.policy}, {scenario.rounds:,} rounds"
     return TextTable(title, ("network", f"mean of {runs:,} runs" if runs > 1 else "this run"), rows)
+
+
+def traffic_table(scenario: Scenario, lost: float) -> TextTable:
+    traffic = traffic_entry(scenario, lost)
+    rows = [
+        (key, number(traffic[key], 0), number(traffic[f"lost_{key}"], 0))
+        for key in ("messages", "bytes")
+    ]
+    return TextTable("Shares along the edges in a run", ("", "sent", "lost"), rows)

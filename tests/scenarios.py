@@ -5,6 +5,7 @@ import random
 import numpy as np
 
 from a2c_ucb.bandit.catalogue import built_in, policy_names
+from a2c_ucb.bandit.links import Links
 from a2c_ucb.scenario.choice import policy_choice, policy_fields
 from a2c_ucb.scenario.load import assemble
 from a2c_ucb.scenario.model import Settings
@@ -32,7 +33,18 @@ def _varied(draw, agents, arms, rounds):
     )[0]
 
 
-def random_scenario(seed, policy="a2c-ucb", most_agents=8, rounds=40, kind="beta", varied=False):
+def random_links(seed, graph):
+    draw = random.Random(seed)
+    delivery = [draw.uniform(0.4, 1) for _ in range(draw.choice([1, len(graph.senders)]))]
+    outage, delay = draw.choice([None, draw.uniform(2, 8)]), draw.choice([0, 0, 1, 4])
+    return Links(
+        delivery=(1.0,) if delay and seed % 5 == 0 else delivery, outage=outage, delay=delay
+    )
+
+
+def random_scenario(
+    seed, policy="a2c-ucb", most_agents=8, rounds=40, kind="beta", varied=False, lossy=False
+):
     draw = random.Random(seed)
     agents, arms = draw.randint(2, most_agents), draw.randint(2, 5)
     graph = generate("random", agents, draw.uniform(1, 2.5), seed)
@@ -53,6 +65,5 @@ def random_scenario(seed, policy="a2c-ucb", most_agents=8, rounds=40, kind="beta
             keys |= {"kind": "gaussian", "sigma": 0.6}
     rewards = Rewards(**keys)
     settings = Settings(rounds=rounds, seed=seed)
-    return assemble(
-        "test", "test", settings, graph, tuple("abcde"[:arms]), allowed, rewards, chosen
-    )
+    names, links = tuple("abcde"[:arms]), random_links(seed, graph) if lossy else None
+    return assemble("test", "test", settings, graph, names, allowed, rewards, chosen, links)

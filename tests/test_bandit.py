@@ -68,10 +68,10 @@ def test_any_order_of_arrival_gives_the_same_state(policy, tmp_path, monkeypatch
 @pytest.mark.parametrize("varied", [False, True])
 @pytest.mark.parametrize("policy", policy_names())
 def test_a_run_does_not_depend_on_its_batch(policy, varied):
-    scenario = random_scenario(5, policy, rounds=60, varied=varied)
+    scenario = random_scenario(5, policy, rounds=60, varied=varied, lossy=varied)
     whole = play(scenario, range(7))
     parts = Outcome.joined([play(scenario, runs) for runs in (range(1), range(1, 3), range(3, 7))])
-    for field in ("curves", "regrets", "all_pulls", "pulls", "state"):
+    for field in ("curves", "regrets", "lost", "all_pulls", "pulls", "state"):
         assert getattr(whole, field).tobytes() == getattr(parts, field).tobytes()
     assert len(set(whole.curves[:, -1])) > 1
 

@@ -184,8 +184,8 @@ class Everything(Policy):
 @pytest.mark.parametrize("after", [False, True])
 def test_a_policy_that_uses_everything_equals_the_simulator_through_faults(after, tmp_path):
     (tmp_path / "all.py").write_text(EVERYTHING.replace("AFTER", str(after)))
-    for seed in range(3):
-        scenario = random_scenario(seed, f"{tmp_path / 'all.py'}:Everything", 6, 30)
+    for seed in range(5):
+        scenario = random_scenario(seed, f"{tmp_path / 'all.py'}:Everything", 6, 30, lossy=seed > 2)
         check_policy(scenario)
         world = World(scenario, tmp_path / str(seed), seed, 1 + 4 * seed, 0.3)
         world.loss, world.calm_at = 0.05, 4

@@ -9,6 +9,7 @@ import pytest
 
 from a2c_ucb.agent.machine import AgentMachine
 from a2c_ucb.bandit.exchange import Exchange
+from a2c_ucb.bandit.sharing import Sharing
 from a2c_ucb.environment.journal import Journal
 from a2c_ucb.records.trace import TraceWriter
 from a2c_ucb.wire.messages import Report
@@ -21,7 +22,9 @@ def play_schedule(seed, folder, monkeypatch):
     draw = random.Random(seed)
     kind = draw.choices(["bernoulli", "beta", "python"], [5, 4, 1])[0]
     policy = draw.choice(["a2c-ucb", *DISTRIBUTED])
-    scenario = random_scenario(seed, policy, 4, draw.randint(1, 14), kind, varied=seed % 2)
+    scenario = random_scenario(
+        seed, policy, 4, draw.randint(1, 14), kind, varied=seed % 2, lossy=seed % 5 > 2
+    )
     world = World(scenario, folder / str(seed), seed, draw.choice([1, 1, 3, 20]), draw.random() / 2)
     world.loss, world.repeats, world.lateness = (draw.choice([0, 0.02, 0.15]) for _ in range(3))
     world.torn_writes, world.full_disks, world.damage = 0.03, 0.02, 0.3
@@ -46,6 +49,8 @@ def play_schedule(seed, folder, monkeypatch):
     except Exception as error:
         raise AssertionError(f"the schedule with seed {seed} failed: {error!r}") from error
     shutil.rmtree(world.folder)
+    if scenario.links and world.recorder.recoveries:
+        world.seen.update(type(part) for part in scenario.blueprint.parts)
     return world.seen
 
 
@@ -57,6 +62,8 @@ def test_every_schedule_ends_equal_to_the_simulator(first, tmp_path, monkeypatch
     crashes = "crash of -1", "crash of -2", "crash of 0", "crash while writing"
     for fault in ("lost", "repeated", "damaged checkpoint", "full disk", *crashes):
         assert seen[fault] >= 10, fault
+    for way in Sharing.__subclasses__():
+        assert seen[way], f"no recovery on imperfect links with {way}"
 
 
 def append_without_rewinding(trace, length=0, checksum=0, rewind=TraceWriter.rewind):

@@ -49,9 +49,12 @@ def test_each_built_in_scenario_draws_only_its_own_warning(name, cli):
     assert result.code == 0
     for words in ("diameter", "Perron weight", "mixing rate", "generation mass", "c_P"):
         assert words in result.out
-    assert ("Theorem 1" in result.out) != agents_differ
+    lossy = name in ("lossy-6", "outages-30")
+    assert ("Theorem 1" in result.out) != (agents_differ or lossy)
+    assert ("lose messages" in result.err) == lossy
     assert ("adaptive-thompson" in result.err) == agents_differ
-    assert ("relay-thompson" in result.err) == (name == "funnel-30")
+    assert ("will not learn" in result.err) == (name == "funnel-30")
+    assert ("robust-ucb" in result.err) == (name == "funnel-30" or lossy)
 
 
 def test_commands_warn_only_for_the_policy_that_suffers(cli):

@@ -172,6 +172,6 @@ class World:
 
         trace, outcome = simulated(self.scenario, as_called if self.calls else None)
         assert self.results.trace.read_bytes() == trace, "the trace differs"
-        for part in ("state", "pulls", "curves", "regrets"):
+        for part in ("state", "pulls", "curves", "regrets", "lost"):
             ours, theirs = getattr(self.recorder.outcome, part), getattr(outcome, part)
             assert ours.tobytes() == theirs.tobytes(), f"the final {part} differs"

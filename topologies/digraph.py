@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..bandit.arrays import Ints
+from ..bandit.arrays import Floats, Ints
 from ..common import limits
 from ..common.errors import InputError, some
 from ..common.names import natural_order
@@ -21,6 +21,8 @@ class Digraph:
     agents: tuple[str, ...]
     senders: Ints
     receivers: Ints
+    # The share of messages that each edge delivers, if a file gave one.
+    delivery: Floats | None = None
 
     @cached_property
     def out_degree(self) -> Ints:
@@ -35,9 +37,13 @@ class Digraph:
         return np.split(self.receivers, np.cumsum(self.out_degree)[:-1])
 
     @cached_property
+    def in_links(self) -> list[Ints]:
+        """For each agent, the numbers of the edges into it."""
+        return np.split(np.argsort(self.receivers, kind="stable"), np.cumsum(self.in_degree)[:-1])
+
+    @cached_property
     def in_neighbours(self) -> list[Ints]:
-        by_receiver = np.argsort(self.receivers, kind="stable")
-        return np.split(self.senders[by_receiver], np.cumsum(self.in_degree)[:-1])
+        return [self.senders[links] for links in self.in_links]
 
     def one_way_edges(self) -> list[str]:
         size = len(self.agents)
@@ -61,6 +67,7 @@ def digraph_from(
     *,
     agents: Iterable[str] = (),
     undirected: bool = False,
+    delivery: Sequence[float] | None = None,
 ) -> Digraph:
     """Check a list of (sender, receiver) against the paper's assumptions."""
     limits.check_limit(f"edges in {where}", len(edges), limits.EDGES)
@@ -73,14 +80,44 @@ def digraph_from(
     loops = pairs[:, 0] == pairs[:, 1]
     if loops.any():
         log.warning("%s: ignored self-loops: %d. An agent always keeps a share", where, loops.sum())
-    codes = np.unique(pairs[~loops, 0] * len(names) + pairs[~loops, 1])
-    if repeats := np.count_nonzero(~loops) - len(codes):
-        log.warning("%s: ignored repeated edges: %d", where, repeats)
+    size = len(names)
+    listed = pairs[~loops, 0] * size + pairs[~loops, 1]
+    codes, shares = np.unique(listed), None
+    if repeats := len(listed) - len(codes):
+        what = "ignored" if delivery is None else "took the mean delivery of"
+        log.warning("%s: %s repeated edges: %d", where, what, repeats)
     if undirected:
-        codes = np.union1d(codes, codes % len(names) * len(names) + codes // len(names))
-    graph = Digraph(names, codes // len(names), codes % len(names))
+        codes = np.union1d(codes, _reversed(codes, size))
+    if delivery is not None:
+        shares = _delivery_of(codes, listed, np.array(delivery)[~loops], size)
+        if not shares.all():
+            log.warning("%s: left out links that deliver nothing: %d", where, np.sum(shares == 0))
+            codes, shares = codes[shares > 0], shares[shares > 0]
+    graph = Digraph(names, codes // size, codes % size, shares)
     _check_strongly_connected(graph, where)
     return graph
+
+
+def _reversed(codes: Ints, size: int) -> Ints:
+    return codes % size * size + codes // size
+
+
+def _delivery_of(codes: Ints, listed: Ints, values: Floats, size: int) -> Floats:
+    """The mean of each edge's values, or else of those of the edge the other way."""
+    # Sorted, so that the order of rows changes no bit of a sum.
+    order = np.argsort(values)
+    known, groups = np.unique(listed[order], return_inverse=True)
+    means = np.bincount(groups, values[order]) / np.bincount(groups)
+    sources = np.where(np.isin(codes, known), codes, _reversed(codes, size))
+    return means[np.searchsorted(known, sources)]
+
+
+def checked_delivery(value: object, where: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1:
+        raise InputError(
+            f"{where}: delivery_column must hold a share of messages in 0…1, not {value!r:.40}"
+        )
+    return value
 
 
 def _check_strongly_connected(graph: Digraph, where: str) -> None:

@@ -10,7 +10,8 @@ from typing import Any
 from ..common.errors import InputError
 from ..common.names import as_name
 from ..tables.text import read_text
-from .digraph import Digraph, digraph_from
+from .digraph import Digraph, checked_delivery, digraph_from
+from .source import NetworkSource
 
 log = logging.getLogger(__name__)
 
@@ -20,11 +21,11 @@ def graph_format(path: Path) -> str | None:
     return {".graphml": "GraphML", ".xml": "GraphML", ".gml": "GML", ".json": "JSON"}.get(suffix)
 
 
-def read_graph(path: Path, encoding: str | None, undirected: bool) -> Digraph:
+def read_graph(path: Path, source: NetworkSource) -> Digraph:
     import networkx as nx
 
-    kind = graph_format(path)
-    text = read_text(path, encoding).open().read()
+    kind, undirected = graph_format(path), source.undirected
+    text = read_text(path, source.encoding).open().read()
     try:
         if kind == "GraphML":
             # The text is decoded already, so the declared encoding no longer holds.
@@ -38,18 +39,28 @@ def read_graph(path: Path, encoding: str | None, undirected: bool) -> Digraph:
         raise
     except Exception as error:  # NetworkX raises whatever its parsers meet.
         raise InputError(f"{path} is not valid {kind}: {type(error).__name__}: {error}") from None
-    return from_networkx(graph, str(path), undirected)
+    return from_networkx(graph, str(path), undirected, source.delivery_column)
 
 
-def from_networkx(graph: Any, where: str, undirected: bool = False) -> Digraph:
+def from_networkx(
+    graph: Any, where: str, undirected: bool = False, delivery_key: str | None = None
+) -> Digraph:
     names = {node: as_name(node, where) for node in graph}
     if len(set(names.values())) < len(names):
         raise InputError(f"{where}: two nodes have the same name")
-    if any("weight" in data for *_, data in graph.edges(data=True)):
+    if delivery_key != "weight" and any("weight" in data for *_, data in graph.edges(data=True)):
         log.warning("%s: edge weights are ignored", where)
     edges = [(names[a], names[b]) for a, b in graph.edges()]
     both_ways = undirected or not graph.is_directed()
-    return digraph_from(edges, where, agents=names.values(), undirected=both_ways)
+    delivery = None
+    if delivery_key:
+        delivery = [
+            checked_delivery(value, f"{where}, '{delivery_key}' of the edge {a} → {b}")
+            for a, b, value in graph.edges(data=delivery_key)
+        ]
+    return digraph_from(
+        edges, where, agents=names.values(), undirected=both_ways, delivery=delivery
+    )
 
 
 def _allowing_repeats(gml: str) -> str:

@@ -4,6 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
+from ..bandit.links import Delay, Delivery, Outage
 from ..common.stored import Record
 
 
@@ -26,6 +27,10 @@ class NetworkSource(FileSource):
     senders: Literal["rows", "columns"] | None = None
     source_column: str | None = None
     target_column: str | None = None
+    delivery: Delivery | None = None
+    delivery_column: str | None = Field(None, min_length=1)
+    outage: Outage | None = None
+    delay: Delay = 0
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -37,4 +42,10 @@ class NetworkSource(FileSource):
             raise ValueError("source_column and target_column go together")
         if self.generator and self.undirected:
             raise ValueError("undirected applies to edges and files, not to a generator")
+        if self.delivery_column and self.delivery is not None:
+            raise ValueError("give delivery or delivery_column, not both")
+        if self.delivery_column and (not self.file or self.layout == "matrix" or self.senders):
+            raise ValueError("delivery_column needs a file with a list of edges")
+        if self.outage and self.delivery is None and not self.delivery_column:
+            raise ValueError("outage needs delivery, the share of rounds in which a link is up")
         return self

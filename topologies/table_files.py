@@ -9,9 +9,9 @@ from ..common import limits
 from ..common.errors import InputError
 from ..common.names import respeller
 from ..tables.matrix import is_flag, read_matrix, trimmed
-from ..tables.numbers import is_number
+from ..tables.numbers import Numbers, is_number
 from ..tables.table import Row, Table, find_column, heading
-from .digraph import Digraph, digraph_from
+from .digraph import Digraph, checked_delivery, digraph_from
 from .source import NetworkSource
 
 _SOURCES = ("source", "src", "from", "sender", "tx", "transmitter", "origin", "tail", "start")
@@ -26,7 +26,7 @@ _PLAIN_PAIRS = {
 
 def read_table(path: Path, source: NetworkSource) -> Digraph:
     table = Table(path, source.encoding, source.delimiter)
-    if source.source_column is None and source.layout != "edges":
+    if not (source.source_column or source.delivery_column or source.layout == "edges"):
         # A matrix has about as many rows as columns, so a long file need not be read to know.
         rows = _respelled(list(itertools.islice(table.body(), table.width + 3)))
         labels = _matrix_labels(table, rows, source) if len(rows) > 1 else None
@@ -82,11 +82,27 @@ def _from_edges(table: Table, source: NetworkSource) -> Digraph:
             raise table.error(row.line, _RAGGED)
     if first_row is None:
         raise InputError(f"{table.path} has no edges")
-    if header is None:
-        edges = _without_unknown_header(table, first_row, edges, source)
-    if max(widths) > 2:
+    if header is None and _is_unknown_header(table, first_row, edges, source):
+        header, edges = first_row, edges[1:]
+    delivery = None
+    if source.delivery_column:
+        delivery = _deliveries(table, header or first_row, source.delivery_column, ends)
+    if max(widths) > 2 + (delivery is not None):
         table.notice("weights and other extra columns are ignored")
-    return digraph_from(edges, str(table.path), undirected=source.undirected)
+    return digraph_from(edges, str(table.path), undirected=source.undirected, delivery=delivery)
+
+
+def _deliveries(table: Table, header: Row, name: str, ends: tuple[int, int]) -> list[float]:
+    column = table.column(header, name, "delivery_column")
+    if column in ends:
+        raise table.error(header.line, f"delivery_column: '{name}' holds the ends of the edges")
+    numbers, found = Numbers(table.delimiter, table.error), []
+    for line, cells in table.body(header):
+        cell = cells[column] if column < len(cells) else ""
+        value = numbers.read(cell, line) if is_number(cell) else cell
+        found.append(checked_delivery(value, table.where(line)))
+    numbers.finish()
+    return found
 
 
 _NAME_THE_COLUMNS = (
@@ -106,18 +122,18 @@ def _may_list_neighbours(table: Table, row: Row, first: Row) -> bool:
     return bool(extras) and agents.issuperset(extras)
 
 
-def _without_unknown_header(
+def _is_unknown_header(
     table: Table, first: Row, edges: list[tuple[str, str]], source: NetworkSource
-) -> list[tuple[str, str]]:
+) -> bool:
     """In a strongly connected digraph both ends of an edge come again; a header's do not."""
     later = {name for edge in edges[1:] for name in edge}
     if len(edges) == 1 or later & set(edges[0]) or all(map(is_number, edges[0])):
-        return edges
+        return False
     symmetric = source.undirected or {(b, a) for a, b in edges[1:]} == set(edges[1:])
     if not symmetric and (heading(edges[0][0]), heading(edges[0][1])) not in _PLAIN_PAIRS:
         raise table.error(first.line, _NAME_THE_COLUMNS)
     table.notice(f"line {first.line} is a header; the first column is read as the sender")
-    return edges[1:]
+    return True
 
 
 def _matrix_labels(

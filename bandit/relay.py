@@ -1,0 +1,130 @@
+"""Sharing by relay: every agent's newest message is passed on, hop by hop."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .declarations import PerArm, State
+from .links import DelayLine
+from .network import Network, adder
+from .sharing import End, Mixer, Place, Sharing, Weigh
+
+
+class Relay(Sharing):
+    """Agents pass on everyone's newest message, and each hears the sum over all the others.
+
+    A message from d hops away is heard d − 1 rounds later than a neighbour's. A lost share only
+    leaves the news older. With `terms`, it hears the sums of what that makes of each message.
+    """
+
+    def __init__(
+        self, first: State, *others: State, terms: Callable[..., Sequence[Floats]] | None = None
+    ) -> None:
+        super().__init__(first, *others)
+        self._terms = terms
+        if terms is None:
+            return
+        if not all(isinstance(state, PerArm) for state in self.state):
+            raise TypeError("a Relay with terms takes only PerArm state")
+        sample = terms(*np.ones((len(self.state), 2, 3, 4)))
+        if not isinstance(sample, list | tuple) or {np.shape(x) for x in sample} != {(2, 3, 4)}:
+            raise TypeError("terms must return a list of arrays, each with the shape of the state")
+        self.heard, self.mixes_runs_alike = (first,) * len(sample), False
+
+    def at_agent(self, place: Place, length: int, weigh: Weigh) -> End:
+        # A row for each origin: the round in which it spoke, and its message.
+        table, origins = np.zeros((place.network_size, 1 + length)), np.arange(place.network_size)
+
+        def share(round_: int, message: Floats) -> Floats:
+            table[place.index, 0], table[place.index, 1:] = round_, message
+            return table.reshape(-1)
+
+        def combine(_: Floats, shares: Sequence[Floats]) -> Floats:
+            for incoming in shares:
+                keep_newest(table, origins, incoming.reshape(table.shape))
+            known = (table[:, 0] > 0) & (origins != place.index)
+            others = np.where(known[:, None], self._expanded(table[:, 1:], 1), 0.0)
+            # Unlike sum, cumsum promises its order.
+            return np.cumsum(others, axis=0)[-1]  # type: ignore[no-any-return]
+
+        return End(share, combine, table)
+
+    def in_network(self, network: Network, length: int, weigh: Weigh) -> Mixer:
+        width = length * len(self.heard) // len(self.state)
+        mix = _by_distance(network) if network.perfect else _by_tables(network, width)
+        return lambda round_, messages: mix(round_, self._expanded(messages, network.runs))
+
+    def share_length(self, length: int, network_size: int) -> int:
+        return network_size * (1 + length)
+
+    def network_floats(self, length: int, agents: int, edges: int, hops: Callable[[], int]) -> int:
+        return 9 * agents**2 + hops() * agents * length * len(self.heard) // len(self.state)
+
+    def _expanded(self, messages: Floats, runs: int) -> Floats:
+        """From rows of state to rows of its terms."""
+        if self._terms is None:
+            return messages
+        states = messages.reshape(len(messages), len(self.state), -1, runs).swapaxes(0, 1)
+        with np.errstate(all="ignore"):
+            terms = np.concatenate(self._terms(*states), axis=1, dtype=np.float64)
+        return terms.reshape(len(messages), -1)
+
+
+def keep_newest(table: Floats, rows: Ints, incoming: Floats) -> Ints:
+    """Merge rows that start with a version, and say which changed. Repeats and order do no harm."""
+    newer = incoming[:, 0] > table[rows, 0]
+    changed: Ints = rows[newer]
+    table[changed] = incoming[newer]
+    return changed
+
+
+def _by_distance(network: Network) -> Mixer:
+    """On perfect links the age of news is the distance, so one history serves all listeners."""
+    from scipy.sparse.csgraph import shortest_path
+
+    hops = shortest_path(network.graph.adjacency().T, "D", unweighted=True).astype(np.int64)
+    size, depth, (listeners, origins) = len(hops), int(hops.max()), np.nonzero(hops)
+    # The history is a ring of rounds, and these are the rows to add when round 0 is newest.
+    rows = ((1 - hops[listeners, origins]) * size + origins) % (depth * size)
+    add = adder(rows.copy(), np.arange(size + 1) * (size - 1), depth * size)
+    history: Floats | None = None
+
+    def mix(round_: int, messages: Floats) -> Floats:
+        nonlocal history
+        if history is None:
+            history = np.zeros((depth * size, messages.shape[1]))
+        newest = round_ % depth * size
+        history[newest : newest + size] = messages
+        add.indices[:] = (rows + newest) % len(history)
+        return add @ history  # type: ignore[no-any-return]
+
+    return mix
+
+
+def _by_tables(network: Network, length: int) -> Mixer:
+    """Under loss news may be of any age, so every agent has its table, as its process has."""
+    size, runs, everyone = network.size, network.runs, np.arange(network.size)
+    # Holders × origins × runs: the round in which the origin spoke, and its message.
+    versions, tables = np.zeros((size, size, runs), np.int64), np.zeros((size, size, runs, length))
+    late_versions = DelayLine(network.delay, versions.shape, np.int64)
+    late_tables = DelayLine(network.delay, tables.shape)
+    add = adder(
+        np.flatnonzero(~np.eye(size, dtype=bool)), np.arange(size + 1) * (size - 1), size**2
+    )
+
+    def mix(round_: int, messages: Floats) -> Floats:
+        versions[everyone, everyone] = round_
+        tables[everyone, everyone] = messages.reshape(size, length, runs).transpose(0, 2, 1)
+        sent_versions, sent = late_versions.swap(round_, versions), late_tables.swap(round_, tables)
+        # An offer holds a version and its sender in one number, so the largest names both.
+        offers = (sent_versions * size + everyone[:, None, None])[network.speakers]
+        newest, senders = np.divmod(
+            np.maximum.reduceat(offers * ~network.silent, network.own), size
+        )
+        newer = np.nonzero(newest > versions)
+        versions[newer], tables[newer] = newest[newer], sent[senders[newer], *newer[1:]]
+        heard: Floats = (add @ tables.reshape(size**2, -1)).reshape(size, runs, length)
+        return heard.transpose(0, 2, 1).reshape(size, -1)
+
+    return mix
