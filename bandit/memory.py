@@ -27,6 +27,8 @@ class Memory:
             name: shared[name] if name in shared else np.zeros(shape)
             for name, shape in self._shapes.items()
         }
+        for state in (state for part in blueprint.parts for state in part.starts_at_1):
+            self.arrays[state.name][...] = 1
 
     def split(self, heard: Sequence[Floats]) -> list[Floats]:
         """What each way of sharing gave, cut up into arrays with the shapes of state."""

@@ -27,6 +27,7 @@ class RunningSums(Sharing):
         if not isinstance(weight, PerAgent):
             raise TypeError("the weight of RunningSums must be PerAgent state")
         super().__init__(first, *others, weight)
+        self.starts_at_1 = (weight,)
 
     def at_agent(self, place: Place, length: int, weigh: Weigh) -> End:
         totals, kept = np.zeros((1 + place.in_degree, length)), np.zeros(length)

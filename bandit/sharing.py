@@ -57,6 +57,7 @@ class Sharing(ABC):
         self.state = first, *others
         # What is heard has the shapes of these.
         self.heard = self.state
+        self.starts_at_1: tuple[State, ...] = ()
 
     @abstractmethod
     def at_agent(self, place: Place, length: int, weigh: Weigh) -> End: ...

@@ -78,11 +78,12 @@ def settings(
     alpha: float | None,
     assignments: list[str] | None,
 ) -> dict[str, object]:
-    parameters = {}
+    parameters: dict[str, str] = {}
     for text in assignments or ():
         name, equals, value = text.partition("=")
         if not equals:
             raise InputError(f"--set takes NAME=VALUE, not '{text}'")
-        parameters[name.strip()] = value
+        if parameters.setdefault(name.strip(), value) != value:
+            raise InputError(f"--set gives {name.strip()} two values. Use a command for each")
     given = {"rounds": rounds, "seed": seed, "policy": policy, "alpha": alpha}
     return {**given, "parameters": parameters}

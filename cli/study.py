@@ -51,12 +51,14 @@ def compare(
     from ..records.folder import results_at
     from ..scenario.load import load_each
     from ..studies import compare as study
+    from ..studies.pitfalls import warn_of_pitfalls
     from ..studies.tables import comparison_table
     from .display import show_tables
 
     overrides = o.settings(rounds, seed, None, None, parameters)
     scenarios = load_each(source, overrides, policy or [], ["a2c-ucb", "ucb1", "relay-thompson"])
     variants = study.contenders(scenarios, alpha or [])
+    warn_of_pitfalls(*variants.values())
     results = results_at(out, "comparison")
     with results.replaced(overwrite) as new:
         series = study.compare(variants, runs, workers, scheduler)

@@ -20,7 +20,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(word.lower(), choices, n=1)
     if nearest:
         return f"did you mean '{nearest[0]}'?"
-    return f"expected one of {some(choices, most=12)}"
+    return f"expected one of {some(choices, most=16)}"
 
 
 def some(items: Iterable[object], most: int = 10, separator: str = ", ") -> str:

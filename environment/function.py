@@ -1,6 +1,7 @@
 """A user's Python function as the reward: loading it, and checking what it returns."""
 
 import inspect
+import logging
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -13,15 +14,15 @@ from ..common.errors import InputError, RunError
 from ..common.user_code import explain, load_module
 from ..scenario.rewards import Rewards
 
+log = logging.getLogger(__name__)
 
-def _asks_for_rng(function: Callable[..., object]) -> bool:
-    """An `rng` that is among the first three, has a default or is a decorator's is not ours."""
+
+def _parameters(function: Callable[..., object]) -> list[inspect.Parameter]:
+    """The outermost ones, since a decorator may supply the rest itself."""
     try:
-        outer = inspect.signature(function, follow_wrapped=False)
-        parameters = list(outer.parameters.values())
+        return list(inspect.signature(function, follow_wrapped=False).parameters.values())
     except (TypeError, ValueError):
-        return False
-    return any(one.name == "rng" and one.default is one.empty for one in parameters[3:])
+        return []
 
 
 class RewardFunction:
@@ -39,7 +40,10 @@ class RewardFunction:
         function = getattr(load_module(self._path), name, None)
         if not callable(function):
             raise InputError(f"{self._path} has no function named '{name}'")
-        self._function, self._seeded = function, _asks_for_rng(function)
+        self._function, self._clipped, parameters = function, False, _parameters(function)
+        # An `rng` with a default is the function's own, which ours must not displace.
+        self._seeded = any(p.name == "rng" and p.default is p.empty for p in parameters[3:])
+        self._own_rng = not self._seeded and any(p.name == "rng" for p in parameters)
 
     def describe(self, agent: int, arm: int, round_: int) -> str:
         return (
@@ -56,11 +60,13 @@ class RewardFunction:
             raise
         except BaseException as error:  # Such as asyncio's CancelledError.
             cause = f"raised {explain(error, str(self._path.absolute()))}"
+            if self._own_rng:
+                cause += ". To be given a generator, `rng` must follow the round, with no default"
         else:
             if math.isnan(number):
                 cause = f"returned {value!r:.80}, which is not a number"
             elif self._worst is not None and self._best is not None:
-                return float(rescale(number, self._worst, self._best))
+                return self._scaled(number, self._worst, self._best)
             elif 0 <= number <= 1:
                 return number + 0.0
             else:
@@ -69,6 +75,16 @@ class RewardFunction:
                     "as latencies as they are, set worst and best in [rewards]"
                 )
         raise RunError(f"{self.describe(agent, arm, round_)} {cause}")
+
+    def _scaled(self, number: float, worst: float, best: float) -> float:
+        if not (self._clipped or min(worst, best) <= number <= max(worst, best)):
+            self._clipped = True
+            log.warning(
+                "the reward function returned %g, beyond worst = %g and best = %g. Such values are "
+                "clipped, and this is said once",
+                *(number, worst, best),
+            )
+        return float(rescale(number, worst, best))
 
     def _generator(self, agent: int, round_: int, run: int) -> np.random.Generator:
         """A fresh one for each pull, so that neither a crash nor the order of calls matters."""

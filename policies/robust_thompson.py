@@ -12,9 +12,6 @@ class RobustThompson(Policy):
     sharing = RunningSums(s_hat, n_hat, weight=y_hat)
     needs = "bounded_rewards"
 
-    def start(self) -> None:
-        self.y_hat = 1
-
     def scores(self, t: int) -> Floats:
         s, n = self._known()
         return self.beta(1 + s, 1 + (n - s))

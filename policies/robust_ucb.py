@@ -14,7 +14,6 @@ class RobustUcb(Policy):
 
     def start(self) -> None:
         self.u_hat = self.access
-        self.y_hat = 1
 
     def scores(self, t: int) -> Floats:
         n, g_hat = self._count(), self.network_size * self.u_hat / self.y_hat

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..bandit.catalogue import OwnPolicy, built_in, check_policy_name
+from ..bandit.catalogue import OwnPolicy, built_in, check_policy_name, policy_names
 from ..common.errors import InputError, some, suggest
 
 log = logging.getLogger(__name__)
@@ -32,6 +32,8 @@ def policy_fields(
     known = dict.fromkeys(name for blueprint in blueprints for name in blueprint.parameters)
     for name in (name for name in parameters if name not in known):
         cure = suggest(name, known) if known else "there are none"
+        if takers := [one for one in policy_names() if name in built_in(one).parameters]:
+            cure = f"it is one of {some(takers)}"
         if name == "alpha":
             cure = "alpha goes above the scenario's first table, or in --alpha"
         raise InputError(f"'{name}' is not a parameter of {some(names)}: {cure}")

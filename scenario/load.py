@@ -1,6 +1,5 @@
 """From a TOML file or a built-in name to a checked scenario."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -25,8 +24,6 @@ from .model import Scenario, Settings, access_rows
 from .reward_section import read_rewards
 from .rewards import Rewards
 from .schema import ScenarioFile
-
-log = logging.getLogger(__name__)
 
 DEFAULT = "paper-6"
 _BUILTIN = Path(__file__).parent / "builtin"
@@ -160,21 +157,7 @@ def assemble(
         "rewards": rewards,
         **policy,
     }
-    scenario = Scenario.checked(fields, where)
-    _check_alpha(scenario)
-    return scenario
-
-
-def _check_alpha(scenario: Scenario) -> None:
-    """The bonus is meant for σ = ½, as in 0…1, unless the policy itself scales it by σ."""
-    needs, sigma = scenario.blueprint.needs, scenario.rewards.sigma
-    least, why = 1.0, ""
-    if sigma and "reward_sigma" not in needs:
-        least, why = 4 * sigma**2, ", which is 4·sigma²"
-    if "alpha" in needs and scenario.alpha <= least:
-        log.warning(
-            "alpha is %g, and the paper's guarantee needs alpha > %g%s", scenario.alpha, least, why
-        )
+    return Scenario.checked(fields, where)
 
 
 def _network(source: NetworkSource, seed: int, path: Path) -> Digraph:

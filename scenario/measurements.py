@@ -83,6 +83,9 @@ def read_measurements(
     if not columns:
         raise InputError(f"{path} has no measurements")
     worst, best = (0.0, 1.0) if source.worst is None else (source.worst, source.best or 0.0)
+    values = np.concatenate([one for column in columns.values() for one in column.values()])
+    if clipped := np.count_nonzero((values < min(worst, best)) | (values > max(worst, best))):
+        table.notice(f"clipped values beyond worst or best: {clipped:,} of {len(values):,}")
     limits.check_limit("agents × arms", len(agents) * len(columns), limits.AGENT_ARM_PAIRS)
     return {
         arm: {agent: rescale(np.frombuffer(one), worst, best) for agent, one in column.items()}

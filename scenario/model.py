@@ -123,7 +123,7 @@ class Scenario(PolicyRecord, Settings, Stored):
                 "(undirected = true in [network] makes each go both ways)"
             )
         if "bounded_rewards" in needs and not self.rewards.bounded:
-            lacks.append("rewards in 0…1, and Gaussian ones are unbounded")
+            lacks.append("rewards in 0…1, and Gaussian ones are unbounded (robust-ucb takes them)")
         if lacks:
             raise ValueError(
                 f"{self.policy} needs {'; and it needs '.join(lacks)}. Choose another policy"

@@ -53,6 +53,8 @@ def _arms_of(section: RewardSection, listed: list[str], where: str) -> list[str]
             raise InputError(f"{where}.means and rewards.arms name different arms")
         return listed or named
     rows = list(section.agents.values()) if section.means is None else [section.means]
+    if not listed and len({type(row) for row in rows}) > 1:
+        raise InputError(f"{where}.agents has both lists and tables, so name the arms in arms")
     keys = (row if isinstance(row, dict) else range(1, len(row) + 1) for row in rows)
     return listed or distinct_names(list({key: 0 for one in keys for key in one}), where)
 

@@ -72,6 +72,13 @@ class RewardSection(FileSource):
         limits.check_limit("arms", arms, limits.ARMS)
         return list(range(1, arms + 1))
 
+    @field_validator("changes", mode="before")
+    @classmethod
+    def _several(cls, changes: Any) -> Any:
+        if isinstance(changes, dict):
+            raise ValueError("write [[rewards.changes]], with double brackets, above each change")
+        return changes
+
     @field_validator("means")
     @classmethod
     def _given_or_random(cls, means: Any) -> Any:
@@ -106,7 +113,7 @@ class RewardSection(FileSource):
             if "between" in self.model_fields_set:
                 raise ValueError('between goes with means = "random"')
         elif self.kind == "python" or self.agents or self.changes:
-            raise ValueError('means = "random" goes with no function, agents or changes')
+            raise ValueError('means = "random" cannot be used with a function, agents or changes')
         elif not self.arms:
             raise ValueError('means = "random" needs arms: their number, or their names')
         elif self.between[0] >= self.between[1]:
@@ -132,6 +139,21 @@ class ScenarioFile(Settings):
     rewards: RewardSection
     access: Any = None
     parameters: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keys_in_their_tables(cls, data: Any) -> Any:
+        homes: dict[str, tuple[Any, type[Record]]] = {
+            "above the first table": (data, cls),
+            "in [network]": (data.get("network"), NetworkSource),
+            "in [rewards]": (data.get("rewards"), RewardSection),
+        }
+        for table, model in homes.values():
+            for key in table if isinstance(table, dict) else ():
+                places = [place for place, (_, one) in homes.items() if key in one.model_fields]
+                if places and key not in model.model_fields:
+                    raise ValueError(f"'{key}' belongs {' or '.join(places)}")
+        return data
 
     @field_validator("access")
     @classmethod

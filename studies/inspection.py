@@ -69,7 +69,7 @@ def inspect(scenario: Scenario) -> list[TextTable]:
         facts.append(
             (f"loss forced by access in {scenario.rounds:,} rounds", number(scenario.access_loss()))
         )
-        warn_of_pitfalls(scenario, perron)
+        warn_of_pitfalls(scenario, perron=perron)
     if means and means.agents_differ:
         misled, loss = pooling_loss(scenario, means)
         facts.append(("agents for which the pooled best arm is wrong", f"{misled.sum():,}"))

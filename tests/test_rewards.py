@@ -122,8 +122,13 @@ def test_inspect_shows_each_agents_gaps_as_they_change(cli, tmp_path):
 def test_the_warning_gives_the_loss_that_pooling_then_has(cli, tmp_path):
     rewards = 'kind = "bernoulli"\nmeans = [0.9, 0.3]\nagents = { 3 = [0.4, 0.9] }'
     source = write_scenario(tmp_path, rewards=rewards, rounds=2000, policy="relay-thompson")
-    for command in ("inspect", "simulate", "deploy"):
-        said = cli(command, source, *["--out", command] * (command != "inspect")).err
+    for command, *options in [
+        ["inspect"],
+        ["simulate", "--out", "simulate"],
+        ["deploy"],
+        ["compare", "--runs", 1, "--policy", "thompson", "--policy", "central-ucb"],
+    ]:
+        said = cli(command, source, *options).err
         for words in ("1 of the 3 agents (3)", "about 1,000", "--policy adaptive-thompson"):
             assert words in said
     assert summary_of(tmp_path / "simulate")["regret"]["mean"] == pytest.approx(1000, rel=0.25)
@@ -131,6 +136,24 @@ def test_the_warning_gives_the_loss_that_pooling_then_has(cli, tmp_path):
         assert "pools" not in cli("inspect", source, "--policy", policy).err
     write_scenario(tmp_path, rewards=rewards.replace("[0.4, 0.9]", "[0.5, 0.4]"))
     assert "pools" not in cli("inspect", source).err
+
+
+@pytest.mark.parametrize(
+    ("rewards", "policy", "words"),
+    [
+        (
+            'kind = "beta"\nagents = {1 = [1], 2 = [0]}\nchanges = [{round = 5, means = [0.5]}]',
+            "ucb1",
+            "round 5 alters no mean",
+        ),
+        ('kind = "gaussian"\nmeans = [100, 90]', "dec-thompson", "prior N(0, 1)"),
+        (OWN_ROWS.replace("100", "60"), "ucb1", "beyond worst or best: 2 of 6"),
+    ],
+)
+def test_what_makes_a_study_meaningless_is_warned_of(rewards, policy, words, cli, tmp_path):
+    (tmp_path / "log.csv").write_text(LONG)
+    result = cli("inspect", write_scenario(tmp_path, PAIR, rewards, policy=policy))
+    assert result.code == 0 and words in result.err
 
 
 def drawn_for(scenario, agent, arm, runs=400):
@@ -258,7 +281,7 @@ def test_a_function_may_return_latencies_and_ask_for_a_seeded_generator(processe
     (tmp_path / "pay.py").write_text(SEEDED)
     rewards = 'kind = "python"\nfunction = "pay.py:pay"\narms = ["a", "b"]\nworst = 200\nbest = 0'
     source = write_scenario(tmp_path, PAIR, rewards + "\nmeans = [0.9, 0.63]", rounds=150)
-    processes.start("run", source, "--out", "out").ends_with(0)
+    processes.start("run", source, "--out", "out").ends_with(0, "Such values are clipped")
     assert_equals_simulator(tmp_path / "out", source)
     rows = rows_of(tmp_path / "out/trace.csv")
     paid = [float(row["reward"]) for row in rows if row["arm"] == "a" and row["round"] != "7"]
@@ -305,6 +328,11 @@ CHANGE = "[[rewards.changes]]\nround = 9\n"
         ),
         (BASE + CHANGE + "mean = [1, 0]", "did you mean 'means'?"),
         (BASE + 2 * (CHANGE + "means = [1, 0]\n"), "two changes have round 9"),
+        (BASE + "[rewards.changes]\nround = 9", "with double brackets"),
+        (BASE + "delivery = 0.5", "'delivery' belongs in [network]"),
+        (BASE + "rounds = 5", "'rounds' belongs above the first table"),
+        (BASE + "[parameters]\nhalf_life = 5", "it is one of adaptive-thompson"),
+        ('kind = "beta"\nagents = { 1 = [1], 2 = { a = 1 } }', "name the arms in arms"),
         (BASE + "sigma = 1", "takes no sigma"),
         (BASE + "half_life = 5", "half_life goes in [parameters]"),
         (BASE + "between = [0, 1]", 'between goes with means = "random"'),

@@ -46,6 +46,7 @@ LIVE = GOOD.replace(BERNOULLI, 'kind = "live"\narms = ["a"]')
         ("format = 2\n" + GOOD, [], "format"),
         (GOOD, ["--rounds", 0], "rounds"),
         (GOOD, ["--alpha", "nan"], "alpha"),
+        (GOOD, ["--set", "alone=true", "--set", "alone=false"], "alone two values"),
         (GOOD, ["--policy", "ucb"], "did you mean 'ucb1'?"),
         (GOOD, ["--rounds", 10**10], "past the limit of 1,000,000,000"),
         (GOOD, ["--runs", 10**6], "past the limit of 100,000"),
