@@ -7,10 +7,13 @@ from typing import get_args
 import pytest
 import typer
 
+from a2c_ucb.bandit.catalogue import policy_names
 from a2c_ucb.cli.app import app
+from a2c_ucb.scenario.load import builtin_names, load
+from a2c_ucb.simulator.engine import play
 from a2c_ucb.wire.messages import PROTOCOL, Message
 
-from .helpers import ROOT
+from .helpers import PAIR, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -58,6 +61,22 @@ def test_the_example_scenario_deploys_to_the_example_hosts(cli, tmp_path):
         (tmp_path / f"{name}.toml").write_text(blocks(f"docs/{name}.md", "toml")[0])
     result = cli("deploy", "scenario.toml", "--hosts", "hosts.toml")
     assert result.code == 0 and "a2c-ucb agent fleet/agent-roof" in result.out
+
+
+@pytest.mark.parametrize("page", ["docs/rewards.md", "docs/links.md"])
+def test_the_example_rewards_and_links_load(page, cli, tmp_path):
+    (tmp_path / "pings.csv").write_text("device,server,rtt_ms\n1,eu,20\n2,eu,30\n")
+    (tmp_path / "servers.py").write_text(blocks("docs/rewards.md", "python")[0])
+    for block in blocks(page, "toml"):
+        network = "" if "[network]" in block else f"[network]\n{PAIR}\n"
+        (tmp_path / "s.toml").write_text(network + block)
+        assert play(load("s.toml", {"rounds": 5}), range(1)).pulls.any()
+
+
+def test_the_manual_lists_every_built_in_scenario_and_policy():
+    for page, names in (("scenario", builtin_names()), ("policies", policy_names())):
+        text = (ROOT / f"docs/{page}.md").read_text()
+        assert not [name for name in names if f"`{name}`" not in text]
 
 
 def test_the_two_live_agents(cli, processes, tmp_path):

@@ -157,11 +157,10 @@ def test_a_bad_hosts_file_is_refused(change, words, cli, tmp_path):
 
 
 def test_resets_cuts_and_a_freeze_change_nothing(processes, cli, tmp_path):
-    source, out, ports = (
-        write_scenario(tmp_path, PAIR, rounds=500),
-        tmp_path / "out",
-        free_ports(8),
-    )
+    # Modelled losses lie on top of the real ones, and neither may be taken for the other.
+    network = f"{PAIR}\ndelivery = 0.8\noutage = 3\ndelay = 1"
+    source = write_scenario(tmp_path, network, rounds=500, policy="robust-ucb")
+    out, ports = tmp_path / "out", free_ports(8)
     front, back = dict(zip(ROLES, ports, strict=False)), dict(zip(ROLES, ports[4:], strict=True))
     places = {
         r: {"address": f"127.0.0.1:{front[r]}", "bind": f"127.0.0.1:{back[r]}"} for r in ROLES

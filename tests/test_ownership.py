@@ -19,7 +19,7 @@ from .helpers import (
 PYTHON = 'kind = "python"\nfunction = "pay.py:pay"\narms = ["a", "b"]\nmeans = [0.5, 0.5]'
 WORKS = "def pay(agent, arm, t): return 0.5\n"
 RESULTS = [
-    *("summary.json", "comparison.json", "scenario.json", "trace.csv", "curves.csv"),
+    *("summary.json", "comparison.json", "scenario.json", "trace.csv", "curves.csv", "runs.csv"),
     *("report.html", "figures/regret.pdf", "figures/network.svg", "figures"),
 ]
 WORK = [

@@ -288,8 +288,11 @@ def test_live_totals_have_faded_by_their_age_and_the_time_since_they_were_saved(
         assert known_to(agent)["eu"] == pytest.approx((count, 0.5), rel=1e-4)
 
 
-@pytest.mark.parametrize("name", ["thompson", "dec-thompson", "coop-ucb2", "dducb", "own"])
-def test_results_of_the_baselines_and_of_a_users_policy_verify(name, cli):
+@pytest.mark.parametrize(
+    "name",
+    ["thompson", "dec-thompson", "coop-ucb2", "dducb", "own", "changing", "own-rows", "drawn"],
+)
+def test_results_of_format_2_verify(name, cli):
     policy = f"{STORED / 'format-2/mine.py'}:Mine" if name == "own" else name
     result = cli("verify", STORED / "format-2" / name, "--policy", policy)
     assert result.code == 0, result.err
