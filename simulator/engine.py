@@ -113,10 +113,8 @@ def network_mixer(player: Player, network: Network) -> Mix:
 
 def seeded_rewards(scenario: Scenario, runs: range) -> Draw:
     means, agents = scenario.means_in(runs), np.arange(len(scenario.agents))
-    law, keys = (
-        law_of(scenario.rewards, means.table),
-        streams(scenario.seed, Purpose.REWARD, agents, runs),
-    )
+    law = law_of(scenario.rewards, means.table)
+    keys = streams(scenario.seed, Purpose.REWARD, agents, runs)
     columns, rows = np.arange(len(runs)), agents[:, None]
     # Many rounds' luck is drawn at once, as NumPy is slow on few numbers.
     block = max(1, _BATCH_CELLS // keys.size)
