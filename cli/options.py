@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import logging
 import math
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +9,8 @@ from typer import Argument, BadParameter, Option
 
 from ..common import limits
 from ..common.errors import InputError
+
+log = logging.getLogger(__name__)
 
 DEFAULT_SCENARIO = "paper-6"
 
@@ -83,7 +86,8 @@ def settings(
         name, equals, value = text.partition("=")
         if not equals:
             raise InputError(f"--set takes NAME=VALUE, not '{text}'")
-        if parameters.setdefault(name.strip(), value) != value:
-            raise InputError(f"--set gives {name.strip()} two values. Use a command for each")
+        if parameters.get(name.strip(), value) != value:
+            log.warning("--set gives %s two values, and only the last is played", name.strip())
+        parameters[name.strip()] = value
     given = {"rounds": rounds, "seed": seed, "policy": policy, "alpha": alpha}
     return {**given, "parameters": parameters}

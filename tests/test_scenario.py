@@ -46,7 +46,6 @@ LIVE = GOOD.replace(BERNOULLI, 'kind = "live"\narms = ["a"]')
         ("format = 2\n" + GOOD, [], "format"),
         (GOOD, ["--rounds", 0], "rounds"),
         (GOOD, ["--alpha", "nan"], "alpha"),
-        (GOOD, ["--set", "alone=true", "--set", "alone=false"], "alone two values"),
         (GOOD, ["--policy", "ucb"], "did you mean 'ucb1'?"),
         (GOOD, ["--rounds", 10**10], "past the limit of 1,000,000,000"),
         (GOOD, ["--runs", 10**6], "past the limit of 100,000"),
@@ -63,6 +62,12 @@ def test_a_bad_scenario_exits_2_with_its_cause(text, options, cause, cli, tmp_pa
     (tmp_path / "s.toml").write_text(text)
     result = cli("simulate", "s.toml", *options)
     assert result.code == 2 and cause in result.err
+
+
+def test_the_last_of_two_values_for_a_parameter_wins_with_a_warning(cli):
+    twice = "--set", "half_life=5", "--set", "half_life=7"
+    result = cli("inspect", "--policy", "adaptive-thompson", *twice)
+    assert "half_life = 7" in result.out and "half_life two values" in result.err
 
 
 def test_run_refuses_what_it_cannot_play(cli, tmp_path):

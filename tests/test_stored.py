@@ -293,8 +293,9 @@ def test_live_totals_have_faded_by_their_age_and_the_time_since_they_were_saved(
     ["thompson", "dec-thompson", "coop-ucb2", "dducb", "own", "changing", "own-rows", "drawn"],
 )
 def test_results_of_format_2_verify(name, cli):
-    policy = f"{STORED / 'format-2/mine.py'}:Mine" if name == "own" else name
-    result = cli("verify", STORED / "format-2" / name, "--policy", policy)
+    policy = f"{STORED / 'format-2/mine.py'}:Mine" if name == "own" else None
+    folder = STORED / "format-2" / name
+    result = cli("verify", folder, "--policy", policy or read(folder / "summary.json")["policy"])
     assert result.code == 0, result.err
 
 
