@@ -16,6 +16,7 @@ import numpy as np
 from ..bandit.scale import rescale
 from ..common.errors import InputError, RunError, some
 from ..common.storage import locked
+from ..common.threads import Flag
 from ..wire.bundle import Bundle
 from ..wire.network import Network
 from .gossip import BOUNDS, Gossip
@@ -87,8 +88,9 @@ class LiveAgent:
             self._gossip = Gossip(spec, bundle.state)
             self._network = resources.enter_context(Network(bundle, BOUNDS))
             self._resources = resources.pop_all()
+        self._stop = Flag()
         self._thread = threading.Thread(
-            target=self._network.run, args=(self._gossip,), name="a2c-ucb", daemon=True
+            target=self._network.run, args=(self._gossip, self._stop), name="a2c-ucb", daemon=True
         )
         self._thread.start()
         atexit.register(self.close)
@@ -151,7 +153,7 @@ class LiveAgent:
                     return
                 self._closed = True
             atexit.unregister(self.close)
-            self._network.stop.set()
+            self._stop.set()
             self._thread.join(_CLOSE_PATIENCE)
             if self._thread.is_alive():
                 raise RunError("gave up waiting for the agent's thread, which may be stuck on disk")

@@ -13,6 +13,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 
 from ..common.errors import RunError
+from ..common.threads import Flag
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +35,7 @@ class MainThread:
         self._calls.put((call, result))
         return result
 
-    def serve(self, loop: Callable[[], None], stop: threading.Event) -> None:
+    def serve(self, loop: Callable[[], None], stop: Flag) -> None:
         """Make the calls that `loop` submits, until it ends. `stop` ends it on Ctrl-C."""
         thread = threading.Thread(target=self._run, args=(loop,), name="sockets", daemon=True)
         thread.start()

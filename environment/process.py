@@ -5,6 +5,7 @@ from contextlib import closing
 
 from ..common.lifeline import end_forks_with_this_process
 from ..common.storage import locked, resumable
+from ..common.threads import Flag
 from ..scenario.model import access_matrix
 from ..wire.bundle import Bundle
 from ..wire.network import Network
@@ -33,11 +34,11 @@ def run_environment(bundle: Bundle) -> None:
     spec, main = EnvironmentSpec.read(bundle.folder / FILE_NAME), MainThread()
     with resumable(), locked(bundle.state, bundle.started_twice):
         source, incarnation = _source(spec, bundle, main), secrets.randbits(63)
-        network = Network(bundle, Bounds(2**16))
+        network, stop = Network(bundle, Bounds(2**16)), Flag()
         machine = EnvironmentMachine(spec, source, incarnation, bundle.timeout, network.describe)
 
         def loop() -> None:
             with closing(source), network:
-                network.run(machine)
+                network.run(machine, stop)
 
-        main.serve(loop, network.stop)
+        main.serve(loop, stop)

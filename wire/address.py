@@ -6,6 +6,7 @@ import socket
 from typing import NamedTuple
 
 from ..common.errors import InputError
+from ..common.threads import unpatched
 
 EVERYWHERE = "*"
 _FORM = re.compile(r"(?:\[([^\]]+)\]|([\w][\w.-]*|\*)):([0-9]{1,5})")
@@ -54,8 +55,9 @@ class Address(NamedTuple):
 
     def resolve(self) -> list["Address"]:
         """Every IP address of the host, IPv4 first. May block; raises OSError."""
+        look_up = unpatched("socket", "getaddrinfo")
         try:
-            found = socket.getaddrinfo(self.host, self.port, type=socket.SOCK_STREAM)
+            found = look_up(self.host, self.port, type=socket.SOCK_STREAM)
         except UnicodeError as error:
             raise OSError(str(error)) from None
         hosts = dict.fromkeys(_scoped_host(*entry[4]) for entry in found)

@@ -2,11 +2,10 @@
 
 import itertools
 import logging
-import threading
-from concurrent.futures import Future
 
 import zmq
 
+from ..common.threads import start_thread
 from .address import Address
 from .bundle import Bundle, Identity
 from .sockets import Bounds, Context, Monitor, new_socket, receive_frame, send_frame
@@ -20,6 +19,7 @@ _HANDSHAKE_PATIENCE = 15.0
 _GARBLED = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 _EVENTS = (
     zmq.EVENT_CONNECTED
+    | zmq.EVENT_CONNECT_RETRIED
     | zmq.EVENT_DISCONNECTED
     | zmq.EVENT_HANDSHAKE_SUCCEEDED
     | zmq.EVENT_HANDSHAKE_FAILED_AUTH
@@ -34,6 +34,8 @@ class Link:
     def __init__(self, context: Context, bundle: Bundle, peer: Identity, bounds: Bounds) -> None:
         self.peer, self._number, self.answered = peer, peer.number, peer.number < 0
         self.problem = ""
+        # Whether the first attempt to connect has yet to succeed or fail.
+        self.untried = True
         self._context, self._bundle, self._bounds = context, bundle, bounds
         self._address = Address.parse(peer.address)
         self._up = False
@@ -48,19 +50,20 @@ class Link:
         self.socket.setsockopt(zmq.CURVE_PUBLICKEY, self._bundle.manifest.me.public_key.encode())
         self.socket.setsockopt(zmq.CURVE_SECRETKEY, self._bundle.secret_key)
         self.monitor = Monitor(self._context, self.socket, _EVENTS, f"link-{next(_serials)}")
-        self.lookup: Future[list[Address]] | None = None
+        # While a name is looked up, the list that its addresses will be put in.
+        self._lookup: list[list[Address]] | None = None
         if self._address.is_literal:
             self._connect(self._address)
         else:
             # libzmq would look the name up in silence, and stall every link while it did.
-            self.lookup = Future()
-            threading.Thread(target=self._look_up, args=(self.lookup,), daemon=True).start()
+            self._lookup = []
+            start_thread(self._look_up, self._lookup)
 
-    def _look_up(self, answer: "Future[list[Address]]") -> None:
+    def _look_up(self, answer: list[list[Address]]) -> None:
         try:
-            answer.set_result(self._address.resolve())
+            answer.append(self._address.resolve())
         except OSError:
-            answer.set_result([])
+            answer.append([])
 
     def _connect(self, address: Address) -> None:
         self.socket.setsockopt(zmq.IPV6, address.is_ipv6)
@@ -76,25 +79,28 @@ class Link:
     def receive(self, flags: int) -> tuple[int, bytes]:
         return self._number, receive_frame(self.socket, flags)
 
-    def tend(self, now: float) -> None:
-        for event in self.monitor.events():
+    def tend(self, now: float) -> bool:
+        """Returns whether a connection has been made since the last call."""
+        events = list(self.monitor.events())
+        for event in events:
             self._note(event, now)
-        if self.lookup is not None:
-            if not self.lookup.done():
-                return
-            found, self.lookup = self.lookup.result(), None
+        if self._lookup:
+            (found,), self._lookup = self._lookup, None
             self._renew_at = now + _PATIENCE
             if found:
                 self._connect(found[self._attempts % len(found)])
             else:
+                self.untried = False
                 self._complain(f"the name '{self._address.host}' does not resolve")
-        if not self._up and now > self._renew_at:
+        if self._lookup is None and not self._up and now > self._renew_at:
             self._attempts += 1
             self._renew_at = now + _PATIENCE
             self.close(0)
             self._open()
+        return zmq.EVENT_HANDSHAKE_SUCCEEDED in events
 
     def _note(self, event: int, now: float) -> None:
+        self.untried &= event == zmq.EVENT_CONNECTED
         if event == zmq.EVENT_CONNECTED:
             self._renew_at = now + _HANDSHAKE_PATIENCE
         elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
@@ -103,7 +109,7 @@ class Link:
             self._up, self._renew_at = False, now + _PATIENCE
         elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
             self._complain("it refuses this role's key: wrong key, or another deployment's bundle")
-        else:
+        elif event & _GARBLED:
             # Once may be a peer that died in the handshake.
             self._garbled += 1
             if self._garbled >= 3:

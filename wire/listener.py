@@ -2,12 +2,12 @@
 
 import errno
 import socket as tcp
-import threading
 
 import zmq
 from zmq.utils import z85
 
 from ..common.errors import RunError
+from ..common.threads import start_thread
 from .address import EVERYWHERE, Address
 from .bundle import Bundle
 from .sockets import Bounds, Context, Monitor, Socket, new_socket, receive_frame, send_frame
@@ -42,7 +42,11 @@ class Listener:
         zap = context.socket(zmq.REP)
         zap.setsockopt(zmq.LINGER, 0)
         zap.bind("inproc://zeromq.zap.01")
-        threading.Thread(target=_answer_zap, args=(zap, users), name="zap", daemon=True).start()
+        try:
+            start_thread(_answer_zap, zap, users)
+        except RunError:
+            zap.close()
+            raise
 
         self._answers = manifest.role != "agent"
         self._routes: dict[int, bytes] = {}

@@ -34,6 +34,9 @@ class Machine(ABC):
     def tick(self, now: float) -> list[Send]:
         """Called a few times a second."""
 
+    def connected(self) -> None:  # noqa: B027
+        """A link has come up, so its peer may have missed what was sent before."""
+
     def farewell(self, failure: str) -> list[Send]:
         """What to say before exiting on a failure."""
         return []

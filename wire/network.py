@@ -1,6 +1,5 @@
 """A role's sockets, and the loop that feeds its state machine."""
 
-import threading
 import time
 from collections.abc import Iterable
 from typing import Self
@@ -10,6 +9,7 @@ import zmq
 
 from ..common.errors import InputError, RunError
 from ..common.limits import raise_file_limit
+from ..common.threads import Flag, sleep
 from .bundle import Bundle, Identity
 from .codec import OtherProtocol, decode, encode
 from .link import Link
@@ -37,7 +37,7 @@ class Network:
         dials = (only,) if only else manifest.dials
         needed = descriptors_needed(len(manifest.accepts), len(dials))
         raise_file_limit(needed, manifest.me.label)
-        self.stop = threading.Event()
+        self._stop: Flag | None = None
         self._me, self._limit = manifest.me.number, bounds.message_bytes
         self._peers = {peer.number: peer for peer in (*manifest.accepts, *dials)}
         self._context: Context = zmq.Context()
@@ -80,8 +80,19 @@ class Network:
                 elif self._listener:
                     self._listener.send(peer, data)
 
-    def run(self, machine: Machine) -> None:
+    def await_links(self) -> None:
+        """Give links that are still new a moment to connect, so that a last message gets out."""
+        deadline = time.monotonic() + _LINGER_MS / 1000
+        while time.monotonic() < deadline:
+            for link in self._links.values():
+                link.tend(0.0)
+            if not any(link.untried for link in self._links.values()):
+                return
+            sleep(0.002)
+
+    def run(self, machine: Machine, stop: Flag | None = None) -> None:
         """Until the machine is done, `stop` is set, or the machine raises."""
+        self._stop = stop
         try:
             self._loop(machine)
         except (RunError, InputError) as error:
@@ -91,14 +102,12 @@ class Network:
     def _loop(self, machine: Machine) -> None:
         origin = last = time.monotonic()
         next_tick, flowing = 0.0, False
-        while not machine.done:
+        while not (machine.done or (self._stop and self._stop.is_set)):
             clock = time.monotonic()
             if clock - last > _LONGEST_STEP:
                 origin += clock - last - _LONGEST_STEP
             last, now = clock, clock - origin
             if now >= next_tick or machine.busy:
-                if self.stop.is_set():
-                    return
                 self._drain(machine, now, 0)
                 if not machine.done:
                     self.send(machine.tick(now))
@@ -115,7 +124,9 @@ class Network:
     def _drain(self, machine: Machine, now: float, wait: float) -> list[Listener | Link]:
         """Returns the sources that had something."""
         sources = {source.socket: source for source in self._sources.values()}
-        ready, _, _ = zmq.select(list(sources), [], [], wait + 0.001 if wait else 0)
+        watched = [*sources, self._stop.fileno()] if self._stop else list(sources)
+        woken, _, _ = zmq.select(watched, [], [], wait + 0.001 if wait else 0)
+        ready = [socket for socket in woken if socket in sources]
         for socket in ready:
             for _ in range(_BATCH):
                 if machine.done or not self._take(sources[socket], _NOBLOCK, machine, now):
@@ -141,7 +152,8 @@ class Network:
         for refusal in self._listener.refusals() if self._listener else ():
             machine.count_drop(refusal, "a stranger")
         for link in self._links.values():
-            link.tend(now)
+            if link.tend(now):
+                machine.connected()
 
     def close(self) -> None:
         if self._context.closed:
