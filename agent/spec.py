@@ -20,6 +20,8 @@ class AgentSpec(PolicyRecord):
         "links",
         "constants",
         "neighbour_degrees",
+        "timeout",
+        "budget",
     }
 
     name: str
@@ -35,7 +37,9 @@ class AgentSpec(PolicyRecord):
     live: bool = False
     worst: float | None = None
     best: float | None = None
-    half_life: float | None = None
+    half_life: float | None = Field(None, gt=0)
+    timeout: float | None = Field(None, gt=0)
+    budget: int | None = Field(None, gt=0)
     # Of Gaussian rewards. Without it they lie in 0…1.
     reward_sigma: float | None = None
     # Those from its in-neighbours, unless the network's are perfect.
@@ -50,6 +54,8 @@ class AgentSpec(PolicyRecord):
             raise ValueError("own_arms does not fit arms")
         if self.links and len(self.links.delivery) not in (1, len(self.in_neighbours)):
             raise ValueError("links does not fit in_neighbours")
+        if self.live:
+            self.require_live_policy()
         return self
 
     def share_length(self) -> int:

@@ -25,6 +25,8 @@ from .policy import Policy
 
 # Found by name, since they are written on the public interface and so sit above this layer.
 _BUILT_IN = "a2c_ucb.policies"
+# The first is the default.
+LIVE_POLICIES = "adaptive-thompson", "relay-thompson"
 
 
 @cache
@@ -169,6 +171,15 @@ class PolicyRecord(Stored):
         declared, needs = self.blueprint.parameters, self.blueprint.needs
         parameters = {key: declared[key].checked(value) for key, value in self.parameters.items()}
         return {key: value for key, value in values.items() if key in needs} | parameters
+
+    def require_live_policy(self) -> None:
+        if self.policy not in LIVE_POLICIES:
+            raise ValueError(
+                f"{self.policy} needs rounds, and live agents have none. "
+                f"Use {' or '.join(LIVE_POLICIES)}"
+            )
+        if self.parameters.get("half_life"):
+            raise ValueError("a live agent's half_life is in seconds, and goes in [rewards]")
 
     def copy_in(self, folder: Path) -> str:
         """FILE.py:CLASS for the copy of the source that is kept beside this record."""

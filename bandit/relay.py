@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Floats
 from .declarations import PerArm, State
 from .links import DelayLine
 from .network import Network, adder
@@ -41,8 +41,9 @@ class Relay(Sharing):
             return table.reshape(-1)
 
         def combine(_: Floats, shares: Sequence[Floats]) -> Floats:
-            for incoming in shares:
-                keep_newest(table, origins, incoming.reshape(table.shape))
+            for incoming in (one.reshape(table.shape) for one in shares):
+                newer = incoming[:, 0] > table[:, 0]
+                table[newer] = incoming[newer]
             known = (table[:, 0] > 0) & (origins != place.index)
             others = np.where(known[:, None], self._expanded(table[:, 1:], 1), 0.0)
             # Unlike sum, cumsum promises its order.
@@ -69,14 +70,6 @@ class Relay(Sharing):
         with np.errstate(all="ignore"):
             terms = np.concatenate(self._terms(*states), axis=1, dtype=np.float64)
         return terms.reshape(len(messages), -1)
-
-
-def keep_newest(table: Floats, rows: Ints, incoming: Floats) -> Ints:
-    """Merge rows that start with a version, and say which changed. Repeats and order do no harm."""
-    newer = incoming[:, 0] > table[rows, 0]
-    changed: Ints = rows[newer]
-    table[changed] = incoming[newer]
-    return changed
 
 
 def _by_distance(network: Network) -> Mixer:

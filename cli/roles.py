@@ -95,7 +95,7 @@ def agent(
     """Be one agent."""
     if serve:
         try:
-            from ..agent.serve import serve_agent
+            from ..agent.live.serve import serve_agent
         except ModuleNotFoundError:
             raise InputError("--serve needs an extra: pip install 'a2c-ucb[serve]'") from None
         serve_agent(folder, http, token, bind, state)

@@ -16,13 +16,13 @@ from .storage import write_atomically, writing
 log = logging.getLogger(__name__)
 
 _MAGIC = b"A2CK"
-_FORMAT = 1
 _HEAD = len(_MAGIC) + 1 + 32
 
 
 class Checkpoints:
-    def __init__(self, folder: Path, owner: str) -> None:
-        self._folder, self._owner = folder, owner
+    def __init__(self, folder: Path, owner: str, format_: int = 1) -> None:
+        """It saves in that format, and loads older ones too."""
+        self._folder, self._owner, self._format = folder, owner, format_
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
         found = (path.stem for path in folder.glob("*.ckpt"))
@@ -33,7 +33,7 @@ class Checkpoints:
 
     def save(self, number: int, content: dict[str, Any]) -> None:
         body = msgpack.packb([self._owner, number, content])
-        version = bytes([_FORMAT])
+        version = bytes([self._format])
         digest = hashlib.sha256(version + body).digest()
         write_atomically(self._path(number), _MAGIC + version + digest + body)
         self.numbers = sorted({*self.numbers, number})
@@ -47,7 +47,7 @@ class Checkpoints:
             data = b""
         version, digest, body = data[4:5], data[5:_HEAD], data[_HEAD:]
         if data.startswith(_MAGIC) and digest == hashlib.sha256(version + body).digest():
-            if version[0] != _FORMAT:
+            if not 1 <= version[0] <= self._format:
                 raise InputError(f"{path} has format {version[0]}: upgrade a2c-ucb to read it")
             owner, saved_as, content = msgpack.unpackb(body)
             if (owner, saved_as) == (self._owner, number):

@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from .errors import HOW_TO_RESUME, InputError, RunError
+from .threads import sleep
 
 log = logging.getLogger(__name__)
 
@@ -105,4 +106,4 @@ def _lock(descriptor: int, complaint: str) -> None:
         except BlockingIOError:
             if time.monotonic() > deadline:
                 raise InputError(complaint) from None
-            time.sleep(0.05)
+            sleep(0.05)

@@ -128,4 +128,6 @@ def agent_spec(scenario: Scenario, index: int) -> agent.AgentSpec:
         worst=scenario.rewards.worst,
         best=scenario.rewards.best,
         half_life=scenario.rewards.half_life,
+        timeout=scenario.rewards.timeout,
+        budget=scenario.budget,
     )

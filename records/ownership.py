@@ -50,7 +50,8 @@ _RUN, _CHECKPOINT = "run-[0-9a-f]{16}", r"[0-9]{12}\.ckpt"
 _POLICY = r"policy-[0-9a-f]{12}\.py"
 _IN_BUNDLE = (
     rf"(bundle|agent|environment|scenario)\.json|secret\.key|{_POLICY}"
-    rf"|state(/({_RUN}|totals)(/{_CHECKPOINT})?|/{_RUN}\.(sqlite(-wal|-shm)?|finished))?"
+    rf"|state(/({_RUN}|totals)(/{_CHECKPOINT})?|/{_RUN}\.(sqlite(-wal|-shm)?|finished)"
+    r"|/board|/speaker)?"
 )
 _IN_WORK = (
     rf"(checkpoints|spent(-[0-9]+)?)(/({_CHECKPOINT}|{_POLICY}|run\.json|scenario\.json))?"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..bandit.arrays import Flags
-from ..bandit.catalogue import OwnPolicy, built_in
+from ..bandit.catalogue import LIVE_POLICIES, OwnPolicy, built_in
 from ..bandit.links import Links
 from ..common import limits
 from ..common.errors import InputError, suggest
@@ -63,7 +63,7 @@ def load_each(
     data = read_toml(path) | given
     file = ScenarioFile.checked(data, source)
     if file.rewards.kind == "live" and "policy" not in data:
-        file = file.model_copy(update={"policy": "relay-thompson"})
+        file = file.model_copy(update={"policy": LIVE_POLICIES[0]})
     rivals = _able(rivals, file.rewards.kind)
     if choices or (rivals and ":" not in file.policy):
         first, *others = policy_fields(choices or rivals, parameters, file.parameters)
@@ -71,14 +71,16 @@ def load_each(
         choices = [policy_choice(file.policy, path.parent), *rivals]
         first, *others = policy_fields(choices, file.parameters | parameters)
     graph = _network(file.network, file.seed, path)
-    links = _links(file.network, graph)
+    links, budget = _links(file.network, graph), file.network.budget
     listed_arms, rewards = read_rewards(file.rewards, path, graph.agents)
     check_size(len(graph.agents), len(listed_arms))
     allowed = read_access(file.access, path, graph.agents, listed_arms, file.seed)
     if file.rewards.access_from_rows:
         allowed &= np.reshape(rewards.sample_counts, allowed.shape) > 0
     arms = natural_order(listed_arms)
-    scenario = assemble(source, path.stem, file, graph, arms, allowed, rewards, first, links)
+    scenario = assemble(
+        source, path.stem, file, graph, arms, allowed, rewards, first, links, budget
+    )
     return [scenario, *(scenario.changed(**one) for one in others)]
 
 
@@ -143,6 +145,7 @@ def assemble(
     rewards: Rewards,
     policy: Mapping[str, Any],
     links: Links | None = None,
+    budget: int | None = None,
 ) -> Scenario:
     """`policy` is one of those that `policy_fields` gives."""
     check_access(allowed, graph.agents, arms, where)
@@ -153,6 +156,7 @@ def assemble(
         "senders": graph.senders.tolist(),
         "receivers": graph.receivers.tolist(),
         "links": links,
+        "budget": budget,
         "access": access_rows(allowed),
         "rewards": rewards,
         **policy,

@@ -49,7 +49,7 @@ def access_matrix(rows: Sequence[str]) -> Flags:
 
 
 class Scenario(PolicyRecord, Settings, Stored):
-    format_2_keys: ClassVar = PolicyRecord.format_2_keys | {"links"}
+    format_2_keys: ClassVar = PolicyRecord.format_2_keys | {"links", "budget"}
 
     name: str
     agents: tuple[str, ...]
@@ -58,6 +58,8 @@ class Scenario(PolicyRecord, Settings, Stored):
     receivers: tuple[int, ...]
     # None where they are perfect.
     links: Links | None = None
+    # The bytes a second that a live agent may send on each link, if the user has said.
+    budget: int | None = None
     access: tuple[str, ...]
     rewards: Rewards
 
@@ -75,10 +77,10 @@ class Scenario(PolicyRecord, Settings, Stored):
             raise ValueError("its agents, arms, edges, access and means do not fit together")
         if self.means and self.means.agents_differ:
             self._check_complete(self.means)
-        if self.live and self.policy != "relay-thompson":
-            raise ValueError(
-                f"{self.policy} needs rounds, and live agents have none. Use relay-thompson"
-            )
+        if self.live:
+            self.require_live_policy()
+        elif self.budget:
+            raise ValueError('[network] takes a budget only with kind = "live" in [rewards]')
         if self.links:
             self._check_links(self.links)
         if self.playable:

@@ -18,7 +18,7 @@ _PLAIN_KEYS = {
     "beta": ("concentration",),
     "gaussian": ("sigma",),
     "python": ("worst", "best", "call_timeout"),
-    "live": ("worst", "best", "half_life"),
+    "live": ("worst", "best", "half_life", "timeout"),
 }
 
 

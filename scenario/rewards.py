@@ -38,7 +38,7 @@ class Change(Record):
 
 
 class Rewards(Record):
-    format_2_keys: ClassVar = {"agents", "changes", "between", "sigma"}
+    format_2_keys: ClassVar = {"agents", "changes", "between", "sigma", "timeout"}
 
     kind: Kind
     # Everyone's, unless the agent has its own.
@@ -59,6 +59,7 @@ class Rewards(Record):
     worst: float | None = None
     best: float | None = None
     half_life: float | None = None
+    timeout: float | None = None
 
     @model_validator(mode="after")
     def _usable(self) -> Self:

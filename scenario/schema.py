@@ -19,7 +19,7 @@ _KEYS: dict[str, tuple[set[str], set[str]]] = {
     "gaussian": ({"means"}, _MEANS_KEYS | {"between", "sigma"}),
     "replay": ({"file"}, _TABLE_KEYS | {"arms", "worst", "best", "access_from_rows"}),
     "python": ({"function", "arms"}, _MEANS_KEYS | {"worst", "best", "call_timeout"}),
-    "live": ({"arms"}, {"worst", "best", "half_life"}),
+    "live": ({"arms"}, {"worst", "best", "half_life", "timeout"}),
 }
 
 
@@ -63,6 +63,7 @@ class RewardSection(FileSource):
     function: str | None = None
     call_timeout: float = Field(3600, gt=0)
     half_life: float | None = Field(None, gt=0)
+    timeout: float | None = Field(None, gt=0, strict=True)
 
     @field_validator("arms", mode="before")
     @classmethod
@@ -93,6 +94,7 @@ class RewardSection(FileSource):
             raise ValueError(f'kind = "{self.kind}" needs {" and ".join(sorted(missing))}')
         if extra := given - needed - optional - {"kind"}:
             cure = ". In rounds, half_life goes in [parameters]" * ("half_life" in extra)
+            cure += ". For a function, set call_timeout" * ("timeout" in extra)
             raise ValueError(f'kind = "{self.kind}" takes no {" or ".join(sorted(extra))}{cure}')
         if (self.worst is None) != (self.best is None):
             raise ValueError("worst and best go together")

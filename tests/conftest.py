@@ -7,7 +7,7 @@ from hypothesis import settings
 
 from a2c_ucb.cli.app import run_command
 
-from .helpers import Processes
+from .helpers import LIVE, PAIR, Processes, write_scenario
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -38,3 +38,16 @@ def cli(capsys, monkeypatch, tmp_path):
         return SimpleNamespace(code=ending.value.code, out=out, err=err)
 
     return call
+
+
+@pytest.fixture
+def live_fleet(cli, tmp_path):
+    """Deploys live agents with these further keys in [rewards], and returns their bundles."""
+
+    def deploy(keys="", network=PAIR, access="", options=()):
+        source = write_scenario(tmp_path, network, f"{LIVE}\n{keys}", access)
+        result = cli("deploy", source, *options)
+        assert result.code == 0, result.err
+        return sorted((tmp_path / "fleet").iterdir())
+
+    return deploy

@@ -22,6 +22,7 @@ PATIENCE = 180
 
 TRIANGLE = "edges = [[1, 2], [2, 3], [3, 1], [1, 3]]"
 PAIR = "edges = [[1, 2], [2, 1]]"
+LIVE = 'kind = "live"\narms = ["eu", "us", "far"]'
 BERNOULLI = 'kind = "bernoulli"\nmeans = [0.7, 0.6, 0.4]'
 
 
@@ -84,6 +85,11 @@ def wait_until(condition, what, patience=PATIENCE):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.05)
     return value
+
+
+def total(agent):
+    """The reports that a live agent knows of."""
+    return sum(estimate.count for estimate in agent.estimates().values())
 
 
 def rounds_in(folder):

@@ -6,8 +6,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from a2c_ucb.cli.app import app
 
-from .helpers import PAIR, free_ports, write_scenario
-from .test_live import LIVE, Served
+from .helpers import LIVE, PAIR, free_ports, write_scenario
+from .test_live import Served
 
 
 @pytest.mark.parametrize("command", typer.main.get_command(app).commands)

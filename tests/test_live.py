@@ -7,33 +7,24 @@ import time
 import urllib.error
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
-import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from a2c_ucb.agent import InputError, LiveAgent, RunError
-from a2c_ucb.common.checkpoints import Checkpoints
+from a2c_ucb.agent.live.saved import SavedTotals
+from a2c_ucb.agent.spec import AgentSpec
 
-from .helpers import PAIR, ROOT, free_ports, wait_until, write_hosts, write_scenario
+from .helpers import ROOT, free_ports, total, wait_until, write_hosts
 from .proxy import Proxy
 
-LIVE = 'kind = "live"\narms = ["eu", "us", "far"]'
 ACCESS = '[access]\n1 = ["eu", "us"]\n2 = "all"'
 
 
 @pytest.fixture
-def deploy(cli, tmp_path):
-    def fleet(keys="", network=PAIR, access=ACCESS, options=()):
-        source = write_scenario(tmp_path, network, f"{LIVE}\n{keys}", access)
-        assert cli("deploy", source, *options).code == 0
-        return sorted((tmp_path / "fleet").iterdir())
-
-    return fleet
-
-
-def total(agent):
-    return sum(estimate.count for estimate in agent.estimates().values())
+def deploy(live_fleet):
+    return partial(live_fleet, access=ACCESS)
 
 
 def pull(agent, times):
@@ -54,7 +45,7 @@ def test_an_agent_learns_alone_from_many_threads_and_keeps_its_totals(deploy):
     with LiveAgent.open(first) as agent, LiveAgent.open(second) as other:
         assert agent.estimates() == before
         wait_until(lambda: other.estimates() == before, "the news")
-        with pytest.raises(InputError, match="started twice"):
+        with pytest.raises(InputError, match=r"started twice.*shared=True"):
             LiveAgent.open(first)
         with pytest.raises(InputError, match="that this agent made"):
             other.report(agent.choose(), 1.0)
@@ -146,9 +137,8 @@ class Served:
 
 
 def pulls_on_disk(bundle):
-    saved = Checkpoints(bundle / "state/totals", "live agent")
-    content = saved.load(saved.numbers[-1]) if saved.numbers else None
-    return content and np.frombuffer(content["news"][2]).reshape(-1, 8)[:, 5:].sum()
+    saved = SavedTotals(bundle / "state", AgentSpec.read(bundle / "agent.json")).load(0.0)
+    return sum(span.version for spans in saved.values() for span in spans)
 
 
 def test_totals_agree_under_loss_a_partition_and_kill_9(deploy, processes, tmp_path):
@@ -159,7 +149,9 @@ def test_totals_agree_under_loss_a_partition_and_kill_9(deploy, processes, tmp_p
         for i in range(3)
     }
     bundles = deploy(
-        "", 'generator = "ring"\nagents = 3', "", ["--hosts", write_hosts(tmp_path, places)]
+        network='generator = "ring"\nagents = 3',
+        access="",
+        options=["--hosts", write_hosts(tmp_path, places)],
     )
     kept = dict.fromkeys(("eu", "us", "far"), 0)
 
@@ -185,7 +177,9 @@ def test_totals_agree_under_loss_a_partition_and_kill_9(deploy, processes, tmp_p
         proxy.cut = set()
         agree()
         assert sum(kept.values()) == 125 and proxy.lost > 10
-        assert len({json.dumps(agent.call("estimates")) for agent in agents}) == 1
+        views = [agent.call("estimates")[1] for agent in agents]
+        assert len({str([(e["count"], e["mean"]) for e in view.values()]) for view in views}) == 1
+        assert [sum(e["own_count"] for e in view.values()) for view in views] == [40, 45, 40]
 
     families = text_string_to_metric_families(agents[1].call("metrics")[1])
     samples = {
@@ -211,6 +205,9 @@ def test_the_http_routes_check_what_they_are_given(deploy, processes):
         ("report", {"id": choice["id"], "reward": "1"}, 400),
         ("report", {"id": choice["id"], "reward": math.nan}, 400),
         ("report", {"id": choice["id"], "reward": 2}, 400),
+        ("report", {"id": choice["id"]}, 400),
+        ("report", {"id": choice["id"], "failed": False}, 400),
+        ("report", {"id": choice["id"], "failed": True, "reward": 1}, 400),
         ("report", {"id": choice["id"], "reward": 1}, 200),
         ("report", {"id": choice["id"], "reward": 1}, 409),
         ("nowhere", None, 404),
@@ -229,6 +226,39 @@ def test_the_http_routes_check_what_they_are_given(deploy, processes):
     agent.process.ends_with(0)
     with LiveAgent.open(first) as reopened:
         assert total(reopened) == 1
+
+
+def test_failures_over_http_eject_an_arm_and_show_in_the_metrics(deploy, processes):
+    agent = Served(processes, deploy("worst = 200\nbest = 0")[0], free_ports(1)[0])
+    for arm, outcome in [("us", {"reward": 50}), ("eu", {"reward": 999})] + 4 * [
+        ("eu", {"failed": True})
+    ]:
+        choice = agent.call("choose", {"available": [arm]})[1]
+        assert agent.call("report", {"id": choice["id"], **outcome})[0] == 200
+    eu, far, us = agent.call("estimates")[1].values()
+    assert (eu["count"], eu["failing"], us["own_value"], far["value"]) == (5, True, 50, None)
+    lines = agent.call("metrics")[1].splitlines()
+    assert {
+        'a2c_ucb_failing{arm="eu"} 1.0',
+        'a2c_ucb_failing{arm="us"} 0.0',
+        'a2c_ucb_clipped_total{arm="eu"} 1.0',
+        'a2c_ucb_pulls_total{arm="eu"} 5.0',
+        'a2c_ucb_value{arm="us"} 50.0',
+    } <= set(lines)
+
+
+def test_agents_of_two_protocols_name_the_mismatch_and_take_nothing(deploy, processes, caplog):
+    first, second = deploy()
+    older = "import a2c_ucb.wire.codec as c, a2c_ucb.cli; c.LIVE_PROTOCOL = 1; a2c_ucb.cli.main()"
+    http = "--serve", "--http", f"127.0.0.1:{free_ports(1)[0]}"
+    peer = processes.start("-c", older, "agent", second, *http, program=processes.python)
+    with LiveAgent.open(first) as agent:
+        pull(agent, 3)
+        peer.wait_to_say("protocol version 2, where this release speaks 1")
+        wait_until(lambda: "version 1, where this release speaks 2" in caplog.text, "the warning")
+    peer.terminate()
+    peer.ends_with(0)
+    assert (pulls_on_disk(first), pulls_on_disk(second)) == (3, 0)
 
 
 def test_the_example_runs(processes):

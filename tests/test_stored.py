@@ -2,16 +2,19 @@
 
 import csv
 import json
+import random
 import shutil
 import sqlite3
 import time
 from contextlib import closing
 
+import numpy as np
 import pytest
 import yaml
 import zmq
 
 from a2c_ucb.agent import LiveAgent
+from a2c_ucb.common.checkpoints import Checkpoints
 from a2c_ucb.coordinator.recorder import Attempts
 from a2c_ucb.scenario.load import load
 
@@ -276,6 +279,23 @@ def test_live_totals_of_several_starts_and_a_peer_go_on_and_count_nothing_twice(
     with LiveAgent.open(a) as first, LiveAgent.open(b) as second:
         wait_until(lambda: known_to(first) == known_to(second), "the two to agree")
         assert known_to(first) == whole
+
+
+def test_format_1_totals_of_100_000_starts_open_whole_and_shrink(tmp_path):
+    bundle, starts = copy_of("live-agent", tmp_path), 100_000
+    give_keys_and_ports(bundle)
+    files = Checkpoints(bundle / "state/totals", "live agent")
+    content = files.load(1)
+    arms, draw = len(content["arms"]), random.Random(1)
+    row = np.array([7, 0, *[0.25] * arms, *[1] * arms], "<f8").tobytes()
+    members = [content["agent"], "peer"] * (starts // 2)
+    files.save(
+        2, content | {"news": [members, [draw.getrandbits(63) for _ in members], row * starts]}
+    )
+    for _ in range(2):
+        with LiveAgent.open(bundle) as agent:
+            assert set(known_to(agent).values()) == {(starts, 0.25)}
+    assert sum(path.stat().st_size for path in bundle.rglob("*.ckpt")) < 5_000
 
 
 def test_live_totals_have_faded_by_their_age_and_the_time_since_they_were_saved(tmp_path):

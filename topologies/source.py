@@ -31,6 +31,7 @@ class NetworkSource(FileSource):
     delivery_column: str | None = Field(None, min_length=1)
     outage: Outage | None = None
     delay: Delay = 0
+    budget: StrictInt | None = Field(None, ge=1_000, le=10**9)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -8,7 +8,7 @@ import msgpack
 import numpy as np
 
 from ..bandit.arrays import Floats, from_bytes
-from .messages import MISSHAPEN, OUT_OF_RANGE, PROTOCOL, Dropped, Message
+from .messages import LIVE_PROTOCOL, MISSHAPEN, OUT_OF_RANGE, PROTOCOL, Dropped, Message
 
 _MOST_ITEMS = 200_000
 # The top byte of a float64 holds its sign and most of its exponent: these are below 2**65.
@@ -17,8 +17,8 @@ _EITHER_SIGN = _POSITIVE + bytes(range(0x80, 0xC4))
 
 
 class OtherProtocol(Dropped):
-    def __init__(self, version: int) -> None:
-        super().__init__(f"protocol version {version}, where this release speaks {PROTOCOL}")
+    def __init__(self, version: int, ours: int) -> None:
+        super().__init__(f"protocol version {version}, where this release speaks {ours}")
 
 
 def _checker(annotation: Any) -> Callable[[Any], bool] | None:
@@ -50,7 +50,8 @@ _NAMES = {shape.kind: name for name, shape in _SHAPES.items()}
 
 def encode(sender: int, message: Message, pack: Callable[[Any], bytes] = msgpack.packb) -> bytes:
     """A caller on one thread can save time with a Packer of its own."""
-    return pack((PROTOCOL, _NAMES[type(message)], sender, *message))
+    name = _NAMES[type(message)]
+    return pack((LIVE_PROTOCOL if name == "news" else PROTOCOL, name, sender, *message))
 
 
 def decode(data: bytes, sender: int, limit: int) -> Message:
@@ -63,8 +64,8 @@ def decode(data: bytes, sender: int, limit: int) -> Message:
         raise Dropped("malformed") from None
     if type(items) is not tuple or len(items) < 3 or type(items[0]) is not int:
         raise Dropped("malformed")
-    if items[0] != PROTOCOL:
-        raise OtherProtocol(items[0])
+    if items[0] != (ours := LIVE_PROTOCOL if items[1] == "news" else PROTOCOL):
+        raise OtherProtocol(items[0], ours)
     shape = _SHAPES.get(items[1]) if type(items[1]) is str else None
     if shape is None or tuple(map(type, items)) != shape.types:
         raise Dropped("malformed")

@@ -5,7 +5,9 @@ Agents are numbered from 0 in canonical order. `run` and `epoch` tie a message t
 
 from typing import Literal, NamedTuple
 
+# Roles in rounds and live agents never meet, so their versions are counted apart.
 PROTOCOL = 1
+LIVE_PROTOCOL = 2
 COORDINATOR = -1
 ENVIRONMENT = -2
 
@@ -94,7 +96,6 @@ class Status(NamedTuple):
 
 class News(NamedTuple):
     agents: tuple[str, ...]
-    lives: tuple[int, ...]
     values: bytes
 
 

@@ -7,17 +7,17 @@ import logging
 import secrets
 from collections import OrderedDict
 from pathlib import Path
-from typing import TypeVar
+from typing import Self, TypeVar
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
-from pydantic import StrictFloat, StrictInt, StrictStr
+from pydantic import StrictBool, StrictFloat, StrictInt, StrictStr, model_validator
 
-from ..common.errors import InputError, RunError
-from ..common.stored import Record
-from ..wire.address import EVERYWHERE, Address
-from .live import Choice, LiveAgent, condition_of
+from ...common.errors import InputError, RunError
+from ...common.stored import Record
+from ...wire.address import EVERYWHERE, Address
+from .agent import Choice, LiveAgent, condition_of
 from .metrics import Metrics
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,14 @@ class _Choose(Record):
 
 class _Report(Record):
     id: StrictStr
-    reward: StrictFloat
+    reward: StrictFloat | None = None
+    failed: StrictBool = False
+
+    @model_validator(mode="after")
+    def _one_outcome(self) -> Self:
+        if self.failed == (self.reward is not None):
+            raise ValueError('give either a "reward" or "failed": true')
+        return self
 
 
 def _error(status: int, cause: str) -> web.Response:
@@ -52,8 +59,8 @@ class _Routes:
     def __init__(self, agent: LiveAgent, token: str | None) -> None:
         self._agent, self._token = agent, token
         self._outstanding: OrderedDict[str, Choice] = OrderedDict()
-        self._metrics, self._registry = Metrics(agent), CollectorRegistry()
-        self._registry.register(self._metrics)
+        self._registry = CollectorRegistry()
+        self._registry.register(Metrics(agent))
 
     @web.middleware
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -87,9 +94,11 @@ class _Routes:
             return _error(
                 409, "no such choice: already reported, too old, or from before a restart"
             )
-        self._agent.report(choice, body.reward)
+        if body.reward is None:
+            self._agent.fail(choice)
+        else:
+            self._agent.report(choice, body.reward)
         del self._outstanding[body.id]
-        self._metrics.reported[choice.arm] += 1
         return web.json_response({})
 
     async def estimates(self, _: web.Request) -> web.Response:

@@ -1,0 +1,256 @@
+"""An agent inside the user's program: it says which arm to use, and is told how it went."""
+
+import atexit
+import logging
+import math
+import os
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from ...common.errors import InputError, RunError, some
+from ...common.threads import new_lock
+from ...wire.bundle import Bundle
+from ..spec import FILE_NAME, AgentSpec
+from .background import Background
+from .chooser import Ticket
+from .estimates import Estimate, estimates_from
+
+log = logging.getLogger(__name__)
+
+# Those that hold a lock or a port in this process.
+_running: set[Background] = set()
+
+
+def _after_fork() -> None:
+    for background in [one for one in _running if one.pid != os.getpid()]:
+        _running.discard(background)
+        background.leave_to_parent()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+class Choice:
+    """One decision, to be reported at most once."""
+
+    __slots__ = ("_agent", "_reported", "_ticket")
+
+    def __init__(self, agent: "LiveAgent", ticket: Ticket) -> None:
+        self._agent, self._ticket, self._reported = agent, ticket, False
+
+    @property
+    def arm(self) -> str:
+        return self._agent._spec.arms[self._ticket.arm]
+
+    def __repr__(self) -> str:
+        return f"Choice(arm={self.arm!r})"
+
+
+class LiveAgent:
+    """Make one with `open`. Every method may be called from any thread."""
+
+    def __init__(self, bundle: Bundle, shared: bool = False) -> None:
+        self._spec = spec = AgentSpec.read(bundle.folder / FILE_NAME)
+        if not spec.live:
+            raise InputError(
+                f"{bundle.folder} is for lock-step rounds. A live agent comes from a scenario "
+                'with kind = "live"'
+            )
+        self._bundle, self._shared = bundle, shared
+        self._own = {spec.arms[k]: k for k in spec.own_arms}
+        self._closed = self._warned = False
+        # For opening and closing. Each process has its own, as a fork may copy one that is held.
+        self._locks: dict[int, threading.Lock] = {}
+        self._start()
+        atexit.register(self.close)
+
+    @classmethod
+    def open(
+        cls,
+        bundle: str | os.PathLike[str],
+        *,
+        bind: str | None = None,
+        state: str | os.PathLike[str] | None = None,
+        shared: bool = False,
+    ) -> Self:
+        """`bind` is a host:port to listen at, and `state` a folder to keep the totals in.
+
+        With `shared`, any number of processes on this host are one agent, forked or not.
+        """
+        folder = None if state is None else Path(state).absolute()
+        return cls(Bundle.open(Path(bundle).absolute(), "agent", bind=bind, state=folder), shared)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @contextmanager
+    def attempt(self, available: Iterable[str | int] | None = None) -> Iterator[str]:
+        """Choose an arm for the block, and report its milliseconds, or fail if it raises."""
+        if (
+            self._spec.worst is None
+            or self._spec.best is None
+            or self._spec.worst < self._spec.best
+        ):
+            raise InputError(
+                "attempt reports milliseconds, so [rewards] needs a worst above its best, such as "
+                "worst = 1000 and best = 0. For other rewards, use choose and report"
+            )
+        choice, started = self.choose(available), time.perf_counter()
+        try:
+            yield choice.arm
+        except (KeyboardInterrupt, SystemExit, GeneratorExit):
+            raise
+        except BaseException:
+            # The time-outs of asyncio and gevent are no Exception. Ours must not hide the user's.
+            with suppress(RunError):
+                self.fail(choice)
+            raise
+        self.report(choice, 1000 * (time.perf_counter() - started))
+
+    def choose(self, available: Iterable[str | int] | None = None) -> Choice:
+        """One of this agent's arms, and of `available` if that is given."""
+        arms = self._spec.own_arms if available is None else self._narrowed(available)
+        here = self._here()
+        with here.hold:
+            self._require_open()
+            return Choice(self, here.chooser.choose(arms, time.monotonic()))
+
+    def report(self, choice: Choice, reward: float) -> None:
+        """Raises InputError, and changes nothing, on a bad reward or a second report."""
+        value, worst, best = _number(reward), self._spec.worst, self._spec.best
+        if worst is None or best is None:
+            if not 0 <= value <= 1:
+                raise InputError(
+                    f"the reward {value:g} is outside 0…1. To report values such as latencies as "
+                    "they are, set worst and best in [rewards]"
+                )
+            self._settle(choice, value)
+            return
+        # As `rescale`, which would take a third of a request's time here.
+        scaled = (value - worst) / (best - worst)
+        clipped = not 0 <= scaled <= 1
+        self._settle(choice, min(scaled, 1.0) if scaled > 0 else None, clipped)
+        if clipped and not self._warned:
+            self._warned = True
+            log.warning(
+                "the value %g is beyond best = %g and worst = %g, and is taken for the nearer of "
+                "them. More of these are only counted",
+                *(value, best, worst),
+            )
+
+    def fail(self, choice: Choice) -> None:
+        """In place of `report`, when the arm did not do its work."""
+        self._settle(choice, None)
+
+    def estimates(self) -> dict[str, Estimate]:
+        """For every arm of the fleet, this agent's or not."""
+        here = self._here()
+        with here.hold as board:
+            if not self._closed:
+                here.chooser.expire(time.monotonic())
+            now, copy = time.monotonic(), board.copy()
+        return estimates_from(copy, self._spec, now)
+
+    def close(self) -> None:
+        """Save every report, tell the neighbours once more, and free the port."""
+        with self._process_lock():
+            background = self._background
+            with background.hold:
+                was_closed, self._closed = self._closed, True
+            atexit.unregister(self.close)
+            if not was_closed and background.pid == os.getpid():
+                try:
+                    background.close()
+                finally:
+                    _running.discard(background)
+
+    def _start(self) -> None:
+        self._background = Background(self._bundle, self._spec, self._shared)
+        _running.add(self._background)
+
+    def _here(self) -> Background:
+        """A fork joins a shared agent at its first call, so an unrelated one never does."""
+        if self._shared and self._background.pid != os.getpid():
+            with self._process_lock():
+                if not self._closed and self._background.pid != os.getpid():
+                    self._start()
+        return self._background
+
+    def _process_lock(self) -> threading.Lock:
+        # A server that is written in C may fork without running Python's hooks.
+        _after_fork()
+        return self._locks.setdefault(os.getpid(), new_lock())
+
+    def _settle(self, choice: Choice, reward: float | None, clipped: bool = False) -> None:
+        if not isinstance(choice, Choice) or choice._agent is not self:
+            raise InputError("a report needs a choice that this agent made")
+        here = self._here()
+        with here.hold as board:
+            self._require_open()
+            if choice._reported:
+                raise InputError("this choice has already been reported")
+            choice._reported = True
+            here.chooser.settle(choice._ticket, reward, time.monotonic())
+            if clipped:
+                board.tallies[choice._ticket.arm].clipped += 1
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise RunError("the agent is closed")
+        if self._background.pid != os.getpid():
+            raise RunError(
+                "this agent belongs to the process that opened it. To use it after a fork, "
+                "open it with shared=True"
+            )
+
+    def _narrowed(self, available: Iterable[str | int]) -> tuple[int, ...]:
+        if isinstance(available, str):
+            raise InputError("available must be a list of arms, not one string")
+        names = {str(arm) for arm in available}
+        if unknown := names.difference(self._own, self._spec.arms):
+            raise InputError(f"no arm is named {some(sorted(unknown))}")
+        if arms := tuple(index for arm, index in self._own.items() if arm in names):
+            return arms
+        raise InputError(f"none of the available arms is this agent's. It has {some(self._own)}")
+
+
+def _number(reward: float) -> float:
+    try:
+        value = float(reward) if hasattr(reward, "__float__") else math.nan
+    except (OverflowError, TypeError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"the reward must be a finite number, not {reward!r:.40}")
+    return value
+
+
+@dataclass(frozen=True)
+class Condition:
+    """What monitoring may know. `trouble` says why the agent is not well, if it is not."""
+
+    trouble: str
+    # For each of its own arms, since it started.
+    reports: dict[str, float]
+    # Of the newest news from each peer, in seconds.
+    ages: dict[str, float]
+    dropped: dict[str, int]
+
+
+def condition_of(agent: LiveAgent) -> Condition:
+    """Not a method, since every method of LiveAgent is public for good."""
+    here = agent._here()
+    with here.hold as board:
+        reports = {arm: board.tallies[k].reports for arm, k in agent._own.items()}
+    if here.speaker is None:
+        return Condition(here.trouble, reports, {}, {})
+    ages = here.speaker.gossip.ledger.ages(time.monotonic())
+    return Condition(here.trouble, reports, ages, dict(here.speaker.dropped))

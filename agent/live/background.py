@@ -1,0 +1,116 @@
+"""One process's part in a live agent, from its opening until it closes or the process forks."""
+
+import logging
+import os
+import time
+
+import numpy as np
+
+from ...common.errors import InputError, RunError
+from ...common.threads import Flag, sleep, start_thread
+from ...wire.bundle import Bundle
+from ...wire.inherited import close_inherited_port
+from ...wire.sockets import TICK
+from ..spec import AgentSpec
+from .chooser import Chooser
+from .hold import Hold, SharedHold
+from .speaker import Speaker
+
+log = logging.getLogger(__name__)
+
+_CLOSE_PATIENCE = 30.0
+
+
+class Background:
+    """Its thread is the agent's speaker, or waits to take over from the process that is."""
+
+    def __init__(self, bundle: Bundle, spec: AgentSpec, shared: bool) -> None:
+        self._bundle, self._spec, self.pid = bundle, spec, os.getpid()
+        self._stop, self._stopped = Flag(), Flag()
+        self.speaker: Speaker | None = None
+        self._trouble = ""
+        self.hold = (SharedHold if shared else Hold)(bundle, spec)
+        try:
+            self.chooser = Chooser(spec, self.hold.board, np.random.default_rng())
+            if speaker := self._take_over():
+                speaker.listen()
+            start_thread(self._work)
+        except BaseException:
+            self._let_go()
+            raise
+
+    @property
+    def trouble(self) -> str:
+        """Why the agent is not well, if it is not."""
+        if self._stopped.is_set:
+            return "the background thread has stopped"
+        return self._trouble or (self.speaker.trouble if self.speaker else "")
+
+    def close(self) -> None:
+        """Returns once this process's reports are saved, or another is sure to save them."""
+        self._stop.set()
+        if not self._stopped.wait(_CLOSE_PATIENCE):
+            raise RunError("gave up waiting for the agent's thread, which may be stuck on disk")
+        try:
+            self._expire()
+            if speaker := self._last_speaker():
+                speaker.finish()
+        finally:
+            self._let_go()
+
+    def leave_to_parent(self) -> None:
+        """In a fork, which has copies of the parent's locks and sockets but not its thread."""
+        if self.speaker:
+            close_inherited_port(self._bundle.bind)
+        self.hold.release_in_fork()
+
+    def _take_over(self) -> Speaker | None:
+        if self.speaker is None and self.hold.may_speak():
+            self.speaker = Speaker(self._bundle, self._spec, self.hold, self._expire)
+        return self.speaker
+
+    def _last_speaker(self) -> Speaker | None:
+        deadline = time.monotonic() + _CLOSE_PATIENCE
+        while not self._take_over():
+            with self.hold as board:
+                if board.header.has_speaker:
+                    return None
+            if time.monotonic() > deadline:
+                raise RunError(
+                    f"gave up waiting for another process to finish saving {self._bundle.state}"
+                )
+            sleep(0.01)
+        return self.speaker
+
+    def _let_go(self) -> None:
+        if self.speaker:
+            self.speaker.free_port()
+        self.hold.release()
+
+    def _expire(self) -> None:
+        if self._spec.timeout:
+            with self.hold:
+                self.chooser.expire(time.monotonic())
+
+    def _work(self) -> None:
+        try:
+            while not self._stop.is_set:
+                try:
+                    self._step()
+                except (InputError, RunError) as error:
+                    if str(error) != self._trouble:
+                        log.warning("%s. The agent goes on, and keeps trying", error)
+                    self._trouble = str(error)
+                self._stop.wait(TICK)
+        except Exception:
+            log.exception("the agent's background thread has stopped")
+        finally:
+            self._stopped.set()
+
+    def _step(self) -> None:
+        self._expire()
+        if speaker := self._take_over():
+            speaker.keep_up()
+            network = speaker.listen()
+            self._trouble = ""
+            network.run(speaker, self._stop)

@@ -1,0 +1,85 @@
+"""Passing totals between the board, the ledger and the neighbours. No I/O, no clock."""
+
+import math
+from contextlib import AbstractContextManager
+
+from ...common import limits
+from ...wire.messages import Dropped, News
+from ..spec import AgentSpec
+from .board import Board
+from .ledger import Change, Ledger
+from .news import Entries, as_news, from_news
+from .outbox import USUAL_BUDGET, Outbox
+from .spans import MICROSECONDS, Span
+
+# A gap among an agent's past spans stays open until the fleet has had this many seconds to fill it.
+_SETTLING = 60.0
+
+
+class Gossip:
+    def __init__(
+        self,
+        spec: AgentSpec,
+        board: AbstractContextManager[Board],
+        saved: Entries,
+        time_of_day: float,
+        now: float,
+    ) -> None:
+        """`board` is held only for moments, since every choice waits for it."""
+        self._spec, self._board = spec, board
+        self.ledger = Ledger(spec.name, spec.half_life)
+        self._outbox = Outbox(spec.budget or USUAL_BUDGET, len(spec.arms), now)
+        self._settled_at = math.inf
+        for member, spans in saved.items():
+            self.ledger.merge(member, spans)
+        # Each rises with any change of its kind, so that a caller can tell what it has not saved.
+        self.own_changes = self.other_changes = 0
+        self._posted = -1
+        with board as held:
+            if not held.header.first:
+                ends = (span.last + 1 for span in saved.get(spec.name, ()))
+                held.begin_span(max([int(time_of_day * MICROSECONDS), 1, *ends]), now)
+        self.sync(now)
+
+    def hear(self, news: News, now: float) -> None:
+        entries = from_news(news, len(self._spec.arms), now)
+        newcomers = sum(member not in self.ledger.entries for member in entries)
+        if len(self.ledger.entries) + newcomers > limits.AGENTS:
+            raise Dropped(f"news of more than {limits.AGENTS:,} members")
+        self._settled_at = min(self._settled_at, now + _SETTLING)
+        for member, spans in entries.items():
+            if change := self.ledger.merge(member, spans):
+                self._outbox.note(member, change)
+                self.other_changes += 1
+
+    def catch_up(self) -> None:
+        self._outbox.catch_up(len(self.ledger.entries))
+
+    def sync(self, now: float) -> None:
+        """Take the board's reports into the ledger, and post what else is known on the board."""
+        with self._board as board:
+            span = board.span(now)
+            self._record(span, now)
+            latest = self.ledger.entries[self._spec.name][-1]
+            if latest[:3] != span[:3]:
+                # The fleet knows a later span of this agent, so its clock has been set back.
+                board.begin_span(max(latest.last, span.last) + 1, now)
+                self._record(board.span(now), now)
+        if self._posted != self.other_changes or self._spec.half_life:
+            self._posted, digest = self.other_changes, self.ledger.digest(now)
+            with self._board as board:
+                board.post(digest, now)
+
+    def next_news(self, now: float, *, final: bool = False) -> News | None:
+        """The final news has this agent's own spans, whatever the budget."""
+        entries = dict(self._outbox.take(self.ledger.entries, now))
+        if final:
+            entries[self._spec.name] = self.ledger.entries[self._spec.name]
+        return as_news(entries, now) if entries else None
+
+    def _record(self, span: Span, now: float) -> None:
+        most = 2 if now >= self._settled_at else 3
+        change = self.ledger.merge(self._spec.name, [span], most)
+        self._outbox.note(self._spec.name, change)
+        self.own_changes += bool(change and span.version)
+        self.other_changes += change is Change.ALL

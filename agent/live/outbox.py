@@ -1,0 +1,77 @@
+"""What to send next, within a budget of bytes. No I/O, no clock.
+
+Members whose totals have changed wait in one queue, so none is passed over. Beside them all members
+go out in turn, slowly. That mends any loss, and keeps the age of an idle member's news up to date.
+"""
+
+from collections import OrderedDict
+from collections.abc import Sequence
+
+from .ledger import Change
+from .news import Entries, size_of
+from .spans import Span
+
+# In bytes a second.
+USUAL_BUDGET = 250_000
+_TURNS_BUDGET = 3_000
+# What msgpack, CURVE, ZMTP and TCP add to a message.
+_ENVELOPE = 128
+# Credit is saved up for this many seconds, and to this many bytes, at most.
+_BURST = 0.5
+LARGEST_BURST = 2**20
+
+
+class _Bucket:
+    """A token bucket that may go into debt, so that an entry of any size gets through."""
+
+    def __init__(self, rate: float) -> None:
+        self._rate, self._most = rate, min(rate * _BURST, LARGEST_BURST)
+        self.credit = self._most
+
+    def fill(self, seconds: float) -> None:
+        self.credit = min(self.credit + self._rate * seconds, self._most)
+
+
+class Outbox:
+    def __init__(self, budget: float, arms: int, now: float) -> None:
+        self._arms, self._filled_at = arms, now
+        self._all, self._turns = _Bucket(budget), _Bucket(min(_TURNS_BUDGET, budget / 4))
+        self._changed: OrderedDict[str, Change] = OrderedDict()
+        # Whose turn is next, and how many turns are to be hurried.
+        self._turn = self._owed = 0
+
+    def note(self, member: str, change: Change) -> None:
+        if change:
+            self._changed[member] = max(change, self._changed.get(member, change))
+
+    def catch_up(self, members: int) -> None:
+        """Give every member a turn, as fast as the budget allows once the changes have gone."""
+        self._owed = members
+
+    def take(self, known: Entries, now: float) -> Entries:
+        for bucket in (self._all, self._turns):
+            bucket.fill(now - self._filled_at)
+        self._filled_at = now
+        taken: dict[str, Sequence[Span]] = {}
+        members = list(known)
+
+        def add(member: str, spans: Sequence[Span]) -> int:
+            size = size_of(member, len(spans), self._arms) + (0 if taken else _ENVELOPE)
+            taken[member] = spans
+            self._changed.pop(member, None)
+            self._all.credit -= size
+            return size
+
+        def add_in_turn() -> int:
+            member = members[self._turn]
+            self._turn, self._owed = (self._turn + 1) % len(members), max(self._owed - 1, 0)
+            return add(member, known[member])
+
+        while self._turns.credit > 0 and len(taken) < len(members):
+            self._turns.credit -= add_in_turn()
+        while self._all.credit > 0 and self._changed:
+            member, change = next(iter(self._changed.items()))
+            add(member, known[member] if change is Change.ALL else known[member][-1:])
+        while self._all.credit > 0 and self._owed:
+            add_in_turn()
+        return taken

@@ -1,0 +1,26 @@
+"""From totals to each arm's Beta posterior, by the policies that the simulator plays."""
+
+import numpy as np
+
+from ...bandit.arrays import Floats
+from ...policies.adaptive_thompson import Sums, evidence
+from ..spec import AgentSpec
+from .spans import COUNT, EXCUSED, SQUARES, SUM
+
+
+def sums_of(totals: Floats) -> Sums:
+    """One member's, without its outages. The bounds hold but for rounding."""
+    count = np.maximum(totals[COUNT] - totals[EXCUSED], totals[SUM])
+    return Sums.of_one_agent(count, totals[SUM], np.minimum(totals[SQUARES], totals[SUM]))
+
+
+def posterior(spec: AgentSpec, own_totals: Floats, others_sums: Floats) -> tuple[Floats, Floats]:
+    if spec.parameters.get("alone"):
+        others_sums = np.zeros_like(others_sums)
+    # The rule takes agents × arms.
+    own, others = sums_of(own_totals[:, None]), Sums(*others_sums[:, None])
+    if spec.policy == "relay-thompson":
+        count, total = own.n + others.n, own.s + others.s
+    else:
+        count, total = evidence(own, others, lambda values: values.sum(axis=1, keepdims=True))
+    return 1 + total[0], 1 + np.maximum(count - total, 0)[0]

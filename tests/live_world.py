@@ -1,0 +1,132 @@
+"""Live agents on a simulated network and clock: their own parts, with no socket, disk or thread."""
+
+import random
+from collections import Counter
+from contextlib import nullcontext
+
+import numpy as np
+
+from a2c_ucb.agent.live.board import Board, board_size
+from a2c_ucb.agent.live.chooser import Chooser
+from a2c_ucb.agent.live.estimates import estimates_from
+from a2c_ucb.agent.live.gossip import Gossip
+from a2c_ucb.agent.live.news import as_news, from_news
+from a2c_ucb.agent.spec import AgentSpec
+from a2c_ucb.wire.codec import decode, encode
+from a2c_ucb.wire.sockets import TICK
+
+EPOCH = 1.8e9
+
+
+def live_spec(name, arms=2, policy="adaptive-thompson", alone=False, **keys):
+    return AgentSpec(
+        name=str(name),
+        index=0,
+        network_size=1,
+        arms=tuple(map(str, range(arms))),
+        own_arms=tuple(range(arms)),
+        in_neighbours=(),
+        out_neighbours=(),
+        policy=policy,
+        parameters={"half_life": None, "alone": alone} if policy == "adaptive-thompson" else {},
+        alpha=2,
+        seed=0,
+        rounds=1,
+        live=True,
+        **keys,
+    )
+
+
+class Member:
+    """Its monotonic clock starts anywhere each time. Its time of day is off by `clock_error`."""
+
+    def __init__(self, world, spec):
+        self.world, self.spec, self.disk, self.clock_error = world, spec, None, 0.0
+        self.start()
+
+    @property
+    def now(self):
+        return self.world.now + self._boot
+
+    def start(self):
+        """With no `save` before it, this is a crash."""
+        spec, world, saved = self.spec, self.world, {}
+        self._boot = world.random.uniform(0, 1e6)
+        if self.disk:
+            saved_at, news = self.disk
+            saved = from_news(news, len(spec.arms), self.now - (world.now - saved_at))
+        self.board = Board(bytearray(board_size(len(spec.arms))), len(spec.arms), spec.half_life)
+        time_of_day = EPOCH + world.now + self.clock_error
+        self.gossip = Gossip(spec, nullcontext(self.board), saved, time_of_day, self.now)
+        self.chooser = Chooser(
+            spec, self.board, np.random.default_rng(world.random.getrandbits(64))
+        )
+
+        world.connect(self)
+
+    def save(self):
+        self.gossip.sync(self.now)
+        self.disk = self.world.now, as_news(self.gossip.ledger.entries, self.now)
+
+    def restart(self, downtime=0.001):
+        self.save()
+        self.world.now += downtime
+        self.start()
+
+    def request(self, reward_of, arms=None):
+        """`reward_of` gives an arm's reward, or None for a failure. Returns the arm."""
+        ticket = self.chooser.choose(arms or self.spec.own_arms, self.now)
+        self.chooser.settle(ticket, reward_of(ticket.arm), self.now)
+        return ticket.arm
+
+    def report(self, arm, reward):
+        self.request(lambda _: reward, [arm])
+
+    def estimates(self):
+        return list(estimates_from(self.board, self.spec, self.now).values())
+
+    def counts(self):
+        return [estimate.count for estimate in self.estimates()]
+
+
+class World:
+    def __init__(self, specs, edges=(), seed=0, loss=0.0, repeats=0.0, delay=0.0):
+        """`edges` are pairs of positions in `specs`. A message takes up to `delay` seconds."""
+        self.now, self.random, self.edges = 0.0, random.Random(seed), list(edges)
+        self.loss, self.repeats, self.delay = loss, repeats, delay
+        self.members, self.sent, self._in_flight = [], Counter(), []
+        self.members = [Member(self, spec) for spec in specs]
+
+    def connect(self, member):
+        """The links to and from a member that has started again come up."""
+        for sender, receiver in self.edges if self.members else ():
+            if member in (self.members[sender], self.members[receiver]):
+                self.members[sender].gossip.catch_up()
+
+    def run(self, seconds):
+        for _ in range(round(seconds / TICK)):
+            self.tick()
+
+    def tick(self):
+        self.now += TICK
+        arrived = [one for one in self._in_flight if one[0] <= self.now]
+        self._in_flight = [one for one in self._in_flight if one[0] > self.now]
+        for _, receiver, news in arrived:
+            self.members[receiver].gossip.hear(news, self.members[receiver].now)
+        messages = []
+        for i, member in enumerate(self.members):
+            member.chooser.expire(member.now)
+            member.gossip.sync(member.now)
+            news = member.gossip.next_news(member.now)
+            data = encode(i, news) if news else b""
+            self.sent[i] += len(data)
+            messages.append(data and decode(data, i, len(data)))
+        for sender, receiver in self.edges:
+            for _ in range(1 + (self.random.random() < self.repeats)):
+                if messages[sender] and self.random.random() >= self.loss:
+                    due = self.now + self.random.uniform(0, self.delay)
+                    self._in_flight.append((due, receiver, messages[sender]))
+
+
+def ring(size):
+    return [(i, (i + 1) % size) for i in range(size)]
