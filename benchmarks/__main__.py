@@ -7,7 +7,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from . import faults, live, memory, reading, regret, release, rounds, scale, simulator
+from . import faults, live, memory, pings, reading, regret, release, rounds, scale, simulator
 
 USUAL = {
     "rounds": rounds.strict,
@@ -30,6 +30,7 @@ LONG = {
     "regret": regret.table,
     "robust": regret.robust_table,
     "loss": regret.loss_figure,
+    "pings": pings.mean_times,
     "release": release.speed,
 }
 

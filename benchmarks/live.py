@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from a2c_ucb.agent import LiveAgent
-from tests.helpers import COMMAND, wait_until, write_scenario
+from tests.helpers import COMMAND, total, wait_until, write_scenario
 
 from .measure import alternate, judge, output_of
 
@@ -40,11 +40,13 @@ def speed(folder: Path) -> None:
     output_of(COMMAND, "deploy", source, "--out", folder / "fleet")
     # All 30 gossip in this process, and take their time from both contestants alike.
     with ExitStack() as stack:
-        fleet = [stack.enter_context(LiveAgent.open(b)) for b in (folder / "fleet").iterdir()]
-        for agent in fleet:
+        first, *others = sorted((folder / "fleet").iterdir())
+        shared = stack.enter_context(LiveAgent.open(first, shared=True))
+        fleet = [stack.enter_context(LiveAgent.open(bundle)) for bundle in others]
+        for agent in (shared, *fleet):
             _ours(agent, 10)
-        wait_until(lambda: sum(e.count for e in fleet[0].estimates().values()) == 300, "the news")
-        rates = alternate(
-            {"MABWiser": _mabwiser, "a2c-ucb": lambda: _ours(fleet[0])}, "decisions/s"
-        )
-    judge("a2c-ucb / MABWiser", rates["a2c-ucb"] / rates["MABWiser"], least=1)
+        wait_until(lambda: total(fleet[0]) == total(shared) == 300, "the news")
+        ours = {"a2c-ucb": lambda: _ours(fleet[0]), "shared": lambda: _ours(shared)}
+        rates = alternate({"MABWiser": _mabwiser, **ours}, "decisions/s")
+    for name in ours:
+        judge(f"{name} / MABWiser", rates[name] / rates["MABWiser"], least=10)
