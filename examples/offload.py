@@ -15,13 +15,13 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 from a2c_ucb.agent import LiveAgent
 
-# Milliseconds, which the scenario's worst and best turn into the paper's means, 0.9 down to 0.1.
+# Milliseconds, in the order of the paper's means.
 SPEEDS = {"1": 5, "2": 10, "3": 20, "4": 25, "5": 35, "6": 40, "7": 45}
 FASTEST_OWN = {"1": "1", "2": "1", "3": "2", "4": "4", "5": "6", "6": "7"}
 PAUSE = 0.05
@@ -44,15 +44,13 @@ class Handler(BaseHTTPRequestHandler):
 
 
 def offload(agent: LiveAgent, servers: dict[str, Server]) -> str:
-    choice = agent.choose()
-    started = time.perf_counter()
-    connection = http.client.HTTPConnection("127.0.0.1", servers[choice.arm].server_port, timeout=5)
-    connection.request("GET", "/")
-    connection.getresponse().read()
-    connection.close()
-    agent.report(choice, reward=1000 * (time.perf_counter() - started))
+    with agent.attempt() as arm:
+        connection = http.client.HTTPConnection("127.0.0.1", servers[arm].server_port, timeout=5)
+        with closing(connection):
+            connection.request("GET", "/")
+            connection.getresponse().read()
     time.sleep(PAUSE)
-    return choice.arm
+    return arm
 
 
 def unused_address() -> str:

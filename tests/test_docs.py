@@ -81,14 +81,20 @@ def test_the_manual_lists_every_built_in_scenario_and_policy():
 
 def test_the_two_live_agents(cli, processes, tmp_path):
     (tmp_path / "live.toml").write_text(blocks("docs/live.md", "toml")[0])
-    (tmp_path / "device.py").write_text(blocks("docs/live.md", "python")[0])
     assert cli("deploy", "live.toml", "--out", "live").code == 0
+    # Each waits for the other at the end, since on a busy machine one may start late.
+    wait = (
+        "    while sum(e.count for e in agent.estimates().values()) < 200:\n        time.sleep(0.1)"
+    )
+    code = blocks("docs/live.md", "python")[0].replace("    time.sleep(1)", wait)
+    (tmp_path / "device.py").write_text(code)
     for device in [
         processes.start("device.py", f"live/agent-{n}", program=processes.python) for n in "ab"
     ]:
         device.ends_with(0)
-        eu, us = map(float, re.findall(r"count=([\d.]+)", device.said))
-        assert eu > us and eu + us >= 100
+        found = re.findall(r"^(?:eu|us) (\S+) (\S+)", device.said, re.MULTILINE)
+        (eu, own_eu), (us, own_us) = ((float(count), float(own)) for count, own in found)
+        assert eu > us and (eu + us, own_eu + own_us) == (200, 100)
 
 
 def test_the_page_on_own_policies_shows_the_example_and_its_code_plays(cli, tmp_path):
