@@ -162,4 +162,6 @@ class ScenarioFile(Settings):
     def _file_or_table(cls, access: Any) -> Any:
         if not isinstance(access, str | dict):
             raise ValueError("give a file's name, a table of agent = [arms], or one with a density")
+        if isinstance(access, dict) and isinstance(access.get("access_from_rows"), bool):
+            raise ValueError("'access_from_rows' belongs in [rewards]")
         return access

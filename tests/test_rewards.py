@@ -330,6 +330,7 @@ CHANGE = "[[rewards.changes]]\nround = 9\n"
         (BASE + 2 * (CHANGE + "means = [1, 0]\n"), "two changes have round 9"),
         (BASE + "[rewards.changes]\nround = 9", "with double brackets"),
         (BASE + "delivery = 0.5", "'delivery' belongs in [network]"),
+        (BASE + "[access]\naccess_from_rows = true", "'access_from_rows' belongs in [rewards]"),
         (BASE + "rounds = 5", "'rounds' belongs above the first table"),
         (BASE + "[parameters]\nhalf_life = 5", "it is one of adaptive-thompson"),
         ('kind = "beta"\nagents = { 1 = [1], 2 = { a = 1 } }', "name the arms in arms"),

@@ -55,6 +55,7 @@ LIVE = GOOD.replace(BERNOULLI, 'kind = "live"\narms = ["a"]')
         (HUGE.format(10_000, [0.5] * 1000), ["--policy", "relay-thompson"], "GiB of memory"),
         (LIVE, [], "is a live scenario"),
         ('policy = "a2c-ucb"\n' + LIVE, [], "a2c-ucb needs rounds"),
+        (GOOD.replace("[network]", '[network]\ndelivery = "pdr"'), [], "in delivery_column"),
         (LIVE, ["--set", "half_life=5"], "in seconds, and goes in [rewards]"),
         (LIVE.replace('"live"', '"live"\ntimeout = 0'), [], "timeout: Input should be greater"),
         (LIVE.replace("[network]", "[network]\nbudget = 10"), [], "budget: Input should be"),

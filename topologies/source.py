@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, StrictBool, StrictInt, model_validator
+from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
 from ..bandit.links import Delay, Delivery, Outage
 from ..common.stored import Record
@@ -32,6 +32,13 @@ class NetworkSource(FileSource):
     outage: Outage | None = None
     delay: Delay = 0
     budget: StrictInt | None = Field(None, ge=1_000, le=10**9)
+
+    @field_validator("delivery", mode="before")
+    @classmethod
+    def _not_a_column(cls, delivery: Any) -> Any:
+        if isinstance(delivery, str):
+            raise ValueError("give a number, or name a column of the edge list in delivery_column")
+        return delivery
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
