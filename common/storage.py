@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from .errors import HOW_TO_RESUME, InputError, RunError
-from .threads import sleep
+from .threads import close_descriptor, sleep
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +73,7 @@ def _opened(folder: Path) -> Iterator[int]:
     try:
         yield descriptor
     finally:
-        os.close(descriptor)
+        close_descriptor(descriptor)
 
 
 def make_folder(folder: Path, mode: int = 0o777) -> None:

@@ -4,6 +4,8 @@ gevent turns threads into greenlets that take turns. libzmq never gives up its t
 that waited for it would stop the whole program.
 """
 
+from __future__ import annotations
+
 import importlib
 import os
 import select
@@ -31,8 +33,14 @@ def start_thread(work: Callable[..., object], *arguments: object) -> None:
         raise RunError(f"cannot start a thread: {error}") from None
 
 
-def new_lock() -> threading.Lock:
-    return unpatched("_thread", "allocate_lock")()  # type: ignore[no-any-return]
+def new_lock() -> threading.RLock:
+    """A signal handler that takes it again does not hang."""
+    return unpatched("_thread", "RLock")()  # type: ignore[no-any-return]
+
+
+def close_descriptor(descriptor: int) -> None:
+    """At once. gevent would put that off, and with it the release of a lock."""
+    unpatched("os", "close")(descriptor)
 
 
 def sleep(seconds: float) -> None:
@@ -47,7 +55,7 @@ class Flag:
         self._read, self._write = os.pipe()
         for end in (self._read, self._write):
             # Exit handlers still set flags, and the process's end closes the pipe anyway.
-            weakref.finalize(self, os.close, end).atexit = False
+            weakref.finalize(self, close_descriptor, end).atexit = False
 
     def fileno(self) -> int:
         return self._read

@@ -2,7 +2,6 @@
 
 import random
 from collections import Counter
-from contextlib import nullcontext
 
 import numpy as np
 
@@ -57,7 +56,7 @@ class Member:
             saved = from_news(news, len(spec.arms), self.now - (world.now - saved_at))
         self.board = Board(bytearray(board_size(len(spec.arms))), len(spec.arms), spec.half_life)
         time_of_day = EPOCH + world.now + self.clock_error
-        self.gossip = Gossip(spec, nullcontext(self.board), saved, time_of_day, self.now)
+        self.gossip = Gossip(spec, lambda work: work(self.board), saved, time_of_day, self.now)
         self.chooser = Chooser(
             spec, self.board, np.random.default_rng(world.random.getrandbits(64))
         )

@@ -98,6 +98,15 @@ def test_a_report_at_worst_is_a_failure_and_a_plain_0_is_not(agents, tmp_path):
     assert not plain.estimates()["eu"].failing
 
 
+def test_scores_that_are_mostly_at_worst_are_learnt_as_in_the_first_release(agents):
+    agent = agents("worst = 0\nbest = 100", options=["--policy", "relay-thompson"])[0]
+    draw = random.Random(1)
+    for _ in range(10_000):
+        choice = agent.choose(TWO)
+        agent.report(choice, 100 * (draw.random() < {"eu": 0.02, "us": 0.1}[choice.arm]))
+    assert agent.estimates()["us"].count > 8_500
+
+
 def test_a_choice_that_is_not_reported_in_time_fails_once(agents):
     agent, peer = agents(f"{MILLISECONDS}\ntimeout = 0.2")
     hung = [agent.choose(["eu"]) for _ in range(8)]

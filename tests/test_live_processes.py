@@ -171,9 +171,8 @@ def test_a_process_that_is_stopped_with_the_board_is_named(script, fleet, monkey
     monkeypatch.setattr("a2c_ucb.agent.live.hold._TURN_PATIENCE", 0.2)
     with LiveAgent.open(fleet[0], shared=True) as agent:
         holder = script("""
-            with LiveAgent.open("fleet/agent-1", shared=True)._background.hold:
-                print("holding")
-                signal.pause()
+            hold = LiveAgent.open("fleet/agent-1", shared=True)._background.hold
+            hold.with_board(lambda _: (print("holding"), signal.pause()))
         """)
         holder.wait_to_say("holding")
         with pytest.raises(RuntimeError, match=r"the process that has locked .*board"):
@@ -248,10 +247,63 @@ def test_under_gevent_an_agent_opens_gossips_and_lets_greenlets_run(processes, f
             gevent.joinall([gevent.spawn(request, agent) for _ in range(50)], raise_error=True)
             while sum(estimate.count for estimate in agent.estimates().values()) < 51:
                 gevent.sleep(0.05)
+        LiveAgent.open("fleet/agent-1").close()
     """
     peer.report(peer.choose(), 5)
     processes.start("-c", code, program=sys.executable).ends_with(0)
     wait_until(lambda: total(peer) == 51, "the news")
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_signal_handlers_may_raise_or_close_in_the_middle_of_a_call(shared, script, fleet):
+    program = script(f"""
+        import sys
+        agent, reports = LiveAgent.open("fleet/agent-1", shared={shared}), 0
+
+        def work_until(handler):
+            global reports
+            signal.signal(signal.SIGALRM, handler)
+            signal.setitimer(signal.ITIMER_REAL, 0.001)
+            while True:
+                agent.report(agent.choose(), 5)
+                reports += 1
+
+        for _ in range(500):
+            try:
+                work_until(signal.default_int_handler)
+            except KeyboardInterrupt:
+                pass
+        print(reports)
+        work_until(lambda *_: (agent.close(), sys.exit()))
+    """)
+    program.ends_with(0)
+    with LiveAgent.open(fleet[0]) as agent:
+        assert total(agent) >= int(program.said) > 0
+
+
+def test_an_agent_outlasts_a_shortage_of_descriptors(script, fleet):
+    program = script("""
+        import logging, resource
+        warned = []
+        logging.getLogger("a2c_ucb").addHandler(handler := logging.Handler())
+        handler.emit = lambda record: warned.append(record.getMessage())
+        agent = LiveAgent.open("fleet/agent-1")
+        usual = resource.getrlimit(resource.RLIMIT_NOFILE)
+        time.sleep(0.5)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (8, usual[1]))
+        agent.report(agent.choose(), 5)
+        while not any("cannot make a socket" in text for text in warned):
+            time.sleep(0.05)
+        resource.setrlimit(resource.RLIMIT_NOFILE, usual)
+        print("mended")
+        while sum(estimate.count for estimate in agent.estimates().values()) < 2:
+            time.sleep(0.05)
+    """)
+    program.wait_to_say("mended")
+    with LiveAgent.open(fleet[1]) as peer:
+        wait_until(lambda: total(peer) == 1, "the news")
+        peer.report(peer.choose(), 5)
+        program.ends_with(0)
 
 
 def test_a_short_lived_program_is_heard_and_its_state_does_not_grow(fleet, peer):

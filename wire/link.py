@@ -5,10 +5,11 @@ import logging
 
 import zmq
 
+from ..common.errors import RunError
 from ..common.threads import start_thread
 from .address import Address
 from .bundle import Bundle, Identity
-from .sockets import Bounds, Context, Monitor, new_socket, receive_frame, send_frame
+from .sockets import Bounds, Context, Monitor, Socket, new_socket, receive_frame, send_frame
 
 log = logging.getLogger(__name__)
 
@@ -41,23 +42,44 @@ class Link:
         self._up = False
         self._attempts = self._garbled = 0
         self._renew_at = _PATIENCE
-        self._open()
+        self.socket, self.monitor = self._new_socket()
+        self._dial()
 
-    def _open(self) -> None:
-        kind = zmq.DEALER if self.answered else zmq.PUSH
-        self.socket = new_socket(self._context, kind, self._bounds)
-        self.socket.setsockopt(zmq.CURVE_SERVERKEY, self.peer.public_key.encode())
-        self.socket.setsockopt(zmq.CURVE_PUBLICKEY, self._bundle.manifest.me.public_key.encode())
-        self.socket.setsockopt(zmq.CURVE_SECRETKEY, self._bundle.secret_key)
-        self.monitor = Monitor(self._context, self.socket, _EVENTS, f"link-{next(_serials)}")
+    def _new_socket(self) -> tuple[Socket, Monitor]:
+        socket = new_socket(self._context, zmq.DEALER if self.answered else zmq.PUSH, self._bounds)
+        socket.setsockopt(zmq.CURVE_SERVERKEY, self.peer.public_key.encode())
+        socket.setsockopt(zmq.CURVE_PUBLICKEY, self._bundle.manifest.me.public_key.encode())
+        socket.setsockopt(zmq.CURVE_SECRETKEY, self._bundle.secret_key)
+        try:
+            return socket, Monitor(self._context, socket, _EVENTS, f"link-{next(_serials)}")
+        except zmq.ZMQError:
+            socket.close()
+            raise
+
+    def _renew(self) -> None:
+        """The old socket stays if no new one can be had, as when descriptors have run out."""
+        try:
+            fresh = self._new_socket()
+        except zmq.ZMQError as error:
+            self._complain(f"cannot make a socket: {error}")
+            return
+        self.close(0)
+        self.socket, self.monitor = fresh
+        self._dial()
+
+    def _dial(self) -> None:
         # While a name is looked up, the list that its addresses will be put in.
         self._lookup: list[list[Address]] | None = None
         if self._address.is_literal:
             self._connect(self._address)
         else:
             # libzmq would look the name up in silence, and stall every link while it did.
-            self._lookup = []
-            start_thread(self._look_up, self._lookup)
+            answer: list[list[Address]] = []
+            try:
+                start_thread(self._look_up, answer)
+            except RunError:
+                answer.append([])
+            self._lookup = answer
 
     def _look_up(self, answer: list[list[Address]]) -> None:
         try:
@@ -95,12 +117,12 @@ class Link:
         if self._lookup is None and not self._up and now > self._renew_at:
             self._attempts += 1
             self._renew_at = now + _PATIENCE
-            self.close(0)
-            self._open()
+            self._renew()
         return zmq.EVENT_HANDSHAKE_SUCCEEDED in events
 
     def _note(self, event: int, now: float) -> None:
-        self.untried &= event == zmq.EVENT_CONNECTED
+        if event != zmq.EVENT_CONNECTED:
+            self.untried = False
         if event == zmq.EVENT_CONNECTED:
             self._renew_at = now + _HANDSHAKE_PATIENCE
         elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:

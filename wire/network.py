@@ -38,6 +38,8 @@ class Network:
         needed = descriptors_needed(len(manifest.accepts), len(dials))
         raise_file_limit(needed, manifest.me.label)
         self._stop: Flag | None = None
+        # A later `run` goes on from here, since the links keep their deadlines.
+        self._tended_at = 0.0
         self._me, self._limit = manifest.me.number, bounds.message_bytes
         self._peers = {peer.number: peer for peer in (*manifest.accepts, *dials)}
         self._context: Context = zmq.Context()
@@ -85,7 +87,7 @@ class Network:
         deadline = time.monotonic() + _LINGER_MS / 1000
         while time.monotonic() < deadline:
             for link in self._links.values():
-                link.tend(0.0)
+                link.tend(self._tended_at)
             if not any(link.untried for link in self._links.values()):
                 return
             sleep(0.002)
@@ -100,7 +102,8 @@ class Network:
             raise
 
     def _loop(self, machine: Machine) -> None:
-        origin = last = time.monotonic()
+        last = time.monotonic()
+        origin = last - self._tended_at
         next_tick, flowing = 0.0, False
         while not (machine.done or (self._stop and self._stop.is_set)):
             clock = time.monotonic()
@@ -149,6 +152,7 @@ class Network:
         return True
 
     def _tend(self, machine: Machine, now: float) -> None:
+        self._tended_at = now
         for refusal in self._listener.refusals() if self._listener else ():
             machine.count_drop(refusal, "a stranger")
         for link in self._links.values():

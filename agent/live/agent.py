@@ -4,7 +4,6 @@ import atexit
 import logging
 import math
 import os
-import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -17,23 +16,29 @@ from ...common.threads import new_lock
 from ...wire.bundle import Bundle
 from ..spec import FILE_NAME, AgentSpec
 from .background import Background
+from .board import Board
 from .chooser import Ticket
 from .estimates import Estimate, estimates_from
+from .hold import Reentered
 
 log = logging.getLogger(__name__)
 
-# Those that hold a lock or a port in this process.
+# Those that hold a lock or a port in this process. A fork waits for one that is opening or closing.
 _running: set[Background] = set()
+_opening = new_lock()
 
 
-def _after_fork() -> None:
+def _leave_to_parent() -> None:
     for background in [one for one in _running if one.pid != os.getpid()]:
-        _running.discard(background)
+        _running.remove(background)
         background.leave_to_parent()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
+    os.register_at_fork(
+        before=_opening.acquire, after_in_parent=_opening.release, after_in_child=_opening.release
+    )
+    os.register_at_fork(after_in_child=_leave_to_parent)
 
 
 class Choice:
@@ -65,8 +70,9 @@ class LiveAgent:
         self._bundle, self._shared = bundle, shared
         self._own = {spec.arms[k]: k for k in spec.own_arms}
         self._closed = self._warned = False
-        # For opening and closing. Each process has its own, as a fork may copy one that is held.
-        self._locks: dict[int, threading.Lock] = {}
+        # In release 0.1.0, which had only this policy, a score such as 0 of 100 was no failure.
+        scores = spec.worst is not None and spec.best is not None and spec.best > spec.worst
+        self._at_worst = 0.0 if scores and spec.policy == "relay-thompson" else None
         self._start()
         atexit.register(self.close)
 
@@ -120,9 +126,12 @@ class LiveAgent:
         """One of this agent's arms, and of `available` if that is given."""
         arms = self._spec.own_arms if available is None else self._narrowed(available)
         here = self._here()
-        with here.hold:
+
+        def pick(_: Board) -> Ticket:
             self._require_open()
-            return Choice(self, here.chooser.choose(arms, time.monotonic()))
+            return here.chooser.choose(arms, time.monotonic())
+
+        return Choice(self, here.hold.with_board(pick))
 
     def report(self, choice: Choice, reward: float) -> None:
         """Raises InputError, and changes nothing, on a bad reward or a second report."""
@@ -138,7 +147,7 @@ class LiveAgent:
         # As `rescale`, which would take a third of a request's time here.
         scaled = (value - worst) / (best - worst)
         clipped = not 0 <= scaled <= 1
-        self._settle(choice, min(scaled, 1.0) if scaled > 0 else None, clipped)
+        self._settle(choice, min(scaled, 1.0) if scaled > 0 else self._at_worst, clipped)
         if clipped and not self._warned:
             self._warned = True
             log.warning(
@@ -154,47 +163,51 @@ class LiveAgent:
     def estimates(self) -> dict[str, Estimate]:
         """For every arm of the fleet, this agent's or not."""
         here = self._here()
-        with here.hold as board:
+
+        def snapshot(board: Board) -> Board:
             if not self._closed:
                 here.chooser.expire(time.monotonic())
-            now, copy = time.monotonic(), board.copy()
-        return estimates_from(copy, self._spec, now)
+            return board.copy()
+
+        return estimates_from(here.hold.with_board(snapshot), self._spec, time.monotonic())
 
     def close(self) -> None:
         """Save every report, tell the neighbours once more, and free the port."""
-        with self._process_lock():
-            background = self._background
-            with background.hold:
-                was_closed, self._closed = self._closed, True
+        with _opening:
+            self._closed, background = True, self._background
+            if background not in _running or background.pid != os.getpid():
+                return
+            try:
+                # A call that is under way ends first, and any later one is refused.
+                background.hold.with_board(lambda _: None)
+            except Reentered:
+                # A signal handler cannot wait for the call that it broke into, but the exit can.
+                return
             atexit.unregister(self.close)
-            if not was_closed and background.pid == os.getpid():
-                try:
-                    background.close()
-                finally:
-                    _running.discard(background)
+            _running.remove(background)
+            background.close()
 
     def _start(self) -> None:
-        self._background = Background(self._bundle, self._spec, self._shared)
-        _running.add(self._background)
+        with _opening:
+            self._background = Background(self._bundle, self._spec, self._shared)
+            _running.add(self._background)
 
     def _here(self) -> Background:
         """A fork joins a shared agent at its first call, so an unrelated one never does."""
-        if self._shared and self._background.pid != os.getpid():
-            with self._process_lock():
-                if not self._closed and self._background.pid != os.getpid():
+        if self._background.pid != os.getpid():
+            with _opening:
+                # A server that is written in C may fork without running Python's hooks.
+                _leave_to_parent()
+                if self._shared and not self._closed and self._background.pid != os.getpid():
                     self._start()
         return self._background
-
-    def _process_lock(self) -> threading.Lock:
-        # A server that is written in C may fork without running Python's hooks.
-        _after_fork()
-        return self._locks.setdefault(os.getpid(), new_lock())
 
     def _settle(self, choice: Choice, reward: float | None, clipped: bool = False) -> None:
         if not isinstance(choice, Choice) or choice._agent is not self:
             raise InputError("a report needs a choice that this agent made")
         here = self._here()
-        with here.hold as board:
+
+        def record(board: Board) -> None:
             self._require_open()
             if choice._reported:
                 raise InputError("this choice has already been reported")
@@ -202,6 +215,8 @@ class LiveAgent:
             here.chooser.settle(choice._ticket, reward, time.monotonic())
             if clipped:
                 board.tallies[choice._ticket.arm].clipped += 1
+
+        here.hold.with_board(record)
 
     def _require_open(self) -> None:
         if self._closed:
@@ -248,9 +263,9 @@ class Condition:
 def condition_of(agent: LiveAgent) -> Condition:
     """Not a method, since every method of LiveAgent is public for good."""
     here = agent._here()
-    with here.hold as board:
-        reports = {arm: board.tallies[k].reports for arm, k in agent._own.items()}
-    if here.speaker is None:
+    board, speaker = here.hold.with_board(Board.copy), here.speaker
+    reports = {arm: board.tallies[k].reports for arm, k in agent._own.items()}
+    if speaker is None:
         return Condition(here.trouble, reports, {}, {})
-    ages = here.speaker.gossip.ledger.ages(time.monotonic())
-    return Condition(here.trouble, reports, ages, dict(here.speaker.dropped))
+    ages = speaker.gossip.ledger.ages(time.monotonic())
+    return Condition(here.trouble, reports, ages, dict(speaker.dropped))

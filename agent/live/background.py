@@ -42,8 +42,6 @@ class Background:
     @property
     def trouble(self) -> str:
         """Why the agent is not well, if it is not."""
-        if self._stopped.is_set:
-            return "the background thread has stopped"
         return self._trouble or (self.speaker.trouble if self.speaker else "")
 
     def close(self) -> None:
@@ -72,9 +70,8 @@ class Background:
     def _last_speaker(self) -> Speaker | None:
         deadline = time.monotonic() + _CLOSE_PATIENCE
         while not self._take_over():
-            with self.hold as board:
-                if board.header.has_speaker:
-                    return None
+            if self.hold.with_board(lambda board: board.header.has_speaker):
+                return None
             if time.monotonic() > deadline:
                 raise RunError(
                     f"gave up waiting for another process to finish saving {self._bundle.state}"
@@ -85,27 +82,28 @@ class Background:
     def _let_go(self) -> None:
         if self.speaker:
             self.speaker.free_port()
+            self.speaker = None
         self.hold.release()
 
     def _expire(self) -> None:
         if self._spec.timeout:
-            with self.hold:
-                self.chooser.expire(time.monotonic())
+            self.hold.with_board(lambda _: self.chooser.expire(time.monotonic()))
 
     def _work(self) -> None:
-        try:
-            while not self._stop.is_set:
-                try:
-                    self._step()
-                except (InputError, RunError) as error:
-                    if str(error) != self._trouble:
-                        log.warning("%s. The agent goes on, and keeps trying", error)
-                    self._trouble = str(error)
-                self._stop.wait(TICK)
-        except Exception:
-            log.exception("the agent's background thread has stopped")
-        finally:
-            self._stopped.set()
+        """It outlasts any error, since nobody else can speak or save while this process may."""
+        while not self._stop.is_set:
+            try:
+                self._step()
+            except Exception as error:
+                trouble, expected = (
+                    str(error) or repr(error),
+                    isinstance(error, InputError | RunError),
+                )
+                if trouble != self._trouble:
+                    log.warning("%s. The agent keeps trying", trouble, exc_info=not expected)
+                self._trouble = trouble
+            self._stop.wait(TICK)
+        self._stopped.set()
 
     def _step(self) -> None:
         self._expire()

@@ -15,11 +15,12 @@ import numpy as np
 from ...bandit.arrays import Floats, to_bytes
 from .drift import Drift, Forecast
 from .outages import Health
+from .rule import Sums
 from .spans import MICROSECONDS, ROWS, Span, fade
 
 # Raise it with any change below: during a reload, two releases may meet on one board.
 LAYOUT = 1
-_SUMS = 6
+_SUMS = len(Sums._fields)
 
 
 class Digest(NamedTuple):
@@ -35,7 +36,7 @@ class Digest(NamedTuple):
 
 class Header(ctypes.Structure):
     _fields_ = (
-        ("fingerprint", ctypes.c_uint64),
+        ("fingerprint", ctypes.c_uint64),  # first, where it can be read whatever the layout
         ("first", ctypes.c_int64),  # of the span, or 0 until it has begun
         ("began_at", ctypes.c_double),
         ("digest_at", ctypes.c_double),
@@ -65,7 +66,8 @@ class Tally(ctypes.Structure):
     faded_at: float
 
     def add(self, reward: float, now: float, half_life: float | None) -> None:
-        """In an order that keeps the sum within the count, wherever the process is killed."""
+        """Wherever the process is killed, the sum is within the count, and a change is news."""
+        self.reports += 1
         if half_life and self.count:
             left = fade(now - self.faded_at, half_life)
             self.successes *= left
@@ -78,7 +80,6 @@ class Tally(ctypes.Structure):
         self.count += 1
         self.sum += reward
         self.squares += reward * reward
-        self.reports += 1
 
 
 class _Arm(ctypes.Structure):

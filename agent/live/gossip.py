@@ -1,7 +1,8 @@
 """Passing totals between the board, the ledger and the neighbours. No I/O, no clock."""
 
 import math
-from contextlib import AbstractContextManager
+from collections.abc import Callable
+from functools import partial
 
 from ...common import limits
 from ...wire.messages import Dropped, News
@@ -20,13 +21,13 @@ class Gossip:
     def __init__(
         self,
         spec: AgentSpec,
-        board: AbstractContextManager[Board],
+        with_board: Callable[[Callable[[Board], None]], None],
         saved: Entries,
         time_of_day: float,
         now: float,
     ) -> None:
-        """`board` is held only for moments, since every choice waits for it."""
-        self._spec, self._board = spec, board
+        """The board is held only for moments, since every choice waits for it."""
+        self._spec, self._with_board = spec, with_board
         self.ledger = Ledger(spec.name, spec.half_life)
         self._outbox = Outbox(spec.budget or USUAL_BUDGET, len(spec.arms), now)
         self._settled_at = math.inf
@@ -35,10 +36,8 @@ class Gossip:
         # Each rises with any change of its kind, so that a caller can tell what it has not saved.
         self.own_changes = self.other_changes = 0
         self._posted = -1
-        with board as held:
-            if not held.header.first:
-                ends = (span.last + 1 for span in saved.get(spec.name, ()))
-                held.begin_span(max([int(time_of_day * MICROSECONDS), 1, *ends]), now)
+        ends = (span.last + 1 for span in saved.get(spec.name, ()))
+        self._first = max([int(time_of_day * MICROSECONDS), 1, *ends])
         self.sync(now)
 
     def hear(self, news: News, now: float) -> None:
@@ -57,18 +56,11 @@ class Gossip:
 
     def sync(self, now: float) -> None:
         """Take the board's reports into the ledger, and post what else is known on the board."""
-        with self._board as board:
-            span = board.span(now)
-            self._record(span, now)
-            latest = self.ledger.entries[self._spec.name][-1]
-            if latest[:3] != span[:3]:
-                # The fleet knows a later span of this agent, so its clock has been set back.
-                board.begin_span(max(latest.last, span.last) + 1, now)
-                self._record(board.span(now), now)
+        self._with_board(partial(self._take_reports, now=now))
         if self._posted != self.other_changes or self._spec.half_life:
-            self._posted, digest = self.other_changes, self.ledger.digest(now)
-            with self._board as board:
-                board.post(digest, now)
+            digest = self.ledger.digest(now)
+            self._with_board(lambda board: board.post(digest, now))
+            self._posted = self.other_changes
 
     def next_news(self, now: float, *, final: bool = False) -> News | None:
         """The final news has this agent's own spans, whatever the budget."""
@@ -77,9 +69,22 @@ class Gossip:
             entries[self._spec.name] = self.ledger.entries[self._spec.name]
         return as_news(entries, now) if entries else None
 
+    def _take_reports(self, board: Board, now: float) -> None:
+        if not board.header.first:
+            board.begin_span(self._first, now)
+        span = board.span(now)
+        self._record(span, now)
+        latest = self.ledger.entries[self._spec.name][-1]
+        if (latest.first, latest.last, latest.version) != (span.first, span.last, span.version):
+            # The fleet knows a later span of this agent, so its clock has been set back.
+            board.begin_span(max(latest.last, span.last) + 1, now)
+            self._record(board.span(now), now)
+
     def _record(self, span: Span, now: float) -> None:
         most = 2 if now >= self._settled_at else 3
         change = self.ledger.merge(self._spec.name, [span], most)
         self._outbox.note(self._spec.name, change)
-        self.own_changes += bool(change and span.version)
-        self.other_changes += change is Change.ALL
+        if change and span.version:
+            self.own_changes += 1
+        if change is Change.ALL:
+            self.other_changes += 1

@@ -3,35 +3,40 @@
 All locks between processes are flocks, which the system lets go of when their holder dies.
 """
 
+import ctypes
+import errno
 import os
 import time
 import zlib
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from mmap import mmap
 from pathlib import Path
+from typing import TypeVar
 
 from ...common.errors import InputError, RunError
 from ...common.storage import locked, make_folder, writing
-from ...common.threads import new_lock, sleep
+from ...common.threads import close_descriptor, new_lock, sleep
 from ...wire.bundle import Bundle
 from ..spec import AgentSpec
 from .board import LAYOUT, Board, board_size
 
 _TURN_PATIENCE = 10.0
+_Result = TypeVar("_Result")
 
 
-def _started_twice(bundle: Bundle) -> str:
-    return (
-        f"{bundle.started_twice}. For several processes to use one bundle, "
-        "each must open it with LiveAgent.open(bundle, shared=True)"
-    )
+class Reentered(RunError):
+    def __init__(self) -> None:
+        super().__init__("a signal handler has called the agent in the middle of another call")
 
 
 class Hold:
-    """For one process. `with hold as board` keeps every other thread off the board."""
+    """For a process that has the agent to itself."""
 
     def __init__(self, bundle: Bundle, spec: AgentSpec) -> None:
-        self._threads, self._held = new_lock(), ExitStack()
+        self._threads, self._held, self._in_use = new_lock(), ExitStack(), False
+        self._turn: _Flock | None = None
         try:
             self.board = Board(self._claim(bundle, spec), len(spec.arms), spec.half_life)
         except BaseException:
@@ -42,12 +47,24 @@ class Hold:
         self._held.enter_context(locked(bundle.state, _started_twice(bundle)))
         return bytearray(board_size(len(spec.arms)))
 
-    def __enter__(self) -> Board:
-        self._threads.acquire()
-        return self.board
+    def with_board(self, work: Callable[[Board], _Result]) -> _Result:
+        """Do the work while every other thread and process keeps off the board.
 
-    def __exit__(self, *_: object) -> None:
-        self._threads.release()
+        This is no context manager, since an exception from a signal handler can strike on the way
+        into any Python function, `__exit__` included, and would leave the board locked for good.
+        """
+        with self._threads:
+            if self._in_use:
+                raise Reentered
+            try:
+                self._in_use = True
+                if self._turn:
+                    self._turn.wait()
+                return work(self.board)
+            finally:
+                self._in_use = False
+                if self._turn:
+                    self._turn.let_go()
 
     def may_speak(self) -> bool:
         """Once this is true it stays so, and is true of no other process."""
@@ -56,12 +73,12 @@ class Hold:
     def release(self) -> None:
         """From here on the board is a private copy."""
         with self._threads:
-            self.board = self.board.copy()
+            self.board, self._turn = self.board.copy(), None
             self._held.close()
 
     def release_in_fork(self) -> None:
         """The thread that had the board, if any, is not in this process."""
-        self._threads = new_lock()
+        self._threads, self._in_use = new_lock(), False
         self.release()
 
 
@@ -70,15 +87,14 @@ class SharedHold(Hold):
 
     def _claim(self, bundle: Bundle, spec: AgentSpec) -> mmap:
         make_folder(bundle.state)
-        self._path, size = bundle.state / "board", board_size(len(spec.arms))
-        with writing(self._path):
+        path, size = bundle.state / "board", board_size(len(spec.arms))
+        with writing(path):
             self._turn, self._speaker, presence = (
-                _Flock(path, self._held)
-                for path in (self._path, bundle.state / "speaker", bundle.state)
+                _Flock(one, self._held) for one in (path, bundle.state / "speaker", bundle.state)
             )
-            self._take_turn()
+            self._turn.wait()
             # It has a descriptor of its own: a map keeps a copy, which would keep a lock on it.
-            with self._path.open("r+b") as file:
+            with path.open("r+b") as file:
                 if presence.take():
                     file.write(_fingerprint(spec).ljust(size, b"\0"))
                     file.seek(0)
@@ -93,31 +109,15 @@ class SharedHold(Hold):
             self._turn.let_go()
         return memory
 
-    def __enter__(self) -> Board:
-        self._threads.acquire()
-        try:
-            self._take_turn()
-        except BaseException:
-            self._threads.release()
-            raise
-        return self.board
-
-    def __exit__(self, *_: object) -> None:
-        self._turn.let_go()
-        self._threads.release()
-
     def may_speak(self) -> bool:
         return self._speaker.take()
 
-    def _take_turn(self) -> None:
-        deadline = time.monotonic() + _TURN_PATIENCE
-        while not self._turn.take():
-            if time.monotonic() > deadline:
-                raise RunError(
-                    f"gave up waiting for the process that has locked {self._path}. "
-                    "It may have been stopped, as by Ctrl-Z or a debugger"
-                )
-            sleep(0.0001)
+
+def _started_twice(bundle: Bundle) -> str:
+    return (
+        f"{bundle.started_twice}. For several processes to use one bundle, "
+        "each must open it with LiveAgent.open(bundle, shared=True)"
+    )
 
 
 def _fingerprint(spec: AgentSpec) -> bytes:
@@ -127,31 +127,32 @@ def _fingerprint(spec: AgentSpec) -> bytes:
 
 
 class _Flock:
-    """Once `held` has closed it, it guards nothing, and may always be taken."""
+    """`held` closes it without unlocking it, since after a fork the lock is still the parent's."""
 
     def __init__(self, path: Path, held: ExitStack) -> None:
-        import fcntl
+        from fcntl import LOCK_EX, LOCK_NB, LOCK_SH, LOCK_UN
 
-        self._fcntl, flags = fcntl, os.O_RDONLY if path.is_dir() else os.O_RDWR | os.O_CREAT
-        self._descriptor: int | None = os.open(path, flags, 0o666)
-        held.callback(self._close)
+        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR | os.O_CREAT, 0o666)
+        held.callback(close_descriptor, descriptor)
+        # `fcntl.flock` would hand the GIL to another thread just as the lock is won, and every
+        # other process would wait for that thread.
+        flock = partial(ctypes.PyDLL(None, use_errno=True).flock, descriptor)
+        self._path, self._flock, self.let_go = path, flock, partial(flock, LOCK_UN)
+        self._alone, self._shared = LOCK_EX | LOCK_NB, LOCK_SH | LOCK_NB
 
     def take(self, *, shared: bool = False) -> bool:
-        try:
-            self._flock(self._fcntl.LOCK_SH if shared else self._fcntl.LOCK_EX)
-        except BlockingIOError:
-            return False
-        return True
+        if self._flock(self._shared if shared else self._alone) == 0:
+            return True
+        if (cause := ctypes.get_errno()) != errno.EWOULDBLOCK:
+            raise RunError(f"cannot lock {self._path}: {os.strerror(cause)}. Use a local disk")
+        return False
 
-    def let_go(self) -> None:
-        self._flock(self._fcntl.LOCK_UN)
-
-    def _flock(self, operation: int) -> None:
-        if self._descriptor is not None:
-            self._fcntl.flock(self._descriptor, operation | self._fcntl.LOCK_NB)
-
-    def _close(self) -> None:
-        """Without unlocking: after a fork the lock is still the parent's."""
-        descriptor, self._descriptor = self._descriptor, None
-        if descriptor is not None:
-            os.close(descriptor)
+    def wait(self) -> None:
+        deadline = time.monotonic() + _TURN_PATIENCE
+        while not self.take():
+            if time.monotonic() > deadline:
+                raise RunError(
+                    f"gave up waiting for the process that has locked {self._path}. "
+                    "It may have been stopped, as by Ctrl-Z or a debugger"
+                )
+            sleep(0.0001)

@@ -38,7 +38,7 @@ class Health(ctypes.Structure):
         self.failures += 1
         if self.failures <= _EJECT_AFTER:
             self.failing_since = now
-            self.retry_at = now + _SHORTEST_WAIT * self.ejected
+            self.retry_at = now + _SHORTEST_WAIT if self.ejected else now
 
     def retry(self, now: float) -> None:
         self.retry_at = now + min(max(now - self.failing_since, _SHORTEST_WAIT), _LONGEST_WAIT)

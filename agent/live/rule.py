@@ -7,6 +7,8 @@ from ...policies.adaptive_thompson import Sums, evidence
 from ..spec import AgentSpec
 from .spans import COUNT, EXCUSED, SQUARES, SUM
 
+__all__ = ["Sums", "posterior", "sums_of"]
+
 
 def sums_of(totals: Floats) -> Sums:
     """One member's, without its outages. The bounds hold but for rounding."""

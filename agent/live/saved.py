@@ -44,8 +44,8 @@ class SavedTotals:
     ) -> Entries:
         """That had a row for each start of each member, under a random id of 63 bits.
 
-        The id becomes an instant in the 1970s, the same on every host. So hosts that hold different
-        starts, or different versions of one, still add up each start once.
+        The id becomes an instant in the 1970s, the same on every host, so no start counts twice.
+        Where hosts hold different starts of one member, the fuller set wins once they are joined.
         """
         entries: dict[str, list[Span]] = {}
         rows = from_bytes(values).reshape(len(members), -1)

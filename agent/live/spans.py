@@ -16,7 +16,8 @@ import numpy as np
 from ...bandit.arrays import Floats, from_bytes, to_bytes
 
 # Totals have a column for each arm and these rows. The excused are the failures of an outage.
-COUNT, SUM, SQUARES, EXCUSED = range(ROWS := 4)
+ROWS = 4
+COUNT, SUM, SQUARES, EXCUSED = range(ROWS)
 MICROSECONDS = 1_000_000
 # Others join a member's spans only if it has failed to, since it knows best what is missing.
 MOST_SPANS = 8

@@ -37,7 +37,7 @@ class Speaker(Machine):
         self._network: Network | None = None
         self._totals = SavedTotals(bundle.state, spec)
         saved = self._totals.load(time.monotonic())
-        self.gossip = Gossip(spec, hold, saved, time.time(), time.monotonic())
+        self.gossip = Gossip(spec, hold.with_board, saved, time.time(), time.monotonic())
         self._saved_at, self._saved_own, self._saved_other = time.monotonic(), 0, 0
         self.trouble = ""
 
@@ -66,8 +66,7 @@ class Speaker(Machine):
     def keep_up(self) -> None:
         """Bring the board, the ledger and the disk up to date with each other."""
         self._each_tick()
-        with self._hold as board:
-            board.header.has_speaker = True
+        self._announce(speaking=True)
         gossip, now = self.gossip, time.monotonic()
         gossip.sync(now)
         own, other = (
@@ -85,18 +84,22 @@ class Speaker(Machine):
     def finish(self) -> None:
         """Tell the neighbours once more, and save."""
         # From here on a process that closes cannot leave its reports to this one.
-        with self._hold as board:
-            board.header.has_speaker = False
+        self._announce(speaking=False)
         self.gossip.sync(time.monotonic())
-        with suppress(RunError):
-            network = self.listen()
-            network.await_links()
-            network.send(self._news(final=True))
-        self._save(time.monotonic())
+        try:
+            with suppress(RunError):
+                network = self.listen()
+                network.await_links()
+                network.send(self._news(final=True))
+        finally:
+            self._save(time.monotonic())
 
     def free_port(self) -> None:
         if self._network:
             self._network.close()
+
+    def _announce(self, *, speaking: bool) -> None:
+        self._hold.with_board(lambda board: setattr(board.header, "has_speaker", speaking))
 
     def _news(self, *, final: bool = False) -> list[Send]:
         news = self.gossip.next_news(time.monotonic(), final=final)
