@@ -97,6 +97,19 @@ def test_lost_or_old_state_is_neither_counted_twice_nor_ignored(accident, deploy
             assert peer.estimates() == agent.estimates() and total(peer) == 23
 
 
+def test_totals_on_another_scale_are_refused_and_kept(deploy, tmp_path):
+    with LiveAgent.open(deploy("worst = 500\nbest = 0")[0], state="kept") as agent:
+        # An agent also outlasts the loss of its folder.
+        shutil.rmtree(tmp_path / "kept")
+        agent.report(agent.choose(["eu"]), 100)
+    other = deploy("worst = 2000\nbest = 0", options=["--overwrite"])[0]
+    with pytest.raises(InputError, match=r"worst = 500.0, and the bundle has 2000.0"):
+        LiveAgent.open(other, state="kept")
+    same = deploy("worst = 500\nbest = 0", options=["--overwrite"])[0]
+    with LiveAgent.open(same, state="kept") as agent:
+        assert agent.estimates()["eu"].value == pytest.approx(100)
+
+
 def test_the_two_kinds_of_bundle_are_not_confused(deploy, cli):
     result = cli("agent", deploy()[0])
     assert result.code == 2 and "--serve" in result.err

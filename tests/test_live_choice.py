@@ -126,11 +126,16 @@ def test_attempt_reports_the_time_or_the_exception(agents):
         time.sleep(0.05)
     at_most = 1000 * (time.perf_counter() - started)
     assert arm == "us" and 50 <= agent.estimates()["us"].value <= at_most
-    for error, reports in ((OSError, 1), (asyncio.CancelledError, 2), (KeyboardInterrupt, 2)):
+    for error, reports in (
+        (OSError, 1),
+        (asyncio.CancelledError, 2),
+        (SystemExit, 3),
+        (KeyboardInterrupt, 3),
+    ):
         with pytest.raises(error), agent.attempt(["eu"]):
             raise error
         assert agent.estimates()["eu"] == Estimate(reports, 0)
-    with pytest.raises(OSError, match="the user's"), agent.attempt():
+    with agent.attempt(), pytest.raises(OSError, match="the user's"), agent.attempt():
         agent.close()
         raise OSError("the user's own")
 

@@ -281,6 +281,16 @@ def test_live_totals_of_several_starts_and_a_peer_go_on_and_count_nothing_twice(
         assert known_to(first) == whole
 
 
+def test_live_totals_of_format_2_open_with_both_views_and_without_their_outage(tmp_path):
+    bundle = copy_of("live-spans", tmp_path)
+    give_keys_and_ports(bundle)
+    with LiveAgent.open(bundle) as agent:
+        eu, us = agent.estimates().values()
+    assert (eu.count, eu.mean, eu.own_count, eu.own_value) == (10, 0.35, 9, 128)
+    assert eu.value == pytest.approx((4 * 128 + 256) / 5)
+    assert us.untried
+
+
 def test_format_1_totals_of_100_000_starts_open_whole_and_shrink(tmp_path):
     bundle, starts = copy_of("live-agent", tmp_path), 100_000
     give_keys_and_ports(bundle)

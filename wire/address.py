@@ -23,7 +23,7 @@ class Address(NamedTuple):
 
     @classmethod
     def parse(cls, text: str, where: str = "address") -> "Address":
-        match = _FORM.fullmatch(text.strip())
+        match = _FORM.fullmatch(str(text).strip())
         if match:
             address = cls(match[1] or match[2], int(match[3]))
             if 0 < address.port < 2**16 and (match[2] or address.is_literal):

@@ -111,16 +111,18 @@ class LiveAgent:
                 "worst = 1000 and best = 0. For other rewards, use choose and report"
             )
         choice, started = self.choose(available), time.perf_counter()
+        # The block's own outcome must reach its caller, even if the agent has closed meanwhile.
         try:
             yield choice.arm
-        except (KeyboardInterrupt, SystemExit, GeneratorExit):
+        except (KeyboardInterrupt, GeneratorExit):
             raise
         except BaseException:
-            # The time-outs of asyncio and gevent are no Exception. Ours must not hide the user's.
+            # The time-outs of asyncio, gevent and gunicorn are no Exception.
             with suppress(RunError):
                 self.fail(choice)
             raise
-        self.report(choice, 1000 * (time.perf_counter() - started))
+        with suppress(RunError):
+            self.report(choice, 1000 * (time.perf_counter() - started))
 
     def choose(self, available: Iterable[str | int] | None = None) -> Choice:
         """One of this agent's arms, and of `available` if that is given."""
@@ -204,7 +206,7 @@ class LiveAgent:
 
     def _settle(self, choice: Choice, reward: float | None, clipped: bool = False) -> None:
         if not isinstance(choice, Choice) or choice._agent is not self:
-            raise InputError("a report needs a choice that this agent made")
+            raise InputError("a report needs a Choice that this agent made, from its choose()")
         here = self._here()
 
         def record(board: Board) -> None:
@@ -221,7 +223,7 @@ class LiveAgent:
     def _require_open(self) -> None:
         if self._closed:
             raise RunError("the agent is closed")
-        if self._background.pid != os.getpid():
+        if not self._shared and self._background.pid != os.getpid():
             raise RunError(
                 "this agent belongs to the process that opened it. To use it after a fork, "
                 "open it with shared=True"
@@ -232,7 +234,9 @@ class LiveAgent:
             raise InputError("available must be a list of arms, not one string")
         names = {str(arm) for arm in available}
         if unknown := names.difference(self._own, self._spec.arms):
-            raise InputError(f"no arm is named {some(sorted(unknown))}")
+            raise InputError(
+                f"no arm is named {some(sorted(unknown))}. There are {some(self._spec.arms)}"
+            )
         if arms := tuple(index for arm, index in self._own.items() if arm in names):
             return arms
         raise InputError(f"none of the available arms is this agent's. It has {some(self._own)}")

@@ -43,7 +43,8 @@ class Chooser:
         self._outstanding: OrderedDict[Ticket, None] = OrderedDict()
 
     def choose(self, arms: Sequence[int], now: float) -> Ticket:
-        self.expire(now)
+        if self._outstanding:
+            self.expire(now)
         if self._header.has_failures:
             arms = self._around_failures(arms, now)
         own, scores = self._spec.own_arms, self._forecast.shifted(self._draw(now), self._own_drifts)

@@ -58,7 +58,7 @@ class Hold:
                 raise Reentered
             try:
                 self._in_use = True
-                if self._turn:
+                if self._turn and not self._turn.take():
                     self._turn.wait()
                 return work(self.board)
             finally:
@@ -115,8 +115,8 @@ class SharedHold(Hold):
 
 def _started_twice(bundle: Bundle) -> str:
     return (
-        f"{bundle.started_twice}. For several processes to use one bundle, "
-        "each must open it with LiveAgent.open(bundle, shared=True)"
+        f"{bundle.started_twice}. To have a bundle open more than once, every program must "
+        "use LiveAgent.open(bundle, shared=True). `agent --serve` needs a bundle of its own"
     )
 
 

@@ -2,12 +2,14 @@
 
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...bandit.arrays import from_bytes, to_bytes
 from ...common.checkpoints import Checkpoints
 from ...common.errors import InputError
+from ...common.storage import writing
 from ...wire.messages import News
 from ..spec import AgentSpec
 from .news import Entries, as_news, from_news
@@ -19,14 +21,19 @@ _FORMAT = 2
 class SavedTotals:
     def __init__(self, folder: Path, spec: AgentSpec) -> None:
         self._folder, self._spec = folder, spec
+        self._meaning = {
+            "agent": spec.name,
+            "arms": list(spec.arms),
+            "worst": spec.worst,
+            "best": spec.best,
+        }
         self._files = Checkpoints(folder / "totals", "live agent", _FORMAT)
 
     def load(self, now: float) -> Entries:
         numbers, spec = self._files.numbers, self._spec
         if not numbers or not (content := self._files.load(numbers[-1])):
             return {}
-        if (content["agent"], tuple(content["arms"])) != (spec.name, spec.arms):
-            raise InputError(f"{self._folder} holds the totals of another agent, or of other arms")
+        self._require_same_meaning(content)
         # Only this host's own clock can tell how long it was down.
         saved_at = now - max(time.time() - content["saved_at"], 0)
         if "news" in content:
@@ -35,9 +42,21 @@ class SavedTotals:
 
     def save(self, entries: Entries, now: float) -> None:
         number = max(self._files.numbers, default=0) + 1
-        about = {"agent": self._spec.name, "arms": self._spec.arms, "saved_at": time.time()}
-        self._files.save(number, about | {"spans": as_news(entries, now)})
+        with writing(self._folder):
+            (self._folder / "totals").mkdir(parents=True, exist_ok=True)
+        content = {"saved_at": time.time(), "spans": as_news(entries, now)}
+        self._files.save(number, self._meaning | content)
         self._files.keep(first=number - 1)
+
+    def _require_same_meaning(self, content: dict[str, Any]) -> None:
+        """Format 1 has no worst and best."""
+        for key, ours in self._meaning.items():
+            if (theirs := content.get(key, ours)) != ours:
+                raise InputError(
+                    f"{self._folder} holds totals with {key} = {theirs!r:.200}, and the bundle has "
+                    f"{ours!r:.200}. Go back to the bundle that saved them, or move that folder "
+                    "away on every host to start afresh"
+                )
 
     def _from_format_1(
         self, members: list[str], starts: list[int], values: bytes, *, saved_at: float
