@@ -101,11 +101,8 @@ class LiveAgent:
     @contextmanager
     def attempt(self, available: Iterable[str | int] | None = None) -> Iterator[str]:
         """Choose an arm for the block, and report its milliseconds, or fail if it raises."""
-        if (
-            self._spec.worst is None
-            or self._spec.best is None
-            or self._spec.worst < self._spec.best
-        ):
+        worst, best = self._spec.worst, self._spec.best
+        if worst is None or best is None or worst < best:
             raise InputError(
                 "attempt reports milliseconds, so [rewards] needs a worst above its best, such as "
                 "worst = 1000 and best = 0. For other rewards, use choose and report"
@@ -155,7 +152,9 @@ class LiveAgent:
             log.warning(
                 "the value %g is beyond best = %g and worst = %g, and is taken for the nearer of "
                 "them. More of these are only counted",
-                *(value, best, worst),
+                value,
+                best,
+                worst,
             )
 
     def fail(self, choice: Choice) -> None:

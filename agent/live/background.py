@@ -95,10 +95,8 @@ class Background:
             try:
                 self._step()
             except Exception as error:
-                trouble, expected = (
-                    str(error) or repr(error),
-                    isinstance(error, InputError | RunError),
-                )
+                trouble = str(error) or repr(error)
+                expected = isinstance(error, InputError | RunError)
                 if trouble != self._trouble:
                     log.warning("%s. The agent keeps trying", trouble, exc_info=not expected)
                 self._trouble = trouble

@@ -85,6 +85,7 @@ class Chooser:
 
     def _add(self, tally: Tally, reward: float, now: float) -> None:
         tally.add(reward, now, self._spec.half_life)
+        # At each of the first 50 reports, at every second one of the next 50, and so on.
         if tally.reports % math.ceil(_GROWTH * tally.reports) == 0:
             self._header.revision += 1
 

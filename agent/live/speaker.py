@@ -69,10 +69,8 @@ class Speaker(Machine):
         self._announce(speaking=True)
         gossip, now = self.gossip, time.monotonic()
         gossip.sync(now)
-        own, other = (
-            gossip.own_changes != self._saved_own,
-            gossip.other_changes != self._saved_other,
-        )
+        own = gossip.own_changes != self._saved_own
+        other = gossip.other_changes != self._saved_other
         if (own or other) and now - self._saved_at >= (_SAVE_REPORTS if own else _SAVE_NEWS):
             try:
                 self._save(now)
