@@ -219,6 +219,13 @@ def test_retries_grow_apart_to_30_seconds_and_traffic_is_back_within_35(before, 
     assert share(traffic(world, [0.98, 0.92], 2), 0) > 0.8
 
 
+def test_a_slightly_slower_server_that_is_tried_first_never_keeps_the_lead():
+    for seed in range(40):
+        _, member = alone(seed=seed)
+        member.report(1, 0.97)
+        assert sum(member.request([0.98, 0.97].__getitem__) for _ in range(400)) < 90
+
+
 def test_a_server_that_starts_a_moment_late_is_not_shut_out():
     world, member = alone()
     for _ in range(3):

@@ -9,7 +9,7 @@ import numpy as np
 from ..spec import AgentSpec
 from .board import Board, Tally
 from .outages import CHOICES_FOR_EACH_RETRY, due_for_retry
-from .rule import posterior
+from .rule import floors, posterior
 from .spans import SUM
 
 # The rule costs many times as much as a draw. So a busy agent keeps its posterior until the fleet
@@ -18,6 +18,8 @@ _GROWTH = 0.02
 _KEEP_SECONDS = 0.1
 # NumPy makes this many draws in the time of about ten calls.
 _DRAWS_AT_ONCE = 256
+# Among arms on the same floor, the draw decides.
+_TIE_BREAK = 1e-9
 
 
 class Ticket:
@@ -126,5 +128,8 @@ class Chooser:
             self._shapes, self._draws = np.take(shapes, self._spec.own_arms, axis=1), []
         if not self._draws:
             a, b = self._shapes
-            self._draws = self._random.beta(a, b, (1 + _DRAWS_AT_ONCE // len(a), len(a))).tolist()
+            draws = self._random.beta(a, b, (1 + _DRAWS_AT_ONCE // len(a), len(a)))
+            if self._spec.policy == "adaptive-thompson":
+                draws = np.maximum(draws, floors(a, b)) + _TIE_BREAK * draws
+            self._draws = draws.tolist()
         return self._draws.pop()

@@ -7,7 +7,7 @@ from ...policies.adaptive_thompson import Sums, evidence
 from ..spec import AgentSpec
 from .spans import COUNT, EXCUSED, SQUARES, SUM
 
-__all__ = ["Sums", "posterior", "sums_of"]
+__all__ = ["Sums", "floors", "posterior", "sums_of"]
 
 
 def sums_of(totals: Floats) -> Sums:
@@ -26,3 +26,15 @@ def posterior(spec: AgentSpec, own_totals: Floats, others_sums: Floats) -> tuple
     else:
         count, total = evidence(own, others, lambda values: values.sum(axis=1, keepdims=True))
     return 1 + total[0], 1 + np.maximum(count - total, 0)[0]
+
+
+def floors(a: Floats, b: Floats) -> Floats:
+    """The least that each arm's draw counts for: the mean seen, or the best mean if none is.
+
+    Near 1 the prior holds a little-tried arm's draws far below its mean. An arm that is slightly
+    worse, but was tried first, would then keep the lead for hundreds of requests.
+    """
+    total, count = a - 1, (a - 1) + (b - 1)
+    tried = count > 0
+    means = np.divide(total, count, out=np.zeros_like(total), where=tried)
+    return np.where(tried, means, means.max())
