@@ -27,7 +27,7 @@ class Ledger:
         """Repeats and order do no harm."""
         before = self.entries.get(member, ())
         if 0 < len(before) <= most and len(spans) == 1 and spans[0].first == before[-1].first:
-            # Nearly all news is of this kind, and the short cut saves a third of the gossip's work.
+            # Nearly all news is of this kind, and needs no search among the spans.
             old, new = before[-1], spans[0]
             if (new.version, new.last) > (old.version, old.last):
                 self.entries[member] = (*before[:-1], new)
