@@ -1,6 +1,15 @@
 """An agent: in lock-step rounds as its own process, or live inside yours."""
 
 from ..common.errors import InputError, RunError
-from .live import Choice, Estimate, LiveAgent
+from .live import ArmStatus, Choice, Estimate, LiveAgent, MemberStatus, Status
 
-__all__ = ["Choice", "Estimate", "InputError", "LiveAgent", "RunError"]
+__all__ = [
+    "ArmStatus",
+    "Choice",
+    "Estimate",
+    "InputError",
+    "LiveAgent",
+    "MemberStatus",
+    "RunError",
+    "Status",
+]

@@ -22,6 +22,11 @@ class AgentSpec(PolicyRecord):
         "neighbour_degrees",
         "timeout",
         "budget",
+        "deployment",
+        "revision",
+        "members",
+        "new_arms",
+        "retired_arms",
     }
 
     name: str
@@ -40,6 +45,14 @@ class AgentSpec(PolicyRecord):
     half_life: float | None = Field(None, gt=0)
     timeout: float | None = Field(None, gt=0)
     budget: int | None = Field(None, gt=0)
+    # A live agent's. They are those of its manifest, unless the bundle is half copied.
+    deployment: str = ""
+    revision: int = Field(default=0, ge=0)
+    # Everyone in its fleet. Bundles of release 0.1.0 do not say.
+    members: tuple[str, ...] = ()
+    # Those of its own arms that an update gave it, and the arms that updates have lately removed.
+    new_arms: tuple[str, ...] = ()
+    retired_arms: tuple[str, ...] = ()
     # Of Gaussian rewards. Without it they lie in 0…1.
     reward_sigma: float | None = None
     # Those from its in-neighbours, unless the network's are perfect.
@@ -56,7 +69,18 @@ class AgentSpec(PolicyRecord):
             raise ValueError("links does not fit in_neighbours")
         if self.live:
             self.require_live_policy()
+            if len(set(self.known_arms)) < len(self.known_arms):
+                raise ValueError("an arm is named twice")
         return self
+
+    @property
+    def known_arms(self) -> tuple[str, ...]:
+        return self.arms + self.retired_arms
+
+    @property
+    def scale(self) -> tuple[float, ...]:
+        """Worst and best, if there are any."""
+        return () if self.worst is None or self.best is None else (self.worst, self.best)
 
     def share_length(self) -> int:
         return self.blueprint.share_length(len(self.arms), self.network_size)

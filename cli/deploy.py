@@ -1,6 +1,5 @@
 """`deploy`, and the set-up step that its Compose files call."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,7 @@ from . import options as o
 
 _OBJECTION = (
     "a deployment. Give another --out, or add --overwrite to replace its keys and the state of "
-    "its roles"
+    "its roles. To change a live fleet and keep both, add --update"
 )
 
 
@@ -36,67 +35,68 @@ def deploy(
     alpha: o.Alpha = None,
     parameters: o.Parameters = None,
     overwrite: o.Overwrite = False,
+    update: Annotated[
+        bool, Option("--update", help="Bring the live fleet in DIR up to the scenario, in place.")
+    ] = False,
+    new_keys: Annotated[
+        list[str] | None,
+        Option("--new-key", metavar="AGENT", help="With --update: replace this member's key."),
+    ] = None,
 ) -> None:
-    """Write one bundle for each role, with fresh keys."""
-    from ..common.limits import raise_file_limit
+    """Write one bundle for each role, or update those of a live fleet."""
     from ..common.storage import locked
-    from ..launch import bundles, containers
-    from ..launch.hosts import local_places, read_hosts
+    from ..launch.fleet import Fleet
+    from ..launch.hosts import read_hosts
     from ..launch.roles import roles_of
+    from ..launch.sidecars import Sidecars
     from ..records.ownership import COMPOSE_FILE, STACK_FILE, deployment_in
     from ..records.replacement import Claim
     from ..scenario.load import load
     from ..simulator.check import check_policy
     from ..studies.pitfalls import warn_of_pitfalls
-    from ..studies.tables import TextTable
-    from .display import show_tables
+    from . import deploy_live, deploy_rounds
 
+    if update and overwrite:
+        raise InputError("--update keeps keys and state, and --overwrite replaces them. Give one")
+    if new_keys and not update:
+        raise InputError("--new-key goes with --update")
+    if update:
+        compose, swarm = deploy_live.as_deployed(out, compose, swarm)
     if compose and (swarm or hosts):
         raise InputError("--compose runs on one machine, so it takes neither --hosts nor --swarm")
     if build is not None and not compose:
         raise InputError("--build goes with --compose")
     scenario = load(source, o.settings(rounds, seed, policy, alpha, parameters))
-    if scenario.live and (compose or swarm):
-        raise InputError(
-            "live agents run inside your own programs. Leave out --compose and --swarm"
-        )
+    if update and not scenario.live:
+        raise InputError(f'--update is for live fleets, and {source} has no kind = "live"')
     roles = roles_of(scenario)
     places = read_hosts(hosts, scenario) if hosts else {}
     check_policy(scenario)
     warn_of_pitfalls(scenario)
-    if not (places or compose or swarm):
-        raise_file_limit(len(roles) + 64, "finding free ports")
-        with local_places(scenario) as free:
-            places = free
-    names = [] if compose else [f"{role.folder}/" for role in roles]
+    names = [] if compose and not scenario.live else [f"{role.folder}/" for role in roles]
+    names += [COMPOSE_FILE] * compose + [STACK_FILE] * swarm
     claim = Claim(out, deployment_in, names, "" if overwrite else _OBJECTION)
-    with locked(out, f"{out} is in use by another command"), claim.staged() as stage:
-        if compose:
-            containers.write_compose(scenario, stage, out, image, build, timeout)
-        elif swarm:
-            containers.write_stack(scenario, stage, places, image, timeout)
-        else:
-            bundles.write_bundles(
-                scenario, places, {r.number: stage / r.folder for r in roles}, timeout
+    if update and not out.is_dir():
+        raise InputError(f"there is no {out}. Give the folder that `deploy` wrote as --out")
+    with locked(out, f"{out} is in use by another command"):
+        if not scenario.live:
+            if compose:
+                deploy_rounds.for_compose(scenario, claim, image, build, timeout)
+            elif swarm:
+                deploy_rounds.for_swarm(scenario, claim, places, image, timeout)
+            else:
+                deploy_rounds.for_hosts(scenario, claim, places, timeout)
+            return
+        fleet, sidecars = Fleet.read(out) if update else Fleet(), None
+        if compose or swarm:
+            sidecars = Sidecars.plan(
+                out, roles, places, swarm=swarm, image=image, build=build, update=update
             )
-    if compose:
-        file, again = shlex.quote(str(out / COMPOSE_FILE)), "" if build is None else " --build"
-        print(f"Start it with: docker-compose -f {file} up{again}")
-        return
-    if swarm:
-        print(f"Start it with: docker stack deploy -c {shlex.quote(str(out / STACK_FILE))} a2c-ucb")
-        return
-    serve = ["--serve"] if scenario.live else []
-    rows = [
-        (
-            r.label,
-            places[r.number].address,
-            shlex.join(["a2c-ucb", r.command, str(out / r.folder), *serve]),
-        )
-        for r in roles
-    ]
-    title = "Copy each bundle to its host, and start it there"
-    show_tables([TextTable(title, ("role", "address", "command"), rows)])
+        revision = deploy_live.plan(fleet, scenario, places, sidecars, timeout, new_keys or ())
+        if update:
+            deploy_live.update(revision, out, sidecars)
+        else:
+            deploy_live.first(revision, claim, sidecars)
 
 
 def compose_setup(source: o.Source = o.DEFAULT_SCENARIO, timeout: o.Timeout = 600) -> None:

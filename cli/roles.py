@@ -113,8 +113,33 @@ def status(
         str | None, Option(metavar="HOST:PORT", help="Ask here, not at the advertised address.")
     ] = None,
     timeout: o.Timeout = 5,
+    state: Annotated[
+        Path | None, Option(metavar="DIR", help="A live agent's state, if not in BUNDLE/state.")
+    ] = None,
 ) -> None:
-    """With the coordinator's bundle: who has joined, the round, and who is awaited."""
+    """With a live agent's bundle: its fleet. With the coordinator's: how the run is going."""
+    if not _is_live(folder):
+        _status_of_run(folder, address, timeout)
+        return
+    from ..agent.live.inquiry import ask
+    from .fleet_status import show_status
+
+    if address:
+        raise InputError("--address is for the coordinator. Ask a live agent on its own host")
+    show_status(ask(state or folder / "state", timeout))
+
+
+def _is_live(folder: Path) -> bool:
+    """An agent whose bundle is half copied must still be able to say so."""
+    from ..agent.spec import FILE_NAME, AgentSpec
+
+    try:
+        return AgentSpec.read(folder / FILE_NAME).live
+    except InputError:
+        return os.path.lexists(folder / FILE_NAME) or os.path.lexists(folder / "state/totals")
+
+
+def _status_of_run(folder: Path, address: str | None, timeout: float) -> None:
     from ..coordinator.status import ask
     from ..wire.bundle import Bundle
     from ..wire.messages import COORDINATOR

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from .errors import InputError, some, suggest
+from .names import printable
 from .storage import write_atomically
 
 
@@ -21,7 +22,9 @@ class Record(BaseModel):
         if isinstance(data, dict):
             for key in data:
                 if key not in cls.model_fields:
-                    raise ValueError(f"unknown key '{key}': {suggest(key, cls.model_fields)}")
+                    raise ValueError(
+                        f"unknown key '{printable(key)}': {suggest(key, cls.model_fields)}"
+                    )
         return data
 
     @classmethod
@@ -50,6 +53,9 @@ def _explain(problem: Any) -> str:
     text = str(problem["msg"]).removeprefix("Value error, ")
     if problem["type"] == "missing":
         return f"the key '{key}' is missing"
+    if problem["type"] == "model_type":
+        # Pydantic would name our class.
+        text = "Input should be a table of keys and values"
     if problem["type"] != "value_error" and isinstance(problem["input"], str | int | float):
         text += f", not {problem['input']!r:.60}"
     return f"{key}: {text}" if key else text

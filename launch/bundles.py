@@ -18,7 +18,7 @@ from ..wire.address import Address
 from ..wire.bundle import MANIFEST, SECRET, Identity, Manifest
 from ..wire.messages import COORDINATOR, ENVIRONMENT
 from .hosts import Place
-from .roles import roles_of
+from .roles import RoleName, roles_of
 
 
 def carry_function(rewards: Rewards, folder: Path) -> Rewards:
@@ -37,36 +37,52 @@ def write_bundles(
     timeout: float,
     *,
     portable: bool = True,
-) -> str:
-    """Returns the deployment's id. Unless `portable`, a reward function stays where it is."""
+) -> None:
+    """For a scenario in rounds. Unless `portable`, a reward function stays where it is."""
     roles, deployment = roles_of(scenario), secrets.token_hex(8)
     keys = {role.number: zmq.curve_keypair() for role in roles}
     identities = {
-        role.number: Identity(
-            number=role.number,
-            label=role.label,
-            address=str(Address.parse(places[role.number].address)),
-            public_key=keys[role.number][0].decode(),
-        )
+        role.number: identity(role.number, role, places[role.number], keys[role.number][0].decode())
         for role in roles
     }
     for role in roles:
-        folder, place = folders[role.number], places[role.number]
-        make_folder(folder.parent)
-        make_folder(folder, 0o700)
-        write_atomically(folder / SECRET, keys[role.number][1] + b"\n", 0o600)
+        folder = folders[role.number]
+        make_bundle_folder(folder, keys[role.number][1])
         write_knowledge(scenario, role.number, folder, portable)
-        accepts, dials = _peers(scenario, role.number)
-        Manifest(
-            deployment=deployment,
-            role=role.command,
-            me=identities[role.number],
-            bind=place.bind or str(Address.parse(place.address).default_bind()),
-            timeout=timeout,
-            accepts=tuple(identities[number] for number in accepts),
-            dials=tuple(identities[number] for number in dials),
-        ).write(folder / MANIFEST)
-    return deployment
+        manifest = manifest_of(scenario, role, identities, places[role.number], deployment, timeout)
+        manifest.write(folder / MANIFEST)
+
+
+def make_bundle_folder(folder: Path, secret_key: bytes | None) -> None:
+    make_folder(folder.parent)
+    make_folder(folder, 0o700)
+    if secret_key:
+        write_atomically(folder / SECRET, secret_key + b"\n", 0o600)
+
+
+def identity(number: int, role: RoleName, place: Place, public_key: str) -> Identity:
+    address = str(Address.parse(place.address))
+    return Identity(number=number, label=role.label, address=address, public_key=public_key)
+
+
+def manifest_of(
+    scenario: Scenario,
+    role: RoleName,
+    identities: Mapping[int, Identity],
+    place: Place,
+    deployment: str,
+    timeout: float,
+) -> Manifest:
+    accepts, dials = _peers(scenario, role.number)
+    return Manifest(
+        deployment=deployment,
+        role=role.command,
+        me=identities[role.number],
+        bind=place.bind or str(Address.parse(place.address).default_bind()),
+        timeout=timeout,
+        accepts=tuple(identities[number] for number in accepts),
+        dials=tuple(identities[number] for number in dials),
+    )
 
 
 def _peers(scenario: Scenario, number: int) -> tuple[list[int], list[int]]:

@@ -3,7 +3,7 @@
 import random
 import socket
 import sys
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Literal
@@ -11,6 +11,7 @@ from typing import Any, Literal
 from pydantic import model_validator
 
 from ..common.errors import InputError, RunError, some, suggest
+from ..common.limits import raise_file_limit
 from ..common.names import respeller
 from ..common.stored import Record
 from ..scenario.model import Scenario
@@ -73,11 +74,19 @@ def read_hosts(path: Path, scenario: Scenario) -> dict[int, Place]:
 
 
 @contextmanager
-def local_places(scenario: Scenario) -> Iterator[dict[int, Place]]:
+def local_places(scenario: Scenario, taken: Container[int] = ()) -> Iterator[dict[int, Place]]:
     """Free loopback ports. On Linux they stay ours to the block's end, even if a role is down."""
-    candidates = iter(random.SystemRandom().sample(_PORTS, len(_PORTS)))
+    shuffled = random.SystemRandom().sample(_PORTS, len(_PORTS))
+    candidates = (port for port in shuffled if port not in taken)
     with ExitStack() as held:
         yield {role.number: _reserve(candidates, held) for role in roles_of(scenario)}
+
+
+def free_places(scenario: Scenario, taken: Container[int] = ()) -> dict[int, Place]:
+    """Loopback ports that are free now, for roles that start later."""
+    raise_file_limit(len(scenario.agents) + 66, "finding free ports")
+    with local_places(scenario, taken) as places:
+        return places
 
 
 def _reserve(candidates: Iterator[int], held: ExitStack) -> Place:

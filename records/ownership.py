@@ -49,9 +49,9 @@ _BEGINNINGS = {
 _RUN, _CHECKPOINT = "run-[0-9a-f]{16}", r"[0-9]{12}\.ckpt"
 _POLICY = r"policy-[0-9a-f]{12}\.py"
 _IN_BUNDLE = (
-    rf"(bundle|agent|environment|scenario)\.json|secret\.key|{_POLICY}"
+    rf"(bundle|agent|environment|scenario)\.json|secret\.key|http\.token|{_POLICY}"
     rf"|state(/({_RUN}|totals)(/{_CHECKPOINT})?|/{_RUN}\.(sqlite(-wal|-shm)?|finished)"
-    r"|/board|/speaker)?"
+    r"|/board|/turn|/speaker|/status\.(asked|json))?"
 )
 _IN_WORK = (
     rf"(checkpoints|spent(-[0-9]+)?)(/({_CHECKPOINT}|{_POLICY}|run\.json|scenario\.json))?"
@@ -86,7 +86,7 @@ def work_in(folder: Path) -> list[Path]:
 
 def deployment_in(folder: Path) -> list[Path]:
     """What `deploy` left, with the state that roles have kept in their bundles."""
-    found = [path for name in (COMPOSE_FILE, STACK_FILE) if _begins_as_ours(path := folder / name)]
+    found = container_files_in(folder)
     if folder / COMPOSE_FILE in found:
         compose, scenario = _text(folder / COMPOSE_FILE), folder / "scenario.json"
         if "/project/scenario.json" in compose and _begins_as_ours(scenario):
@@ -96,13 +96,21 @@ def deployment_in(folder: Path) -> list[Path]:
         copy = folder / FUNCTION_COPY
         if _is_file(copy) and copy_note(copy.name, copy.read_bytes()) in compose:
             found.append(copy)
-    for manifest in sorted(folder.glob("*/bundle.json")):
-        if _is_our_bundle(manifest):
-            found += _named(manifest.parent, _IN_BUNDLE)
-            copy = manifest.with_name(FUNCTION_COPY)
-            if _is_file(copy) and FUNCTION_COPY in _text(manifest.with_name("environment.json")):
-                found.append(copy)
-    return found
+    return found + [path for bundle in bundles_in(folder) for path in bundle_files(bundle)]
+
+
+def container_files_in(folder: Path) -> list[Path]:
+    return [path for name in (COMPOSE_FILE, STACK_FILE) if _begins_as_ours(path := folder / name)]
+
+
+def bundle_files(bundle: Path) -> list[Path]:
+    copy = bundle / FUNCTION_COPY
+    has_copy = _is_file(copy) and FUNCTION_COPY in _text(bundle / "environment.json")
+    return _named(bundle, _IN_BUNDLE) + [copy] * has_copy
+
+
+def bundles_in(folder: Path) -> list[Path]:
+    return [path.parent for path in sorted(folder.glob("*/bundle.json")) if _is_our_bundle(path)]
 
 
 def copy_note(name: str, content: bytes) -> str:
@@ -156,7 +164,7 @@ def _is_our_bundle(manifest: Path) -> bool:
     if not _begins_as_ours(manifest):
         return False
     try:
-        data = read_json(manifest)
+        data = read_json(manifest, newest_format=2)
         role, agent = data["role"], data["me"]["label"].removeprefix("agent ")
     except (InputError, LookupError, TypeError):
         return False

@@ -56,17 +56,12 @@ class Claim:
     def staged(self) -> Iterator[Path]:
         """Yields a folder to write in, whose files then take the place of the earlier ones."""
         self.check()
-        stage = self.folder / _STAGE
-        shutil.rmtree(stage, ignore_errors=True)  # Left by a command that was killed.
-        make_folder(stage, 0o700)
-        try:
+        with staging(self.folder) as stage:
             yield stage
             new = [path for path in stage.rglob("*") if path.is_file()]
             # Again, since the user may have put something here in the meantime.
             remove(self.check(path.relative_to(stage).as_posix() for path in new))
             move(new, stage, self.folder)
-        finally:
-            shutil.rmtree(stage, ignore_errors=True)
 
     def set_aside(self) -> Path | None:
         """Move the earlier files into a new subfolder, which is returned if there were any."""
@@ -76,6 +71,18 @@ class Claim:
             move(files, self.folder, aside)
         remove(ours)
         return aside
+
+
+@contextmanager
+def staging(folder: Path) -> Iterator[Path]:
+    """A hidden subfolder to prepare files in."""
+    stage = folder / _STAGE
+    shutil.rmtree(stage, ignore_errors=True)  # Left by a command that was killed.
+    make_folder(stage, 0o700)
+    try:
+        yield stage
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
 
 
 def numbered_folder(stem: str, parent: Path) -> Path:

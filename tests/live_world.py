@@ -5,11 +5,12 @@ from collections import Counter
 
 import numpy as np
 
-from a2c_ucb.agent.live.board import Board, board_size
+from a2c_ucb.agent.live.board import Board
 from a2c_ucb.agent.live.chooser import Chooser
 from a2c_ucb.agent.live.estimates import estimates_from
 from a2c_ucb.agent.live.gossip import Gossip
 from a2c_ucb.agent.live.news import as_news, from_news
+from a2c_ucb.agent.live.status import status_from
 from a2c_ucb.agent.spec import AgentSpec
 from a2c_ucb.wire.codec import decode, encode
 from a2c_ucb.wire.sockets import TICK
@@ -18,12 +19,14 @@ EPOCH = 1.8e9
 
 
 def live_spec(name, arms=2, policy="adaptive-thompson", alone=False, **keys):
+    """`arms` is their number, or their names."""
+    arms = tuple(map(str, range(arms) if isinstance(arms, int) else arms))
     return AgentSpec(
         name=str(name),
         index=0,
         network_size=1,
-        arms=tuple(map(str, range(arms))),
-        own_arms=tuple(range(arms)),
+        arms=arms,
+        own_arms=tuple(range(len(arms))),
         in_neighbours=(),
         out_neighbours=(),
         policy=policy,
@@ -53,19 +56,25 @@ class Member:
         self._boot = world.random.uniform(0, 1e6)
         if self.disk:
             saved_at, news = self.disk
-            saved = from_news(news, len(spec.arms), self.now - (world.now - saved_at))
-        self.board = Board(bytearray(board_size(len(spec.arms))), len(spec.arms), spec.half_life)
+            saved = from_news(news, self.now - (world.now - saved_at))
+        self.board = Board(spec)
         time_of_day = EPOCH + world.now + self.clock_error
         self.gossip = Gossip(spec, lambda work: work(self.board), saved, time_of_day, self.now)
-        self.chooser = Chooser(
-            spec, self.board, np.random.default_rng(world.random.getrandbits(64))
-        )
+        self.chooser = Chooser(self.board, np.random.default_rng(world.random.getrandbits(64)))
 
         world.connect(self)
 
+    def revise(self, spec):
+        self.spec, self.board = spec, self.board.revised(spec)
+        self.gossip.revise(spec, self.now)
+        self.world.connect(self)
+
+    def status(self):
+        return status_from(self.gossip.ledger.entries, self.spec, self.now, False, [])
+
     def save(self):
         self.gossip.sync(self.now)
-        self.disk = self.world.now, as_news(self.gossip.ledger.entries, self.now)
+        self.disk = self.world.now, as_news(self.gossip.ledger.entries, self.spec.scale, self.now)
 
     def restart(self, downtime=0.001):
         self.save()
@@ -74,15 +83,16 @@ class Member:
 
     def request(self, reward_of, arms=None):
         """`reward_of` gives an arm's reward, or None for a failure. Returns the arm."""
-        ticket = self.chooser.choose(arms or self.spec.own_arms, self.now)
-        self.chooser.settle(ticket, reward_of(ticket.arm), self.now)
-        return ticket.arm
+        ticket = self.chooser.choose(self.board, arms or self.spec.own_arms, self.now)
+        arm = self.board.numbers[ticket.arm]
+        self.chooser.settle(self.board, ticket, reward_of(arm), self.now)
+        return arm
 
     def report(self, arm, reward):
         self.request(lambda _: reward, [arm])
 
     def estimates(self):
-        return list(estimates_from(self.board, self.spec, self.now).values())
+        return list(estimates_from(self.board, self.now).values())
 
     def counts(self):
         return [estimate.count for estimate in self.estimates()]
@@ -114,7 +124,7 @@ class World:
             self.members[receiver].gossip.hear(news, self.members[receiver].now)
         messages = []
         for i, member in enumerate(self.members):
-            member.chooser.expire(member.now)
+            member.chooser.expire(member.board, member.now)
             member.gossip.sync(member.now)
             news = member.gossip.next_news(member.now)
             data = encode(i, news) if news else b""

@@ -5,6 +5,7 @@ import secrets
 import shutil
 import signal
 import time
+import urllib.request
 from contextlib import ExitStack
 
 import pytest
@@ -14,6 +15,7 @@ from .helpers import (
     PAIR,
     PATIENCE,
     ROOT,
+    TRIANGLE,
     assert_equals_simulator,
     fresh_checkout,
     rounds_in,
@@ -22,6 +24,7 @@ from .helpers import (
     write_hosts,
     write_scenario,
 )
+from .sidecars import TIMES, Sidecars, live_scenario
 
 # Building the base image has deadlines of its own, and does not count against the first test.
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(900, func_only=True)]
@@ -185,6 +188,39 @@ def test_two_projects_of_one_name_each_resume_their_own_run(
         ]
 
 
+def test_traffic_through_sidecars_moves_to_a_server_that_is_added(compose_in, cli, tmp_path):
+    def deploy(arms, *options, network=PAIR):
+        result = cli("deploy", live_scenario(tmp_path, arms, network), *options)
+        assert result.code == 0, result.err
+
+    def container(service):
+        return call(*compose, "ps", "--quiet", service)
+
+    def starts():
+        return [inspect(container(f"agent-{name}"))["State"]["StartedAt"] for name in "12"]
+
+    deploy(["eu", "us"], "--compose", "--build", fresh_checkout(tmp_path / "clone"))
+    compose = compose_in(tmp_path / "fleet")
+    call(*compose, "up", "-d")
+    fleet, before = Sidecars(container), starts()
+    assert all(fleet.send(name)["eu"] > 80 for name in "12")
+    facts = inspect(container("agent-1"))
+    writable = {mount["Destination"]: mount["RW"] for mount in facts["Mounts"]}
+    assert writable == {"/bundle": False, "/bundle/state": True}
+    assert not facts["Config"]["User"].startswith("0:")
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    assert opener.open("http://127.0.0.1:8400/health", timeout=PATIENCE).status == 200
+
+    deploy(list(TIMES), "--update")
+    assert all(fleet.send(name, knowing="ap")["ap"] > 70 for name in "12")
+    deploy(list(TIMES), "--update", "--new-key", 2, network=TRIANGLE)
+    call(*compose, "up", "-d", "--remove-orphans")
+    fleet.wait_for_totals("3")
+    assert fleet.send("3")["ap"] > 70
+    fleet.wait_for_totals("2")
+    assert starts() == before and cli("status", "fleet/agent-1").code == 0
+
+
 def test_each_role_at_its_own_address_in_reverse_order(project, image, undo, cli, tmp_path):
     hosts = {name.removeprefix("agent-"): f"{name}:7400" for name in SERVICES}
     assert cli("deploy", "--rounds", 3000, "--hosts", write_hosts(tmp_path, hosts)).code == 0
@@ -234,13 +270,38 @@ def test_each_role_at_its_own_address_in_reverse_order(project, image, undo, cli
     assert assert_equals_simulator(out, "paper-6", rounds=3000)["recoveries"] == 1
 
 
-@pytest.mark.skipif(
-    "A2C_UCB_SWARM" not in os.environ, reason="changes the engine: set A2C_UCB_SWARM"
-)
-def test_a_stack_on_a_one_node_swarm(project, image, undo, cli, tmp_path):
+@pytest.fixture
+def node(undo):
+    """The name of the one node of a new swarm."""
+    if "A2C_UCB_SWARM" not in os.environ:
+        pytest.skip("changes the engine: set A2C_UCB_SWARM")
     docker("swarm", "init", "--advertise-addr", "127.0.0.1", "--listen-addr", "127.0.0.1")
     undo("docker", "swarm", "leave", "--force")
-    node = docker("node", "inspect", "self", "--format", "{{.Description.Hostname}}")
+    return docker("node", "inspect", "self", "--format", "{{.Description.Hostname}}")
+
+
+def test_sidecars_in_a_swarm_are_updated_without_their_keys(
+    node, project, image, undo, cli, tmp_path
+):
+    def deploy(arms, *options):
+        assert cli("deploy", live_scenario(tmp_path, arms), *options).code == 0
+        docker("stack", "deploy", "--resolve-image", "never", "-c", "fleet/stack.yml", project)
+
+    def container(service):
+        return docker("ps", "--quiet", "--filter", f"name={project}_{service}")
+
+    undo("docker", "stack", "rm", project)
+    deploy(["eu", "us"], "--swarm", "--image", image)
+    fleet = Sidecars(container, "--state", "/state")
+    assert all(fleet.send(name)["eu"] > 80 for name in "12")
+    for key in tmp_path.glob("fleet/*/secret.key"):
+        key.unlink()
+    deploy(list(TIMES), "--update")
+    assert all(fleet.send(name, knowing="ap")["ap"] > 70 for name in "12")
+    fleet.wait_for_totals("1")
+
+
+def test_a_stack_on_a_one_node_swarm(node, project, image, undo, cli, tmp_path):
     hosts = {
         name.removeprefix("agent-"): {"address": f"unused:{7400 + i}", "node": node}
         for i, name in enumerate(SERVICES)

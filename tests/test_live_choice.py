@@ -238,7 +238,7 @@ def test_failures_of_choices_from_an_outage_that_is_over_are_excused():
     traffic(world, [0.98, 0.9], 10)
     for _ in range(400):
         world.now += 0.02
-        member.chooser.choose([0], member.now)
+        member.chooser.choose(member.board, [0], member.now)
     assert member.estimates()[0].failing
     traffic(world, [0.98, 0.9], 6)
     assert share(traffic(world, [0.98, 0.9], 5), 0) > 0.9

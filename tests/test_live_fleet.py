@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from a2c_ucb.agent.live.news import as_news
 from a2c_ucb.agent.live.spans import MOST_SPANS, Span, fullest
+from a2c_ucb.wire.codec import encode
 from a2c_ucb.wire.messages import Dropped, News
 
 from .live_world import World, live_spec, ring
@@ -21,12 +22,14 @@ def fleet(size, arms=2, edges=None, half_life=None, **network):
 
 
 def stored(member):
-    return len(as_news(member.gossip.ledger.entries, member.now).values)
+    return len(encode(0, as_news(member.gossip.ledger.entries, (), member.now)))
 
 
 @given(st.lists(st.tuples(st.integers(0, 12), st.integers(0, 5), st.integers(0, 4)), max_size=7))
 def test_the_fullest_spans_are_the_best_set_that_does_not_overlap_in_any_order(drawn):
-    spans = sorted(Span(first, first + length, reports, b"", 0) for first, length, reports in drawn)
+    spans = sorted(
+        Span(first, first + length, reports, (), b"", 0) for first, length, reports in drawn
+    )
 
     def apart(some):
         return all(a.last < b.first for a, b in pairwise(some))
@@ -168,14 +171,14 @@ class Crowd:
 
     def __init__(self, size, arms=7, **keys):
         specs = [live_spec(name, arms, **keys) for name in ("sender", "receiver")]
-        self.world, self._totals = World(specs, [(0, 1)]), bytes(32 * arms)
+        self.world, self._totals = World(specs, [(0, 1)]), (specs[0].arms, bytes(32 * arms))
         self.sender, self.receiver = self.world.members
         self.names = [f"device-{i}.example" for i in range(size - 2)]
         self.tell(self.names, 1, first=0)
 
     def tell(self, names, version, first=10**6):
-        span = Span(first, first + version, version, self._totals, 0.0)
-        self.sender.gossip.hear(as_news({name: [span] for name in names}, 0.0), self.sender.now)
+        span = Span(first, first + version, version, *self._totals, 0.0)
+        self.sender.gossip.hear(as_news({name: [span] for name in names}, (), 0.0), self.sender.now)
 
     def oldest_version_heard(self):
         known = self.receiver.gossip.ledger.entries
@@ -228,28 +231,44 @@ def test_an_entry_larger_than_the_budget_gets_through():
     assert crowd.bytes_a_second(120) < 4_400 and crowd.oldest_version_heard() == 1
 
 
-GOOD = [5, 9, 1, 0, 1, 1, 1, 0]
+HEAD, TOTALS = [5, 9, 1, 0, 0, 1], [1, 1, 1, 0]
+
+
+def news_of(agents=("a",), heads=HEAD, totals=TOTALS, **fields):
+    heads, totals = (np.array(values, float).tobytes() for values in (heads, totals))
+    return News((), agents, heads, ("0",), (0,), (), totals)._replace(**fields)
+
+
+def second_span(head=HEAD, totals=TOTALS):
+    return news_of(("a", "b"), HEAD + head, TOTALS + totals, columns=(0, 0))
 
 
 @pytest.mark.parametrize(
-    ("agents", "values"),
+    "news",
     [
-        (["a"], GOOD[:-1]),
-        (["a", "b"], GOOD),
-        (["a"] * 9, GOOD * 9),
-        (["a" * 999], GOOD),
-        (["a", "b"], [*GOOD, 9, 5, 1, 0, 1, 1, 1, 0]),
-        (["a", "b"], [*GOOD, 5, 9, 1, 0, 1, 2, 1, 0]),
-        (["a", "b"], [*GOOD, 5, 9, 1, -5, 1, 1, 1, 0]),
-        (["a", "b"], [*GOOD, 5, 9, 1, 0, np.nan, 1, 1, 0]),
+        news_of(heads=HEAD[:-1]),
+        news_of(totals=TOTALS[:-1]),
+        news_of(("a", "b")),
+        news_of(("a",) * 9, HEAD * 9, TOTALS * 9, columns=(0,) * 9),
+        news_of(("a" * 999,)),
+        news_of(arms=("a" * 999,)),
+        news_of(columns=(1,)),
+        news_of(columns=(-1,)),
+        news_of(scale=(500.0, 0.0)),
+        news_of(("a", "b"), [5, 9, 1, 0, 0, 0.5] * 2),
+        second_span(head=[9, 5, 1, 0, 0, 1]),
+        second_span(head=[5, 9, 1, -5, 0, 1]),
+        second_span(head=[5, 9, 1, 0, 0, 2]),
+        second_span(totals=[1, 2, 1, 0]),
+        second_span(totals=[np.nan, 1, 1, 0]),
     ],
 )
-def test_bad_news_is_dropped_and_changes_nothing(agents, values):
+def test_bad_news_is_dropped_and_changes_nothing(news):
     (member,) = fleet(1, arms=1, edges=[]).members
     with pytest.raises(Dropped):
-        member.gossip.hear(News(tuple(agents), np.array(values, float).tobytes()), member.now)
-    member.gossip.hear(News((), b""), member.now)
+        member.gossip.hear(news, member.now)
+    member.gossip.hear(as_news({}, (), 0), member.now)
     assert list(member.gossip.ledger.entries) == ["0"]
-    member.gossip.hear(News(("a",), np.array(GOOD, float).tobytes()), member.now)
+    member.gossip.hear(second_span(), member.now)
     member.save()
-    assert member.counts() == [1]
+    assert member.counts() == [2]

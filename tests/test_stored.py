@@ -13,7 +13,7 @@ import pytest
 import yaml
 import zmq
 
-from a2c_ucb.agent import LiveAgent
+from a2c_ucb.agent import ArmStatus, LiveAgent
 from a2c_ucb.common.checkpoints import Checkpoints
 from a2c_ucb.coordinator.recorder import Attempts
 from a2c_ucb.scenario.load import load
@@ -289,6 +289,19 @@ def test_live_totals_of_format_2_open_with_both_views_and_without_their_outage(t
     assert (eu.count, eu.mean, eu.own_count, eu.own_value) == (10, 0.35, 9, 128)
     assert eu.value == pytest.approx((4 * 128 + 256) / 5)
     assert us.untried
+
+
+def test_a_revised_bundle_opens_with_totals_of_format_3(tmp_path):
+    bundle = copy_of("live-revised", tmp_path)
+    give_keys_and_ports(bundle)
+    with LiveAgent.open(bundle) as agent:
+        a, b = agent.status().members.values()
+    assert (a.revision, a.arms) == (2, {"us": ArmStatus(2, 128, False, False)})
+    assert (b.revision, b.arms) == (1, {"us": ArmStatus(5, 512, True, False)})
+    spec = read(bundle / "agent.json") | {"arms": ["eu", "us"], "retired_arms": []}
+    (bundle / "agent.json").write_text(json.dumps(spec))
+    with LiveAgent.open(bundle) as agent:
+        assert known_to(agent)["eu"] == (1, 0.875)
 
 
 def test_format_1_totals_of_100_000_starts_open_whole_and_shrink(tmp_path):

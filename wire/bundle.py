@@ -5,10 +5,10 @@ import os
 import stat
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import ClassVar, Literal, Self
 
 import zmq
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ..common.errors import InputError
 from ..common.stored import Record, Stored
@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 
 MANIFEST = "bundle.json"
 SECRET = "secret.key"
+# In the bundle of a sidecar: what its callers must send.
+TOKEN = "http.token"
 Role = Literal["coordinator", "environment", "agent"]
 
 
@@ -27,15 +29,41 @@ class Identity(Record):
     address: str
     public_key: str = Field(pattern=r"^[0-9A-Za-z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}$")
 
+    @model_validator(mode="after")
+    def _reachable(self) -> Self:
+        Address.parse(self.address)
+        return self
+
+    @property
+    def agent_name(self) -> str:
+        return self.label.removeprefix("agent ")
+
 
 class Manifest(Stored):
+    newest_format = 2
+    format_2_keys: ClassVar = {"revision"}
+
     deployment: str
+    # Of a live fleet: the one at which this bundle last changed.
+    revision: int = Field(default=0, ge=0)
     role: Role
     me: Identity
     bind: str
     timeout: float = Field(gt=0)
     accepts: tuple[Identity, ...]
     dials: tuple[Identity, ...]
+
+    @classmethod
+    def of(cls, folder: Path, role: Role) -> Self:
+        if not os.access(folder / MANIFEST, os.R_OK):
+            raise InputError(
+                f"{folder} is not a bundle: it has no {MANIFEST} that this user can read. "
+                "Give one of the folders that `a2c-ucb deploy` writes"
+            )
+        manifest = cls.read(folder / MANIFEST)
+        if manifest.role != role:
+            raise InputError(f"{folder} is for the role '{manifest.role}', and this needs '{role}'")
+        return manifest
 
 
 @dataclass(frozen=True)
@@ -57,21 +85,16 @@ class Bundle:
         bind: str | None = None,
         timeout: float | None = None,
         state: Path | None = None,
+        manifest: Manifest | None = None,
     ) -> "Bundle":
-        if not os.access(folder / MANIFEST, os.R_OK):
-            raise InputError(
-                f"{folder} is not a bundle: it has no {MANIFEST} that this user can read. "
-                "Give one of the folders that `a2c-ucb deploy` writes"
-            )
-        manifest = Manifest.read(folder / MANIFEST)
-        if manifest.role != role:
-            raise InputError(f"{folder} is for the role '{manifest.role}', and this needs '{role}'")
+        """`manifest` takes the place of the folder's."""
+        manifest = manifest or Manifest.of(folder, role)
         if timeout is not None and not timeout > 0:
             raise InputError("the timeout must be a positive number of seconds")
         return cls(
             folder,
             manifest,
-            _secret_key(folder / SECRET, manifest.me),
+            read_secret_key(folder / SECRET, manifest.me),
             Address.parse(bind or manifest.bind, "the address to bind"),
             timeout or manifest.timeout,
             state or folder / "state",
@@ -82,11 +105,9 @@ class Bundle:
         return f"{self.manifest.me.label} is started twice: another process is using {self.state}"
 
 
-def _secret_key(path: Path, owner: Identity) -> bytes:
+def read_secret_key(path: Path, owner: Identity) -> bytes:
     try:
-        key = path.read_bytes().strip()
-        if path.stat().st_mode & (stat.S_IRGRP | stat.S_IROTH):
-            log.warning("other users can read %s. Run chmod 600 on it", path)
+        key, mode = path.read_bytes().strip(), path.stat().st_mode
     except OSError as error:
         raise InputError(f"cannot read the key {path}: {error.strerror}") from None
     try:
@@ -98,4 +119,6 @@ def _secret_key(path: Path, owner: Identity) -> bytes:
             f"wrong key: {path} is not the key that this deployment gave {owner.label}. "
             "Copy the whole bundle again"
         )
+    if mode & (stat.S_IRGRP | stat.S_IROTH):
+        log.warning("other users can read %s. Run chmod 600 on it", path)
     return key

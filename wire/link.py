@@ -39,7 +39,7 @@ class Link:
         self.untried = True
         self._context, self._bundle, self._bounds = context, bundle, bounds
         self._address = Address.parse(peer.address)
-        self._up = False
+        self.up = False
         self._attempts = self._garbled = 0
         self._renew_at = _PATIENCE
         self.socket, self.monitor = self._new_socket()
@@ -114,7 +114,7 @@ class Link:
             else:
                 self.untried = False
                 self._complain(f"the name '{self._address.host}' does not resolve")
-        if self._lookup is None and not self._up and now > self._renew_at:
+        if self._lookup is None and not self.up and now > self._renew_at:
             self._attempts += 1
             self._renew_at = now + _PATIENCE
             self._renew()
@@ -126,18 +126,20 @@ class Link:
         if event == zmq.EVENT_CONNECTED:
             self._renew_at = now + _HANDSHAKE_PATIENCE
         elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-            self._up, self._garbled, self.problem = True, 0, ""
+            self.up, self._garbled, self.problem = True, 0, ""
         elif event == zmq.EVENT_DISCONNECTED:
-            self._up, self._renew_at = False, now + _PATIENCE
+            self.up, self._renew_at = False, now + _PATIENCE
         elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
-            self._complain("it refuses this role's key: wrong key, or another deployment's bundle")
+            self._complain(
+                "it refuses this role's key: wrong key, or another deployment's bundle or revision"
+            )
         elif event & _GARBLED:
             # Once may be a peer that died in the handshake.
             self._garbled += 1
             if self._garbled >= 3:
                 self._complain(
                     "the handshake keeps failing: what listens there has another key, so one of "
-                    "the two bundles is probably from another deployment"
+                    "the two bundles is probably from another deployment or revision"
                 )
 
     def _complain(self, problem: str) -> None:
@@ -147,4 +149,4 @@ class Link:
 
     def close(self, linger: int) -> None:
         self.monitor.close()
-        self.socket.close(linger if self._up else 0)
+        self.socket.close(linger if self.up else 0)

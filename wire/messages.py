@@ -95,8 +95,13 @@ class Status(NamedTuple):
 
 
 class News(NamedTuple):
+    scale: tuple[float, ...]
     agents: tuple[str, ...]
-    values: bytes
+    heads: bytes
+    arms: tuple[str, ...]
+    columns: tuple[int, ...]
+    failing: tuple[int, ...]
+    totals: bytes
 
 
 Message = Share | Pull | Reward | Report | Open | Hello | Order | Query | Status | News

@@ -73,6 +73,10 @@ class Network:
         problem = f" ({link.problem})" if link and link.problem else ""
         return f"{peer.label} at {peer.address}{problem}"
 
+    def unreached(self) -> list[int]:
+        """The peers to which the link is down."""
+        return [number for number, link in self._links.items() if not link.up]
+
     def send(self, sends: Iterable[Send]) -> None:
         for peers, message in sends:
             data = encode(self._me, message, self._pack)

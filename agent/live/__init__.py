@@ -2,5 +2,6 @@
 
 from .agent import Choice, LiveAgent
 from .estimates import Estimate
+from .status import ArmStatus, MemberStatus, Status
 
-__all__ = ["Choice", "Estimate", "LiveAgent"]
+__all__ = ["ArmStatus", "Choice", "Estimate", "LiveAgent", "MemberStatus", "Status"]

@@ -7,19 +7,18 @@ import os
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
 from ...common.errors import InputError, RunError, some
 from ...common.threads import new_lock
-from ...wire.bundle import Bundle
-from ..spec import FILE_NAME, AgentSpec
 from .background import Background
 from .board import Board
 from .chooser import Ticket
 from .estimates import Estimate, estimates_from
 from .hold import Reentered
+from .source import Source
+from .status import Status
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +50,7 @@ class Choice:
 
     @property
     def arm(self) -> str:
-        return self._agent._spec.arms[self._ticket.arm]
+        return self._ticket.arm
 
     def __repr__(self) -> str:
         return f"Choice(arm={self.arm!r})"
@@ -60,20 +59,13 @@ class Choice:
 class LiveAgent:
     """Make one with `open`. Every method may be called from any thread."""
 
-    def __init__(self, bundle: Bundle, shared: bool = False) -> None:
-        self._spec = spec = AgentSpec.read(bundle.folder / FILE_NAME)
-        if not spec.live:
-            raise InputError(
-                f"{bundle.folder} is for lock-step rounds. A live agent comes from a scenario "
-                'with kind = "live"'
-            )
-        self._bundle, self._shared = bundle, shared
-        self._own = {spec.arms[k]: k for k in spec.own_arms}
+    def __init__(self, source: Source, shared: bool = False) -> None:
+        self._source, self._shared = source, shared
         self._closed = self._warned = False
-        # In release 0.1.0, which had only this policy, a score such as 0 of 100 was no failure.
-        scores = spec.worst is not None and spec.best is not None and spec.best > spec.worst
-        self._at_worst = 0.0 if scores and spec.policy == "relay-thompson" else None
         self._start()
+        # No revision changes these.
+        spec = self._background.hold.board.spec
+        self._worst, self._best = spec.worst, spec.best
         atexit.register(self.close)
 
     @classmethod
@@ -90,7 +82,7 @@ class LiveAgent:
         With `shared`, any number of processes on this host are one agent, forked or not.
         """
         folder = None if state is None else Path(state).absolute()
-        return cls(Bundle.open(Path(bundle).absolute(), "agent", bind=bind, state=folder), shared)
+        return cls(Source(Path(bundle).absolute(), bind, folder), shared)
 
     def __enter__(self) -> Self:
         return self
@@ -101,7 +93,7 @@ class LiveAgent:
     @contextmanager
     def attempt(self, available: Iterable[str | int] | None = None) -> Iterator[str]:
         """Choose an arm for the block, and report its milliseconds, or fail if it raises."""
-        worst, best = self._spec.worst, self._spec.best
+        worst, best = self._worst, self._best
         if worst is None or best is None or worst < best:
             raise InputError(
                 "attempt reports milliseconds, so [rewards] needs a worst above its best, such as "
@@ -123,18 +115,21 @@ class LiveAgent:
 
     def choose(self, available: Iterable[str | int] | None = None) -> Choice:
         """One of this agent's arms, and of `available` if that is given."""
-        arms = self._spec.own_arms if available is None else self._narrowed(available)
+        if isinstance(available, str):
+            raise InputError("available must be a list of arms, not one string")
+        names = None if available is None else {str(arm) for arm in available}
         here = self._here()
 
-        def pick(_: Board) -> Ticket:
+        def pick(board: Board) -> Ticket:
             self._require_open()
-            return here.chooser.choose(arms, time.monotonic())
+            arms = board.spec.own_arms if names is None else _narrowed(board, names)
+            return here.chooser.choose(board, arms, time.monotonic())
 
         return Choice(self, here.hold.with_board(pick))
 
     def report(self, choice: Choice, reward: float) -> None:
         """Raises InputError, and changes nothing, on a bad reward or a second report."""
-        value, worst, best = _number(reward), self._spec.worst, self._spec.best
+        value, worst, best = _number(reward), self._worst, self._best
         if worst is None or best is None:
             if not 0 <= value <= 1:
                 raise InputError(
@@ -146,7 +141,12 @@ class LiveAgent:
         # As `rescale`, which would take a third of a request's time here.
         scaled = (value - worst) / (best - worst)
         clipped = not 0 <= scaled <= 1
-        self._settle(choice, min(scaled, 1.0) if scaled > 0 else self._at_worst, clipped)
+        if scaled > 0:
+            self._settle(choice, min(scaled, 1.0), clipped)
+        else:
+            # In release 0.1.0, which had only this policy, a score such as 0 of 100 was no failure.
+            is_score = best > worst and self._here().hold.board.spec.policy == "relay-thompson"
+            self._settle(choice, 0.0 if is_score else None, clipped)
         if clipped and not self._warned:
             self._warned = True
             log.warning(
@@ -167,10 +167,16 @@ class LiveAgent:
 
         def snapshot(board: Board) -> Board:
             if not self._closed:
-                here.chooser.expire(time.monotonic())
+                here.chooser.expire(board, time.monotonic())
             return board.copy()
 
-        return estimates_from(here.hold.with_board(snapshot), self._spec, time.monotonic())
+        return estimates_from(here.hold.with_board(snapshot), time.monotonic())
+
+    def status(self) -> Status:
+        """Every member of the fleet, as this agent knows of it."""
+        here = self._here()
+        self._require_open()
+        return here.status()
 
     def close(self) -> None:
         """Save every report, tell the neighbours once more, and free the port."""
@@ -190,7 +196,7 @@ class LiveAgent:
 
     def _start(self) -> None:
         with _opening:
-            self._background = Background(self._bundle, self._spec, self._shared)
+            self._background = Background(self._source, self._shared)
             _running.add(self._background)
 
     def _here(self) -> Background:
@@ -213,9 +219,9 @@ class LiveAgent:
             if choice._reported:
                 raise InputError("this choice has already been reported")
             choice._reported = True
-            here.chooser.settle(choice._ticket, reward, time.monotonic())
-            if clipped:
-                board.tallies[choice._ticket.arm].clipped += 1
+            here.chooser.settle(board, choice._ticket, reward, time.monotonic())
+            if clipped and choice.arm in board.numbers:
+                board.tallies[board.numbers[choice.arm]].clipped += 1
 
         here.hold.with_board(record)
 
@@ -228,17 +234,16 @@ class LiveAgent:
                 "open it with shared=True"
             )
 
-    def _narrowed(self, available: Iterable[str | int]) -> tuple[int, ...]:
-        if isinstance(available, str):
-            raise InputError("available must be a list of arms, not one string")
-        names = {str(arm) for arm in available}
-        if unknown := names.difference(self._own, self._spec.arms):
-            raise InputError(
-                f"no arm is named {some(sorted(unknown))}. There are {some(self._spec.arms)}"
-            )
-        if arms := tuple(index for arm, index in self._own.items() if arm in names):
-            return arms
-        raise InputError(f"none of the available arms is this agent's. It has {some(self._own)}")
+
+def _narrowed(board: Board, available: set[str]) -> list[int]:
+    """A program may go on offering an arm that has been retired."""
+    spec = board.spec
+    if unknown := available.difference(board.numbers):
+        raise InputError(f"no arm is named {some(sorted(unknown))}. There are {some(spec.arms)}")
+    if arms := [k for k in spec.own_arms if spec.arms[k] in available]:
+        return arms
+    own = (spec.arms[k] for k in spec.own_arms)
+    raise InputError(f"none of the available arms is this agent's. It has {some(own)}")
 
 
 def _number(reward: float) -> float:
@@ -249,26 +254,3 @@ def _number(reward: float) -> float:
     if not math.isfinite(value):
         raise InputError(f"the reward must be a finite number, not {reward!r:.40}")
     return value
-
-
-@dataclass(frozen=True)
-class Condition:
-    """What monitoring may know. `trouble` says why the agent is not well, if it is not."""
-
-    trouble: str
-    # For each of its own arms, since it started.
-    reports: dict[str, float]
-    # Of the newest news from each peer, in seconds.
-    ages: dict[str, float]
-    dropped: dict[str, int]
-
-
-def condition_of(agent: LiveAgent) -> Condition:
-    """Not a method, since every method of LiveAgent is public for good."""
-    here = agent._here()
-    board, speaker = here.hold.with_board(Board.copy), here.speaker
-    reports = {arm: board.tallies[k].reports for arm, k in agent._own.items()}
-    if speaker is None:
-        return Condition(here.trouble, reports, {}, {})
-    ages = speaker.gossip.ledger.ages(time.monotonic())
-    return Condition(here.trouble, reports, ages, dict(speaker.dropped))

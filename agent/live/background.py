@@ -8,30 +8,35 @@ import numpy as np
 
 from ...common.errors import InputError, RunError
 from ...common.threads import Flag, sleep, start_thread
-from ...wire.bundle import Bundle
 from ...wire.inherited import close_inherited_port
 from ...wire.sockets import TICK
 from ..spec import AgentSpec
+from . import inquiry
+from .board import Board
 from .chooser import Chooser
 from .hold import Hold, SharedHold
+from .news import Entries
+from .source import Source
+from .spans import fullest
 from .speaker import Speaker
+from .status import Status, status_from
 
 log = logging.getLogger(__name__)
 
-_CLOSE_PATIENCE = 30.0
+_CLOSE_PATIENCE, _STATUS_PATIENCE = 30.0, 10.0
 
 
 class Background:
     """Its thread is the agent's speaker, or waits to take over from the process that is."""
 
-    def __init__(self, bundle: Bundle, spec: AgentSpec, shared: bool) -> None:
-        self._bundle, self._spec, self.pid = bundle, spec, os.getpid()
+    def __init__(self, source: Source, shared: bool) -> None:
+        self._source, self.pid = source, os.getpid()
         self._stop, self._stopped = Flag(), Flag()
         self.speaker: Speaker | None = None
         self._trouble = ""
-        self.hold = (SharedHold if shared else Hold)(bundle, spec)
+        self.hold = (SharedHold if shared else Hold)(source)
         try:
-            self.chooser = Chooser(spec, self.hold.board, np.random.default_rng())
+            self.chooser = Chooser(self.hold.board, np.random.default_rng())
             if speaker := self._take_over():
                 speaker.listen()
             start_thread(self._work)
@@ -43,6 +48,20 @@ class Background:
     def trouble(self) -> str:
         """Why the agent is not well, if it is not."""
         return self._trouble or (self.speaker.trouble if self.speaker else "")
+
+    def status(self) -> Status:
+        """Only the speaker has the ledger, so any other process asks it."""
+        if not (speaker := self.speaker):
+            return inquiry.ask(self._source.state, _STATUS_PATIENCE)
+
+        def snapshot(board: Board) -> tuple[Entries, AgentSpec, float]:
+            entries, name = speaker.gossip.ledger.entries.copy(), board.spec.name
+            now = time.monotonic()
+            entries[name] = fullest([*entries.get(name, ()), board.span(now)])
+            return entries, board.spec, now
+
+        problems = filter(None, [self.trouble, speaker.watch.refusal, *speaker.contact.problems])
+        return status_from(*self.hold.with_board(snapshot), speaker.contact.cut_off, list(problems))
 
     def close(self) -> None:
         """Returns once this process's reports are saved, or another is sure to save them."""
@@ -58,13 +77,13 @@ class Background:
 
     def leave_to_parent(self) -> None:
         """In a fork, which has copies of the parent's locks and sockets but not its thread."""
-        if self.speaker:
-            close_inherited_port(self._bundle.bind)
+        if self.speaker and self.speaker.bundle:
+            close_inherited_port(self.speaker.bundle.bind)
         self.hold.release_in_fork()
 
     def _take_over(self) -> Speaker | None:
         if self.speaker is None and self.hold.may_speak():
-            self.speaker = Speaker(self._bundle, self._spec, self.hold, self._expire)
+            self.speaker = Speaker(self._source, self.hold, self._each_tick)
         return self.speaker
 
     def _last_speaker(self) -> Speaker | None:
@@ -74,7 +93,7 @@ class Background:
                 return None
             if time.monotonic() > deadline:
                 raise RunError(
-                    f"gave up waiting for another process to finish saving {self._bundle.state}"
+                    f"gave up waiting for another process to finish saving {self._source.state}"
                 )
             sleep(0.01)
         return self.speaker
@@ -86,8 +105,11 @@ class Background:
         self.hold.release()
 
     def _expire(self) -> None:
-        if self._spec.timeout:
-            self.hold.with_board(lambda _: self.chooser.expire(time.monotonic()))
+        self.hold.with_board(lambda board: self.chooser.expire(board, time.monotonic()))
+
+    def _each_tick(self) -> None:
+        self._expire()
+        inquiry.answer(self._source.state, self.status)
 
     def _work(self) -> None:
         """It outlasts any error, since nobody else can speak or save while this process may."""
@@ -106,6 +128,7 @@ class Background:
     def _step(self) -> None:
         self._expire()
         if speaker := self._take_over():
+            speaker.follow_bundle()
             speaker.keep_up()
             network = speaker.listen()
             self._trouble = ""

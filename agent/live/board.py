@@ -7,19 +7,19 @@ when it dies. Times are those of the host's monotonic clock.
 
 import ctypes
 from collections.abc import Sequence
-from mmap import mmap
 from typing import NamedTuple
 
 import numpy as np
 
-from ...bandit.arrays import Floats, to_bytes
+from ...bandit.arrays import Floats
+from ..spec import AgentSpec
 from .drift import Drift, Forecast
 from .outages import Health
 from .rule import Sums
-from .spans import MICROSECONDS, ROWS, Span, fade
+from .spans import MICROSECONDS, ROWS, Span, arms_to_keep, fade, packed
 
 # Raise it with any change below: during a reload, two releases may meet on one board.
-LAYOUT = 1
+LAYOUT = 2
 _SUMS = len(Sums._fields)
 
 
@@ -36,15 +36,16 @@ class Digest(NamedTuple):
 
 class Header(ctypes.Structure):
     _fields_ = (
-        ("fingerprint", ctypes.c_uint64),  # first, where it can be read whatever the layout
         ("first", ctypes.c_int64),  # of the span, or 0 until it has begun
         ("began_at", ctypes.c_double),
         ("digest_at", ctypes.c_double),
-        ("revision", ctypes.c_int64),  # rises when the posterior should be worked out again
+        ("changes", ctypes.c_int64),  # rises when the posterior should be worked out again
+        ("shed", ctypes.c_int64),  # the span's reports on arms that have left the board
         ("forecast", Forecast),
         ("choices_since_retry", ctypes.c_int64),
         ("has_failures", ctypes.c_bool),  # if not, no arm's latest report is a failure
         ("has_speaker", ctypes.c_bool),  # some process will read the board again, and save it
+        ("replaced", ctypes.c_bool),  # the board of another revision may have taken its place
     )
 
 
@@ -86,26 +87,43 @@ class _Arm(ctypes.Structure):
     _fields_ = (("tally", Tally), ("health", Health), ("drift", Drift))
 
 
-def board_size(arms: int) -> int:
-    return ctypes.sizeof(Header) + arms * (ctypes.sizeof(_Arm) + 8 * (2 * ROWS + _SUMS + 1))
-
-
 class Board:
-    def __init__(self, memory: bytearray | mmap, arms: int, half_life: float | None) -> None:
-        """Zeros are a new board."""
-        self._memory, self._half_life = memory, half_life
+    def __init__(
+        self, spec: AgentSpec, arms: Sequence[str] = (), memory: memoryview | None = None
+    ) -> None:
+        """`arms` begins with the bundle's, so that an arm has one number in both."""
+        self.spec, self.arms, self._half_life = spec, arms or spec.known_arms, spec.half_life
+        self.numbers = {arm: k for k, arm in enumerate(self.arms)}
+        arm_size = ctypes.sizeof(_Arm) + 8 * (2 * ROWS + _SUMS + 1)
+        self.memory = memory = memory or memoryview(
+            bytearray(ctypes.sizeof(Header) + len(self.arms) * arm_size)
+        )
         self.header = Header.from_buffer(memory)
-        each = (_Arm * arms).from_buffer(memory, ctypes.sizeof(Header))
+        self._each = each = (_Arm * len(self.arms)).from_buffer(memory, ctypes.sizeof(Header))
         self.tallies: list[Tally] = [arm.tally for arm in each]
         self.health: list[Health] = [arm.health for arm in each]
         self.drifts: list[Drift] = [arm.drift for arm in each]
         # The same memory again, for work on all arms at once.
         self._tallies = np.asarray(each)["tally"]
         digest = np.frombuffer(memory, offset=ctypes.sizeof(Header) + ctypes.sizeof(each))
-        self._digest = Digest(*np.split(digest.reshape(-1, arms), np.cumsum([ROWS, _SUMS, ROWS])))
+        self._rows = digest.reshape(-1, len(self.arms))
+        self._digest = Digest(*np.split(self._rows, np.cumsum([ROWS, _SUMS, ROWS])))
 
     def copy(self) -> "Board":
-        return Board(bytearray(self._memory), len(self.tallies), self._half_life)
+        return Board(self.spec, self.arms, memoryview(bytearray(self.memory)))
+
+    def revised(self, spec: AgentSpec) -> "Board":
+        """A board for another bundle, on which each arm has what it had under its name."""
+        board = Board(spec, arms_to_keep(spec, self.arms))
+        board.memory[: ctypes.sizeof(Header)] = bytes(self.header)
+        for old, arm in enumerate(self.arms):
+            if (new := board.numbers.get(arm)) is None:
+                board.header.shed += int(self.tallies[old].reports)
+            else:
+                board._each[new], board._rows[:, new] = self._each[old], self._rows[:, old]
+        # An arm that it may use again could be failing.
+        board.header.has_failures = True
+        return board
 
     def totals(self, now: float) -> Floats:
         rows = "count", "sum", "squares", "excused"
@@ -116,20 +134,23 @@ class Board:
     def begin_span(self, first: int, now: float) -> None:
         """Reports that came before the first span are kept. Those of an earlier span are not."""
         if self.header.first:
-            self._tallies[:] = 0
+            self._tallies[:] = self.header.shed = 0
         self.header.began_at, self.header.first = now, first
 
     def span(self, now: float) -> Span:
         first = self.header.first
         last = first + int((now - self.header.began_at) * MICROSECONDS)
-        version = int(self._tallies["reports"].sum())
-        return Span(first, last, version, to_bytes(self.totals(now)), now)
+        version = int(self._tallies["reports"].sum()) + self.header.shed
+        arms, totals = packed(self.arms, self.totals(now))
+        ejected = (self.arms[k] for k in self.spec.own_arms if self.health[k].ejected)
+        failing = tuple(arm for arm in ejected if arm in arms)
+        return Span(first, last, version, arms, totals, now, self.spec.revision, failing)
 
     def post(self, digest: Sequence[Floats], now: float) -> None:
         for place, values in zip(self._digest, digest, strict=True):
             place[:] = values
         self.header.digest_at = now
-        self.header.revision += 1
+        self.header.changes += 1
 
     def digest(self, now: float) -> Digest:
         """The totals are faded until now. The rule's sums are renewed too often to need it."""

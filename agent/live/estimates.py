@@ -3,9 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
-from ..spec import AgentSpec
 from .board import Board
-from .spans import COUNT, EXCUSED, SUM
+from .spans import COUNT, SUM, mean_value
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,9 @@ class Estimate:
     clipped: int = field(default=0, compare=False)
 
 
-def estimates_from(board: Board, spec: AgentSpec, now: float) -> dict[str, Estimate]:
-    digest, recent = board.digest(now), board.totals(now)
+def estimates_from(board: Board, now: float) -> dict[str, Estimate]:
+    """The retired arms, which come last on the board, are left out."""
+    spec, digest, recent = board.spec, board.digest(now), board.totals(now)
     fleet = digest.fleet + recent
     parts = zip(digest.fleet[SUM], digest.rounding, recent[SUM], strict=True)
     fleet[SUM] = [math.fsum(sums) for sums in parts]
@@ -38,21 +38,12 @@ def estimates_from(board: Board, spec: AgentSpec, now: float) -> dict[str, Estim
         arm: Estimate(
             count=everyone[COUNT],
             mean=everyone[SUM] / everyone[COUNT] if everyone[COUNT] else 0.0,
-            value=_value(everyone, spec),
+            value=mean_value(everyone, spec),
             own_count=own[COUNT],
-            own_value=_value(own, spec),
+            own_value=mean_value(own, spec),
             untried=not everyone[COUNT],
             failing=health.ejected,
             clipped=int(tally.clipped),
         )
-        for arm, everyone, own, tally, health in zip(spec.arms, *columns, strict=True)
+        for arm, everyone, own, tally, health in zip(spec.arms, *columns, strict=False)
     }
-
-
-def _value(totals: list[float], spec: AgentSpec) -> float | None:
-    if not totals[COUNT]:
-        return None
-    mean = totals[SUM] and totals[SUM] / max(totals[COUNT] - totals[EXCUSED], totals[SUM])
-    if spec.worst is None or spec.best is None:
-        return mean
-    return spec.worst + mean * (spec.best - spec.worst)

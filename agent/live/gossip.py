@@ -10,11 +10,13 @@ from ..spec import AgentSpec
 from .board import Board
 from .ledger import Change, Ledger
 from .news import Entries, as_news, from_news
-from .outbox import USUAL_BUDGET, Outbox
+from .outbox import Outbox
 from .spans import MICROSECONDS, Span
 
 # A gap among an agent's past spans stays open until the fleet has had this many seconds to fill it.
 _SETTLING = 60.0
+# With nothing to send for this many seconds, it still lets its neighbours know that it is there.
+_LONGEST_SILENCE = 1.0
 
 
 class Gossip:
@@ -27,27 +29,29 @@ class Gossip:
         now: float,
     ) -> None:
         """The board is held only for moments, since every choice waits for it."""
-        self._spec, self._with_board = spec, with_board
-        self.ledger = Ledger(spec.name, spec.half_life)
-        self._outbox = Outbox(spec.budget or USUAL_BUDGET, len(spec.arms), now)
-        self._settled_at = math.inf
-        for member, spans in saved.items():
-            self.ledger.merge(member, spans)
+        self._with_board, self._settled_at, self._sent_at = with_board, math.inf, now
         # Each rises with any change of its kind, so that a caller can tell what it has not saved.
         self.own_changes = self.other_changes = 0
         self._posted = -1
         ends = (span.last + 1 for span in saved.get(spec.name, ()))
         self._first = max([int(time_of_day * MICROSECONDS), 1, *ends])
-        self.sync(now)
+        self._begin(spec, saved, now)
+
+    def revise(self, spec: AgentSpec, now: float) -> None:
+        """Go on under the bundle that the board has been given."""
+        self.other_changes += 1
+        self._begin(spec, self.ledger.entries, now)
 
     def hear(self, news: News, now: float) -> None:
-        entries = from_news(news, len(self._spec.arms), now)
+        if news.scale != self._spec.scale:
+            raise Dropped("totals with another worst and best")
+        entries = from_news(news, now)
         newcomers = sum(member not in self.ledger.entries for member in entries)
         if len(self.ledger.entries) + newcomers > limits.AGENTS:
             raise Dropped(f"news of more than {limits.AGENTS:,} members")
         self._settled_at = min(self._settled_at, now + _SETTLING)
         for member, spans in entries.items():
-            if change := self.ledger.merge(member, spans):
+            if self.ledger.admits(member, spans) and (change := self.ledger.merge(member, spans)):
                 self._outbox.note(member, change)
                 self.other_changes += 1
 
@@ -58,7 +62,7 @@ class Gossip:
         """Take the board's reports into the ledger, and post what else is known on the board."""
         self._with_board(partial(self._take_reports, now=now))
         if self._posted != self.other_changes or self._spec.half_life:
-            digest = self.ledger.digest(now)
+            digest = self.ledger.digest(self._arms, now)
             self._with_board(lambda board: board.post(digest, now))
             self._posted = self.other_changes
 
@@ -67,9 +71,22 @@ class Gossip:
         entries = dict(self._outbox.take(self.ledger.entries, now))
         if final:
             entries[self._spec.name] = self.ledger.entries[self._spec.name]
-        return as_news(entries, now) if entries else None
+        if not entries and now - self._sent_at < _LONGEST_SILENCE:
+            return None
+        self._sent_at = now
+        return as_news(entries, self._spec.scale, now)
+
+    def _begin(self, spec: AgentSpec, known: Entries, now: float) -> None:
+        """Members that the bundle does not list are forgotten. A newcomer will be heard again."""
+        ledger = Ledger(spec)
+        for member in filter(ledger.lists, known):
+            ledger.merge(member, known[member])
+        self._spec, self.ledger = spec, ledger
+        self._outbox = Outbox(spec.budget, now)
+        self.sync(now)
 
     def _take_reports(self, board: Board, now: float) -> None:
+        self._arms = board.arms
         if not board.header.first:
             board.begin_span(self._first, now)
         span = board.span(now)

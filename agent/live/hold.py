@@ -1,28 +1,20 @@
-"""A process's hold on an agent's state folder and its board: alone, or shared with others.
+"""A process's hold on an agent's state folder and its board: alone, or shared with others."""
 
-All locks between processes are flocks, which the system lets go of when their holder dies.
-"""
-
-import ctypes
-import errno
-import os
-import time
-import zlib
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from mmap import mmap
-from pathlib import Path
 from typing import TypeVar
 
 from ...common.errors import InputError, RunError
-from ...common.storage import locked, make_folder, writing
-from ...common.threads import close_descriptor, new_lock, sleep
-from ...wire.bundle import Bundle
+from ...common.storage import locked, writing
+from ...common.stored import Record
+from ...common.threads import new_lock
+from ...wire.bundle import Manifest
 from ..spec import AgentSpec
-from .board import LAYOUT, Board, board_size
+from .board import LAYOUT, Board
+from .flock import Flock
+from .source import Source
 
-_TURN_PATIENCE = 10.0
 _Result = TypeVar("_Result")
 
 
@@ -34,18 +26,31 @@ class Reentered(RunError):
 class Hold:
     """For a process that has the agent to itself."""
 
-    def __init__(self, bundle: Bundle, spec: AgentSpec) -> None:
+    def __init__(self, source: Source) -> None:
         self._threads, self._held, self._in_use = new_lock(), ExitStack(), False
-        self._turn: _Flock | None = None
+        self._turn: Flock | None = None
         try:
-            self.board = Board(self._claim(bundle, spec), len(spec.arms), spec.half_life)
+            self._claim(source)
         except BaseException:
             self._held.close()
             raise
 
-    def _claim(self, bundle: Bundle, spec: AgentSpec) -> bytearray | mmap:
-        self._held.enter_context(locked(bundle.state, _started_twice(bundle)))
-        return bytearray(board_size(len(spec.arms)))
+    def _claim(self, source: Source) -> None:
+        bundle, spec = source.read()
+        source.make_state_folder()
+        self._held.enter_context(locked(source.state, _started_twice(spec, source)))
+        self._put(Board(spec), bundle.manifest)
+
+    def _put(self, board: Board, manifest: Manifest) -> None:
+        # These two are the bundle in force.
+        self.manifest, self.board = manifest, board
+
+    def _follow(self) -> None:
+        """Only a shared board can be replaced by another process."""
+
+    def revise(self, manifest: Manifest, spec: AgentSpec) -> None:
+        """Put another bundle in force, for every process at once."""
+        self.with_board(lambda board: self._put(board.revised(spec), manifest))
 
     def with_board(self, work: Callable[[Board], _Result]) -> _Result:
         """Do the work while every other thread and process keeps off the board.
@@ -58,8 +63,11 @@ class Hold:
                 raise Reentered
             try:
                 self._in_use = True
-                if self._turn and not self._turn.take():
-                    self._turn.wait()
+                if self._turn:
+                    if not self._turn.take():
+                        self._turn.wait()
+                    if self.board.header.replaced:
+                        self._follow()
                 return work(self.board)
             finally:
                 self._in_use = False
@@ -82,77 +90,80 @@ class Hold:
         self.release()
 
 
+class _Preface(Record):
+    """What a board's file says before the board, so that no other process needs the bundle."""
+
+    manifest: Manifest
+    spec: AgentSpec
+    arms: tuple[str, ...]
+
+
 class SharedHold(Hold):
     """For any number of processes. They map one board, and one of them at a time is the speaker."""
 
-    def _claim(self, bundle: Bundle, spec: AgentSpec) -> mmap:
-        make_folder(bundle.state)
-        path, size = bundle.state / "board", board_size(len(spec.arms))
-        with writing(path):
+    def _claim(self, source: Source) -> None:
+        self._path = source.state / "board"
+        try:
+            given = source.read()
+        except InputError:
+            # A worker that starts while the bundle is being copied joins the one in force.
+            if not self._path.exists():
+                raise
+            given = None
+        source.make_state_folder()
+        with writing(self._path):
             self._turn, self._speaker, presence = (
-                _Flock(one, self._held) for one in (path, bundle.state / "speaker", bundle.state)
+                Flock(source.state / name, self._held) for name in ("turn", "speaker", ".")
             )
-            self._turn.wait()
-            # It has a descriptor of its own: a map keeps a copy, which would keep a lock on it.
-            with path.open("r+b") as file:
-                if presence.take():
-                    file.write(_fingerprint(spec).ljust(size, b"\0"))
-                    file.seek(0)
-                if not presence.take(shared=True):
-                    raise InputError(_started_twice(bundle))
-                if file.read(8) != _fingerprint(spec):
-                    raise InputError(
-                        f"{bundle.state} is in use by processes with another bundle or another "
-                        "release of a2c-ucb. Stop them all before you start this one"
-                    )
-                memory = mmap(file.fileno(), size)
-            self._turn.let_go()
-        return memory
+        self._turn.wait()
+        if presence.take():
+            bundle, spec = given or source.read()
+            self._write(Board(spec), bundle.manifest)
+        if not presence.take(shared=True):
+            raise InputError(_started_twice((given or source.read())[1], source))
+        self._follow()
+        self._turn.let_go()
+        if given and given[1].name != self.board.spec.name:
+            raise InputError(
+                f"{source.state} is in use by processes with another bundle, that of "
+                f"{self.manifest.me.label}. Give each agent a state folder of its own"
+            )
 
     def may_speak(self) -> bool:
         return self._speaker.take()
 
+    def _put(self, board: Board, manifest: Manifest) -> None:
+        """Wherever this is cut short, every process goes on with one and the same file."""
+        self.board.header.replaced = True
+        self._write(board, manifest)
+        self._follow()
 
-def _started_twice(bundle: Bundle) -> str:
-    return (
-        f"{bundle.started_twice}. To have a bundle open more than once, every program must "
-        "use LiveAgent.open(bundle, shared=True). `agent --serve` needs a bundle of its own"
-    )
+    def _write(self, board: Board, manifest: Manifest) -> None:
+        preface = _Preface(manifest=manifest, spec=board.spec, arms=tuple(board.arms))
+        text = f"{LAYOUT}\n{preface.model_dump_json()}".encode()
+        # Spaces bring the board to a multiple of 8 bytes. It need not outlast a power cut.
+        draft = self._path.with_name(".board.tmp")
+        with writing(self._path):
+            draft.write_bytes(text + b" " * (7 - len(text) % 8) + b"\n" + board.memory)
+            draft.replace(self._path)
 
-
-def _fingerprint(spec: AgentSpec) -> bytes:
-    """Of all that gives the numbers on a board their meaning."""
-    meaning = LAYOUT, spec.name, spec.arms, spec.worst, spec.best, spec.half_life
-    return zlib.crc32(ascii(meaning).encode()).to_bytes(8)
-
-
-class _Flock:
-    """`held` closes it without unlocking it, since after a fork the lock is still the parent's."""
-
-    def __init__(self, path: Path, held: ExitStack) -> None:
-        from fcntl import LOCK_EX, LOCK_NB, LOCK_SH, LOCK_UN
-
-        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR | os.O_CREAT, 0o666)
-        held.callback(close_descriptor, descriptor)
-        # `fcntl.flock` would hand the GIL to another thread just as the lock is won, and every
-        # other process would wait for that thread.
-        flock = partial(ctypes.PyDLL(None, use_errno=True).flock, descriptor)
-        self._path, self._flock, self.let_go = path, flock, partial(flock, LOCK_UN)
-        self._alone, self._shared = LOCK_EX | LOCK_NB, LOCK_SH | LOCK_NB
-
-    def take(self, *, shared: bool = False) -> bool:
-        if self._flock(self._shared if shared else self._alone) == 0:
-            return True
-        if (cause := ctypes.get_errno()) != errno.EWOULDBLOCK:
-            raise RunError(f"cannot lock {self._path}: {os.strerror(cause)}. Use a local disk")
-        return False
-
-    def wait(self) -> None:
-        deadline = time.monotonic() + _TURN_PATIENCE
-        while not self.take():
-            if time.monotonic() > deadline:
-                raise RunError(
-                    f"gave up waiting for the process that has locked {self._path}. "
-                    "It may have been stopped, as by Ctrl-Z or a debugger"
+    def _follow(self) -> None:
+        with writing(self._path), self._path.open("r+b") as file:
+            if file.readline() != f"{LAYOUT}\n".encode():
+                raise InputError(
+                    f"{self._path.parent} is in use by processes with another release of a2c-ucb. "
+                    "Stop them all before you start this one"
                 )
-            sleep(0.0001)
+            preface = _Preface.model_validate_json(file.readline())
+            memory = memoryview(mmap(file.fileno(), 0))[file.tell() :]
+        board = Board(preface.spec, preface.arms, memory)
+        board.header.replaced = False
+        super()._put(board, preface.manifest)
+
+
+def _started_twice(spec: AgentSpec, source: Source) -> str:
+    return (
+        f"agent {spec.name} is started twice: another process is using {source.state}. To have a "
+        "bundle open more than once, every program must use LiveAgent.open(bundle, shared=True). "
+        "`agent --serve` needs a bundle of its own"
+    )

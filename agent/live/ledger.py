@@ -6,22 +6,36 @@ from enum import IntEnum
 
 import numpy as np
 
+from ..spec import AgentSpec
 from .board import Digest
 from .rule import sums_of
-from .spans import MOST_SPANS, SUM, Span, faded, fullest, thinned
+from .spans import MOST_SPANS, SUM, Span, fullest, summed, thinned
 
 
 class Change(IntEnum):
     NONE = 0
-    # Only the member's latest span has new reports, as is usual.
+    # Only the member's latest span has changed, as is usual.
     LATEST = 1
     ALL = 2
 
 
+def _latest_change(old: Span, new: Span) -> Change:
+    same = old.version == new.version and old.revision == new.revision
+    return Change.NONE if same else Change.LATEST
+
+
 class Ledger:
-    def __init__(self, name: str, half_life: float | None) -> None:
-        self._name, self._half_life = name, half_life
+    def __init__(self, spec: AgentSpec) -> None:
+        self._spec, self._members = spec, set(spec.members)
         self.entries: dict[str, tuple[Span, ...]] = {}
+
+    def lists(self, member: str) -> bool:
+        """Whether the bundle has it for a member."""
+        return member in self._members or member == self._spec.name or not self._members
+
+    def admits(self, member: str, spans: Sequence[Span]) -> bool:
+        """One that is not listed has joined at a later revision, or else has been revoked."""
+        return self.lists(member) or spans[-1].revision > self._spec.revision
 
     def merge(self, member: str, spans: Sequence[Span], most: int = MOST_SPANS) -> Change:
         """Repeats and order do no harm."""
@@ -31,29 +45,26 @@ class Ledger:
             old, new = before[-1], spans[0]
             if (new.version, new.last) > (old.version, old.last):
                 self.entries[member] = (*before[:-1], new)
-            return Change.LATEST if new.version > old.version else Change.NONE
-        after = self.entries[member] = thinned(fullest([*before, *spans]), most, self._half_life)
+            return _latest_change(old, self.entries[member][-1])
+        after = self.entries[member] = thinned(fullest([*before, *spans]), most, self._spec)
         if not before or before[:-1] != after[:-1] or before[-1].first != after[-1].first:
             return Change.ALL
-        return Change.LATEST if before[-1].version != after[-1].version else Change.NONE
+        return _latest_change(before[-1], after[-1])
 
     def ages(self, now: float) -> dict[str, float]:
         """Seconds since the newest news of each other member. Any thread may ask."""
         return {
             member: max(now - max(span.at for span in spans), 0)
             for member, spans in self.entries.copy().items()
-            if member != self._name
+            if member != self._spec.name
         }
 
-    def digest(self, now: float) -> Digest:
+    def digest(self, arms: Sequence[str], now: float) -> Digest:
         """Everything but this agent's latest span, which the board holds, summed for choosing."""
-        *past, latest = self.entries[self._name]
-        nothing = latest._replace(totals=bytes(len(latest.totals)))
-        others = (spans for member, spans in self.entries.items() if member != self._name)
-        members = [(nothing, *past), *others]
-        totals = faded([span for spans in members for span in spans], now, self._half_life)
-        starts = np.cumsum([0, *map(len, members[:-1])])
-        by_member = np.add.reduceat(totals, starts)
+        *past, latest = self.entries[self._spec.name]
+        nothing = latest._replace(arms=(), totals=b"")
+        others = (spans for member, spans in self.entries.items() if member != self._spec.name)
+        totals, by_member = summed([(nothing, *past), *others], arms, now, self._spec.half_life)
         # Summed exactly, so that members who know the same reports give the very same estimates.
         fleet, columns = by_member.sum(axis=0), totals[:, SUM].T.tolist()
         fleet[SUM] = [math.fsum(column) for column in columns]

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from .agent import LiveAgent, condition_of
+from .agent import LiveAgent
+from .condition import condition_of
 
 
 class Metrics(Collector):
@@ -30,6 +31,9 @@ class Metrics(Collector):
             (gauge, "failing", "1 while the arm is ejected", "arm", each("failing")),
             (gauge, "news_age_seconds", "Age of the newest news", "peer", now.ages),
             (counter, "dropped", "Messages dropped", "reason", now.dropped),
+            (gauge, "cut_off", "1 while it is cut off", "agent", {now.name: now.cut_off}),
+            (gauge, "revision", "Of the bundle in force", "agent", {now.name: now.revision}),
+            (gauge, "bundle_refused", "1 while it is refused", "agent", {now.name: now.refused}),
         ):
             family = kind(f"a2c_ucb_{name}", text, labels=[label])
             for key, value in values.items():

@@ -3,49 +3,85 @@
 import struct
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from ...common.limits import NAME_LENGTH
 from ...wire.codec import decode_values
 from ...wire.messages import MISSHAPEN, OUT_OF_RANGE, Dropped, News
 from .spans import COUNT, MOST_SPANS, ROWS, SUM, Span
 
-# A row starts with a span's first, last, version and age, and goes on with its totals.
-_HEAD = struct.Struct("<4d")
+# A span's first, last, version, age, revision, and number of arms.
+_HEAD = struct.Struct("<6d")
+_ARM_BYTES = 8 * ROWS
 Entries = Mapping[str, Sequence[Span]]
 
 
-def size_of(member: str, spans: int, arms: int) -> int:
-    """In bytes, at most."""
-    return spans * (len(member.encode()) + 3 + _HEAD.size + 8 * ROWS * arms)
+def size_of(member: str, spans: Sequence[Span], named: set[str]) -> int:
+    """In bytes, nearly. A message names each arm once, and `named` keeps track of those."""
+    size = 0
+    for span in spans:
+        size += len(member.encode()) + 3 + _HEAD.size + (_ARM_BYTES + 2) * len(span.arms)
+        if not named.issuperset(span.arms):
+            size += sum(len(arm.encode()) + 3 for arm in span.arms if arm not in named)
+            named.update(span.arms)
+    return size
 
 
-def as_news(entries: Entries, now: float) -> News:
-    rows = [(member, span) for member, spans in entries.items() for span in spans]
-    values = (
-        _HEAD.pack(span.first, span.last, span.version, max(now - span.at, 0)) + span.totals
-        for _, span in rows
+def as_news(entries: Entries, scale: tuple[float, ...], now: float) -> News:
+    spans = [span for own in entries.values() for span in own]
+    numbers: dict[str, int] = {}
+    columns: list[int] = []
+    failing: list[int] = []
+    for span in spans:
+        failing += [len(columns) + span.arms.index(arm) for arm in span.failing]
+        columns += [numbers.setdefault(arm, len(numbers)) for arm in span.arms]
+    heads = (
+        _HEAD.pack(s.first, s.last, s.version, max(now - s.at, 0), s.revision, len(s.arms))
+        for s in spans
     )
-    return News(tuple(member for member, _ in rows), b"".join(values))
+    return News(
+        scale=scale,
+        agents=tuple(member for member, own in entries.items() for _ in own),
+        heads=b"".join(heads),
+        arms=tuple(numbers),
+        columns=tuple(columns),
+        failing=tuple(failing),
+        totals=b"".join(span.totals for span in spans),
+    )
 
 
-def from_news(news: News, arms: int, now: float) -> Entries:
+def from_news(news: News, now: float) -> Entries:
     """Raises Dropped unless all of it is sound."""
-    heads, width = _HEAD.size // 8, _HEAD.size // 8 + ROWS * arms
-    values = decode_values(news.values, len(news.agents) * width, nonnegative=True)
-    head, totals = np.hsplit(values.reshape(-1, width), [heads])
-    by_row = totals.reshape(-1, ROWS, arms)
-    if (
-        (head[:, 0] > head[:, 1]).any()
-        or (by_row[:, SUM] > by_row[:, COUNT]).any()
-        or any(len(member) > NAME_LENGTH for member in news.agents)
-    ):
-        raise Dropped(OUT_OF_RANGE)
+    _check(news)
+    names, failing, end = tuple(news.arms[k] for k in news.columns), set(news.failing), 0
     entries: dict[str, list[Span]] = {}
-    for i, (first, last, version, age) in enumerate(head.tolist()):
-        data = news.values[8 * (i * width + heads) : 8 * (i + 1) * width]
-        span = Span(int(first), int(last), int(version), data, now - age)
-        entries.setdefault(news.agents[i], []).append(span)
+    for member, head in zip(news.agents, _HEAD.iter_unpack(news.heads), strict=True):
+        first, last, version, age, revision, width = head
+        start, end = end, end + int(width)
+        span = Span(
+            int(first),
+            int(last),
+            int(version),
+            names[start:end],
+            news.totals[_ARM_BYTES * start : _ARM_BYTES * end],
+            now - age,
+            int(revision),
+            tuple(names[i] for i in range(start, end) if i in failing) if failing else (),
+        )
+        entries.setdefault(member, []).append(span)
     if any(len(spans) > MOST_SPANS for spans in entries.values()):
         raise Dropped(MISSHAPEN)
     return entries
+
+
+def _check(news: News) -> None:
+    heads = decode_values(news.heads, 6 * len(news.agents), nonnegative=True)
+    totals = decode_values(news.totals, ROWS * len(news.columns), nonnegative=True)
+    first, last, *_, widths = heads.reshape(-1, 6).T
+    if widths.sum() != len(news.columns) or (widths % 1).any():
+        raise Dropped(MISSHAPEN)
+    if (
+        (first > last).any()
+        or (totals[SUM::ROWS] > totals[COUNT::ROWS]).any()
+        or not set(news.columns).issubset(range(len(news.arms)))
+        or any(len(name) > NAME_LENGTH for name in (*news.agents, *news.arms))
+    ):
+        raise Dropped(OUT_OF_RANGE)

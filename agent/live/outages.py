@@ -45,6 +45,6 @@ class Health(ctypes.Structure):
 
 
 def due_for_retry(health: Sequence[Health], arms: Sequence[int], now: float) -> int | None:
-    """The failing arm whose retry has waited longest."""
-    due = (k for k in arms if health[k].failures and health[k].retry_at <= now)
+    """The one of these arms whose retry has waited longest."""
+    due = (k for k in arms if health[k].retry_at <= now)
     return min(due, key=lambda k: health[k].retry_at, default=None)

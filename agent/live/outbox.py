@@ -12,20 +12,20 @@ from .news import Entries, size_of
 from .spans import Span
 
 # In bytes a second.
-USUAL_BUDGET = 250_000
-_TURNS_BUDGET = 3_000
+_USUAL_BUDGET = 250_000
+_TURNS_BUDGET = 3_600
 # What msgpack, CURVE, ZMTP and TCP add to a message.
-_ENVELOPE = 128
+_ENVELOPE = 160
 # Credit is saved up for this many seconds, and to this many bytes, at most.
 _BURST = 0.5
-LARGEST_BURST = 2**20
+_LARGEST_BURST = 2**20
 
 
 class _Bucket:
     """A token bucket that may go into debt, so that an entry of any size gets through."""
 
     def __init__(self, rate: float) -> None:
-        self._rate, self._most = rate, min(rate * _BURST, LARGEST_BURST)
+        self._rate, self._most = rate, min(rate * _BURST, _LARGEST_BURST)
         self.credit = self._most
 
     def fill(self, seconds: float) -> None:
@@ -33,8 +33,8 @@ class _Bucket:
 
 
 class Outbox:
-    def __init__(self, budget: float, arms: int, now: float) -> None:
-        self._arms, self._filled_at = arms, now
+    def __init__(self, budget: float | None, now: float) -> None:
+        budget, self._filled_at = budget or _USUAL_BUDGET, now
         self._all, self._turns = _Bucket(budget), _Bucket(min(_TURNS_BUDGET, budget / 4))
         self._changed: OrderedDict[str, Change] = OrderedDict()
         # Whose turn is next, and how many turns are to be hurried.
@@ -53,10 +53,10 @@ class Outbox:
             bucket.fill(now - self._filled_at)
         self._filled_at = now
         taken: dict[str, Sequence[Span]] = {}
-        members = list(known)
+        members, named = list(known), set[str]()
 
         def add(member: str, spans: Sequence[Span]) -> int:
-            size = size_of(member, len(spans), self._arms) + (0 if taken else _ENVELOPE)
+            size = size_of(member, spans, named) + (0 if taken else _ENVELOPE)
             taken[member] = spans
             self._changed.pop(member, None)
             self._all.credit -= size

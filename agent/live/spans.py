@@ -7,13 +7,14 @@ however wrong the clock was, and so nothing is ever counted twice.
 
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import chain, compress, pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from ...bandit.arrays import Floats, from_bytes, to_bytes
+from ..spec import AgentSpec
 
 # Totals have a column for each arm and these rows. The excused are the failures of an outage.
 ROWS = 4
@@ -21,6 +22,7 @@ COUNT, SUM, SQUARES, EXCUSED = range(ROWS)
 MICROSECONDS = 1_000_000
 # Others join a member's spans only if it has failed to, since it knows best what is missing.
 MOST_SPANS = 8
+_UNKNOWN_ARMS = 32
 
 
 class Span(NamedTuple):
@@ -29,21 +31,56 @@ class Span(NamedTuple):
     last: int
     # It rises with every report, and never fades.
     version: int
-    # As they had faded by `last`.
+    # The arms that it has reports on. Members of different revisions number their arms differently.
+    arms: tuple[str, ...]
+    # Arm after arm, as they had faded by `last`.
     totals: bytes
     # When `last` was, on the monotonic clock of whoever holds the span.
     at: float
+    # The revision of the member's bundle, and the arms that it had ejected.
+    revision: int = 0
+    failing: tuple[str, ...] = ()
+
+
+def packed(arms: Sequence[str], totals: Floats) -> tuple[tuple[str, ...], bytes]:
+    """A span's arms and totals, from rows × arms."""
+    tried = totals[COUNT] > 0
+    return tuple(compress(arms, tried.tolist())), to_bytes(totals.T[tried])
 
 
 def fade(age: Floats | float, half_life: float | None) -> Floats | float:
     return 0.5 ** (age / half_life) if half_life else 1.0
 
 
-def faded(spans: Sequence[Span], now: float, half_life: float | None) -> Floats:
-    """Spans × rows × arms."""
-    totals = from_bytes(b"".join(span.totals for span in spans)).reshape(len(spans), ROWS, -1)
+def faded(
+    spans: Sequence[Span], arms: Sequence[str], now: float, half_life: float | None
+) -> Floats:
+    """Spans × rows × these arms."""
+    # One more column takes all other arms, and is cut off.
+    column = {arm: k for k, arm in enumerate(arms)}
+    columns = [column.get(arm, -1) for span in spans for arm in span.arms]
+    owners = np.repeat(np.arange(len(spans)), [len(span.arms) for span in spans])
+    totals = np.zeros((len(spans), ROWS, len(arms) + 1))
+    totals[owners, :, columns] = from_bytes(b"".join(s.totals for s in spans)).reshape(-1, ROWS)
     ages = np.maximum(now - np.array([span.at for span in spans]), 0)
-    return totals * fade(ages[:, None, None], half_life)
+    return totals[:, :, :-1] * fade(ages[:, None, None], half_life)
+
+
+def summed(
+    members: Sequence[Sequence[Span]], arms: Sequence[str], now: float, half_life: float | None
+) -> tuple[Floats, Floats]:
+    """The faded totals of each span, and of each member."""
+    totals = faded([span for spans in members for span in spans], arms, now, half_life)
+    return totals, np.add.reduceat(totals, np.cumsum([0, *map(len, members[:-1])]))
+
+
+def mean_value(totals: Sequence[float], spec: AgentSpec) -> float | None:
+    """One arm's, in the unit of the reports, and without outages unless there is nothing else."""
+    if not totals[COUNT]:
+        return None
+    mean = totals[SUM] and totals[SUM] / max(totals[COUNT] - totals[EXCUSED], totals[SUM])
+    worst, best = spec.scale or (0.0, 1.0)
+    return worst + mean * (best - worst)
 
 
 def fullest(spans: Iterable[Span]) -> tuple[Span, ...]:
@@ -52,7 +89,7 @@ def fullest(spans: Iterable[Span]) -> tuple[Span, ...]:
     This is weighted interval scheduling. A tie goes to the set that covers more time, so that a
     joined span replaces its parts, and a span replaces its earlier self.
     """
-    ordered = sorted(spans, key=lambda span: (span.last, span.first, span.version, span.totals))
+    ordered = sorted(spans, key=lambda s: (s.last, s.first, s.version, s.arms, s.totals))
     ends = [span.last for span in ordered]
     # The best set among the first 0, 1, 2, … spans, with its reports and its length.
     best: list[tuple[int, int, tuple[Span, ...]]] = [(0, 0, ())]
@@ -63,7 +100,7 @@ def fullest(spans: Iterable[Span]) -> tuple[Span, ...]:
     return best[-1][2]
 
 
-def thinned(spans: Sequence[Span], most: int, half_life: float | None) -> tuple[Span, ...]:
+def thinned(spans: Sequence[Span], most: int, spec: AgentSpec) -> tuple[Span, ...]:
     """Join neighbours until `most` are left. The latest may still grow, and stays as it is.
 
     The widest gaps stay open: a lost disk or a restored backup leaves one, and the reports that
@@ -74,10 +111,17 @@ def thinned(spans: Sequence[Span], most: int, half_life: float | None) -> tuple[
     *past, latest = spans
     gaps = sorted(range(1, len(past)), key=lambda i: past[i - 1].last - past[i].first)
     cuts = [0, *sorted(gaps[: most - 2]), len(past)]
-    return (*(_joined(past[start:end], half_life) for start, end in pairwise(cuts)), latest)
+    return (*(_joined(past[start:end], spec) for start, end in pairwise(cuts)), latest)
 
 
-def _joined(spans: Sequence[Span], half_life: float | None) -> Span:
+def _joined(spans: Sequence[Span], spec: AgentSpec) -> Span:
     at, version = max(span.at for span in spans), sum(span.version for span in spans)
-    totals = faded(spans, at, half_life).sum(axis=0)
-    return Span(spans[0].first, spans[-1].last, version, to_bytes(totals), at)
+    arms = arms_to_keep(spec, (arm for span in reversed(spans) for arm in span.arms))
+    totals = packed(arms, faded(spans, arms, at, spec.half_life).sum(axis=0))
+    return Span(spans[0].first, spans[-1].last, version, *totals, at, spans[-1].revision)
+
+
+def arms_to_keep(spec: AgentSpec, latest_first: Iterable[str]) -> tuple[str, ...]:
+    """The bundle's, and a few more, since it may be older than one that the totals come from."""
+    arms = tuple(dict.fromkeys(chain(spec.known_arms, latest_first)))
+    return arms[: len(spec.known_arms) + _UNKNOWN_ARMS]

@@ -5,55 +5,80 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from ...common.errors import RunError
-from ...common.limits import NAME_LENGTH
+from ...common.errors import InputError, RunError
 from ...wire.bundle import Bundle
 from ...wire.machine import Machine
 from ...wire.messages import Dropped, Message, News, Send
 from ...wire.network import Network
 from ...wire.sockets import Bounds
 from ..spec import AgentSpec
+from .contact import Contact
 from .gossip import Gossip
 from .hold import Hold
-from .news import size_of
-from .outbox import LARGEST_BURST
 from .saved import SavedTotals
-from .spans import MOST_SPANS
+from .source import Source
+from .watch import Watch
 
 log = logging.getLogger(__name__)
 
 # In seconds. Own reports exist nowhere else, while others' news can be heard again.
 _SAVE_REPORTS, _SAVE_NEWS = 1.0, 30.0
+# A neighbour of another revision may have any number of arms. One that was down is caught up when
+# it returns, so little is queued for it.
+_BOUNDS = Bounds(message_bytes=2**25, queued_messages=4)
 
 
 class Speaker(Machine):
     """It reads the host's clock, since the time that a machine is given stops when it is frozen."""
 
-    def __init__(
-        self, bundle: Bundle, spec: AgentSpec, hold: Hold, each_tick: Callable[[], None]
-    ) -> None:
+    def __init__(self, source: Source, hold: Hold, each_tick: Callable[[], None]) -> None:
         super().__init__()
-        self._bundle, self._spec, self._hold, self._each_tick = bundle, spec, hold, each_tick
+        self._source, self._hold, self._each_tick = source, hold, each_tick
+        spec, now = hold.with_board(lambda board: board.spec), time.monotonic()
         self._network: Network | None = None
-        self._totals = SavedTotals(bundle.state, spec)
-        saved = self._totals.load(time.monotonic())
+        # The one that it listens with, or last did.
+        self.bundle: Bundle | None = None
+        self.watch, self.contact = Watch(source, hold), Contact(now)
+        self._changed: tuple[Bundle, AgentSpec] | None = None
+        self._totals = SavedTotals(source.state, spec)
+        saved = self._totals.load(now)
         self.gossip = Gossip(spec, hold.with_board, saved, time.time(), time.monotonic())
         self._saved_at, self._saved_own, self._saved_other = time.monotonic(), 0, 0
         self.trouble = ""
 
     def listen(self) -> Network:
         if self._network is None:
-            # A message may pass its burst by an entry in turn, a changed one and the agent's own.
-            entry = size_of("?" * 4 * NAME_LENGTH, MOST_SPANS, len(self._spec.arms))
-            # A neighbour that was down is caught up when it returns, so little is queued for it.
-            bounds = Bounds(LARGEST_BURST + 3 * entry, queued_messages=4)
-            self._network = Network(self._bundle, bounds)
+            self.bundle = self.bundle or self._source.bundle_with(self._hold.manifest)
+            self._network = Network(self.bundle, _BOUNDS)
         return self._network
+
+    def follow_bundle(self) -> None:
+        """Take up a changed bundle. New sockets then catch the neighbours up, in both ways."""
+        changed = self._changed or self.watch.look(time.monotonic())
+        self._changed, self.done = None, False
+        if not changed:
+            return
+        (bundle, spec), old = changed, self.bundle
+        self.free_port()
+        try:
+            self.bundle = bundle
+            if old and old.bind != bundle.bind:
+                self.listen()
+            self._hold.revise(bundle.manifest, spec)
+        except (InputError, RunError) as error:
+            self.free_port()
+            self.bundle = old
+            self.watch.could_not_use(bundle, str(error), time.monotonic())
+            return
+        self.watch.refusal = ""
+        self.gossip.revise(spec, time.monotonic())
+        log.info("took up revision %d of the bundle", spec.revision)
 
     def receive(self, sender: int, message: Message, now: float) -> list[Send]:
         if type(message) is not News:
             raise Dropped("unexpected")
         self.gossip.hear(message, time.monotonic())
+        self.contact.heard_at = time.monotonic()
         return []
 
     def connected(self) -> None:
@@ -61,6 +86,9 @@ class Speaker(Machine):
 
     def tick(self, now: float) -> list[Send]:
         self.keep_up()
+        # The sockets' loop must end before they can be replaced.
+        self._changed = self.watch.look(time.monotonic())
+        self.done = self._changed is not None
         return self._news()
 
     def keep_up(self) -> None:
@@ -69,6 +97,7 @@ class Speaker(Machine):
         self._announce(speaking=True)
         gossip, now = self.gossip, time.monotonic()
         gossip.sync(now)
+        self.contact.check(self._unreached(), len(self._hold.manifest.dials), now)
         own = gossip.own_changes != self._saved_own
         other = gossip.other_changes != self._saved_other
         if (own or other) and now - self._saved_at >= (_SAVE_REPORTS if own else _SAVE_NEWS):
@@ -95,13 +124,19 @@ class Speaker(Machine):
     def free_port(self) -> None:
         if self._network:
             self._network.close()
+            self._network = None
+
+    def _unreached(self) -> dict[int, str]:
+        if network := self._network:
+            return {peer: network.describe(peer) for peer in network.unreached()}
+        return {peer.number: peer.label for peer in self._hold.manifest.dials}
 
     def _announce(self, *, speaking: bool) -> None:
         self._hold.with_board(lambda board: setattr(board.header, "has_speaker", speaking))
 
     def _news(self, *, final: bool = False) -> list[Send]:
         news = self.gossip.next_news(time.monotonic(), final=final)
-        return [(self._spec.out_neighbours, news)] if news else []
+        return [(tuple(peer.number for peer in self._hold.manifest.dials), news)] if news else []
 
     def _save(self, now: float) -> None:
         self._saved_at = now

@@ -1,0 +1,56 @@
+"""Noticing that a bundle has changed, and saying why one is not taken up."""
+
+import logging
+
+from ...common.errors import InputError
+from ...wire.bundle import Bundle
+from ..spec import AgentSpec
+from .hold import Hold
+from .source import Source, require_same_scale
+
+log = logging.getLogger(__name__)
+
+# In seconds. To try a bundle again costs the connections, so that is seldom done.
+_LOOK_EVERY, _TRY_AGAIN_AFTER = 0.5, 10.0
+
+
+class Watch:
+    def __init__(self, source: Source, hold: Hold) -> None:
+        self._source, self._hold = source, hold
+        self._look_at = self._try_at = 0.0
+        self._failed: Bundle | None = None
+        self._last_fault = ""
+        # Why the bundle on disk is not in force, if it is not.
+        self.refusal = ""
+
+    def look(self, now: float) -> tuple[Bundle, AgentSpec] | None:
+        """A sound bundle that is not the one in force."""
+        if now < self._look_at:
+            return None
+        self._look_at, old = now + _LOOK_EVERY, self._hold.board.spec
+        try:
+            bundle, spec = self._source.read()
+            if spec.name != old.name:
+                raise InputError(f"it is for agent {spec.name}, and this is agent {old.name}")
+            require_same_scale(old, spec)
+        except InputError as error:
+            # A copy that is under way is no fault, so it takes two looks.
+            if str(error) == self._last_fault:
+                self._refuse(str(error))
+            self._last_fault = str(error)
+            return None
+        self._last_fault = ""
+        if (bundle.manifest, spec) == (self._hold.manifest, old):
+            self.refusal = ""
+            return None
+        return None if bundle is self._failed and now < self._try_at else (bundle, spec)
+
+    def could_not_use(self, bundle: Bundle, cause: str, now: float) -> None:
+        self._failed, self._try_at = bundle, now + _TRY_AGAIN_AFTER
+        self._refuse(cause)
+
+    def _refuse(self, cause: str) -> None:
+        refusal = f"the changed bundle is refused, and the old one stays in force: {cause}"
+        if refusal != self.refusal:
+            log.warning("%s", refusal)
+        self.refusal = refusal

@@ -1,0 +1,121 @@
+"""A live fleet in containers: one agent for each device, which its program calls over HTTP."""
+
+import os
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import yaml
+
+from ..common.errors import InputError, some
+from ..common.storage import make_folder, write_atomically, writing
+from ..records.ownership import COMPOSE_FILE, STACK_FILE, container_files_in
+from ..wire.bundle import TOKEN
+from .containers import ROLE_USER, Service, image_keys, service_of, write_yaml
+from .hosts import Place
+from .revision import Member
+from .roles import RoleName
+from .swarm import constraints_of, write_stack
+
+HTTP_PORT = 8400
+_SERVE = ["--serve", "--http", f"*:{HTTP_PORT}"]
+_BUILDER = "image"
+
+
+@dataclass(frozen=True)
+class Sidecars:
+    swarm: bool
+    origin: Service
+    builder: Service
+    constraints: dict[RoleName, list[str]]
+
+    @classmethod
+    def plan(
+        cls,
+        out: Path,
+        roles: Sequence[RoleName],
+        hosts: Mapping[int, Place],
+        *,
+        swarm: bool,
+        image: str | None,
+        build: str | None,
+        update: bool,
+    ) -> Self:
+        """An update keeps the image and the placement of the earlier file, unless it is told."""
+        origin, builder = image_keys(image, build, out)
+        file = out / (STACK_FILE if swarm else COMPOSE_FILE)
+        earlier = _services(file) if update and file in container_files_in(out) else {}
+        if earlier and image is None and build is None:
+            for service in earlier.values():
+                keys = {k: v for k, v in service.items() if k in ("image", "pull_policy", "build")}
+                origin, builder = (origin, keys) if "build" in keys else (keys, builder)
+        constraints = {role: constraints_of(hosts.get(role.number)) for role in roles}
+        pinned = {name: pins for name, service in earlier.items() if (pins := _pins(service))}
+        if pinned and not hosts:
+            if new := [role.label for role in roles if role.service not in earlier]:
+                raise InputError(f"there is no node for {some(new)}. Give --hosts")
+            constraints = {role: pinned.get(role.service, []) for role in roles}
+        return cls(swarm, origin, builder, constraints)
+
+    def write(self, members: Sequence[Member], out: Path) -> None:
+        bundles = {member.role: out / member.folder for member in members}
+        for bundle in bundles.values():
+            if not (bundle / TOKEN).exists():
+                write_atomically(bundle / TOKEN, f"{secrets.token_hex(24)}\n".encode(), 0o600)
+        if self.swarm:
+            write_stack(bundles, out, self.origin, self.constraints, _SERVE)
+        else:
+            self._write_compose(members, out, _hand_over(list(bundles.values())))
+
+    def _write_compose(self, members: Sequence[Member], out: Path, user: str) -> None:
+        services: dict[str, Service] = {}
+        if self.builder:
+            once = {"command": ["--version"], "network_mode": "none"}
+            services[_BUILDER] = self.origin | self.builder | once
+        for member in members:
+            manifest = member.contents.manifest
+            services[member.role.service] = self.origin | service_of(member.role, *_SERVE)
+            services[member.role.service] |= {
+                "user": f"${{A2C_UCB_USER:-{user}}}",
+                "restart": "unless-stopped",
+                # So that Compose replaces a container whose folder `--overwrite` has replaced.
+                "labels": {"a2c-ucb.deployment": manifest.deployment},
+                "ports": [f"127.0.0.1:{published_port(member)}:{HTTP_PORT}"],
+                # The folder and not its files, so that the sidecar sees them being replaced.
+                "volumes": [
+                    f"./{member.folder}:/bundle:ro,z",
+                    f"./{member.folder}/state:/bundle/state:z",
+                ],
+            } | ({"depends_on": [_BUILDER]} if self.builder else {})
+        write_yaml(out / COMPOSE_FILE, {"services": services})
+
+
+def published_port(member: Member) -> int:
+    return HTTP_PORT + member.contents.manifest.me.number
+
+
+def _hand_over(bundles: Sequence[Path]) -> str:
+    """Sidecars run as the bundles' owner, whom this returns. Root gives the bundles away."""
+    owners = ((stat.st_uid, stat.st_gid) for stat in map(Path.stat, bundles) if stat.st_uid)
+    user, group = next(owners, (ROLE_USER, ROLE_USER))
+    for bundle in bundles:
+        # Docker would make it, for root.
+        make_folder(bundle / "state")
+        for path in (bundle, *bundle.iterdir()) if os.geteuid() == 0 else ():
+            with writing(path):
+                os.chown(path, user, group, follow_symlinks=False)
+    return f"{user}:{group}"
+
+
+def _services(file: Path) -> dict[str, Service]:
+    try:
+        services = yaml.safe_load(file.read_bytes())["services"]
+        return {name: dict(service) for name, service in services.items()}
+    except (yaml.YAMLError, AttributeError, LookupError, TypeError, ValueError):
+        raise InputError(f"{file} is damaged. Delete it, and give its options again") from None
+
+
+def _pins(service: Service) -> list[str]:
+    return list(service.get("deploy", {}).get("placement", {}).get("constraints", []))
