@@ -25,6 +25,7 @@ class AgentSpec(PolicyRecord):
         "deployment",
         "revision",
         "members",
+        "members_since",
         "new_arms",
         "retired_arms",
     }
@@ -48,8 +49,9 @@ class AgentSpec(PolicyRecord):
     # A live agent's. They are those of its manifest, unless the bundle is half copied.
     deployment: str = ""
     revision: int = Field(default=0, ge=0)
-    # Everyone in its fleet. Bundles of release 0.1.0 do not say.
+    # Everyone in its fleet, and the revision at which that last changed. Release 0.1.0 has neither.
     members: tuple[str, ...] = ()
+    members_since: int = Field(default=0, ge=0)
     # Those of its own arms that an update gave it, and the arms that updates have lately removed.
     new_arms: tuple[str, ...] = ()
     retired_arms: tuple[str, ...] = ()

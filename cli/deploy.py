@@ -50,7 +50,7 @@ def deploy(
     from ..launch.roles import roles_of
     from ..launch.sidecars import Sidecars
     from ..records.ownership import COMPOSE_FILE, STACK_FILE, deployment_in
-    from ..records.replacement import Claim
+    from ..records.replacement import Claim, install_committed
     from ..scenario.load import load
     from ..simulator.check import check_policy
     from ..studies.pitfalls import warn_of_pitfalls
@@ -79,6 +79,9 @@ def deploy(
     if update and not out.is_dir():
         raise InputError(f"there is no {out}. Give the folder that `deploy` wrote as --out")
     with locked(out, f"{out} is in use by another command"):
+        if overwrite:
+            # Or a later update would put that one's bundles among the new ones.
+            install_committed(out)
         if not scenario.live:
             if compose:
                 deploy_rounds.for_compose(scenario, claim, image, build, timeout)
@@ -87,7 +90,7 @@ def deploy(
             else:
                 deploy_rounds.for_hosts(scenario, claim, places, timeout)
             return
-        fleet, sidecars = Fleet.read(out) if update else Fleet(), None
+        fleet, sidecars = deploy_live.read_fleet(out) if update else Fleet(), None
         if compose or swarm:
             sidecars = Sidecars.plan(
                 out, roles, places, swarm=swarm, image=image, build=build, update=update

@@ -9,10 +9,10 @@ from ..common.names import printable
 from ..launch.containers import service_places
 from ..launch.fleet import Fleet
 from ..launch.hosts import Place
-from ..launch.revision import Revision
-from ..launch.sidecars import HTTP_PORT, Sidecars, published_port
+from ..launch.revision import Member, Revision
+from ..launch.sidecars import Sidecars
 from ..records.ownership import COMPOSE_FILE, STACK_FILE, container_files_in
-from ..records.replacement import Claim, staging
+from ..records.replacement import Claim, commit, install_committed, staging
 from ..scenario.model import Scenario
 from ..studies.tables import TextTable
 from ..wire.bundle import TOKEN
@@ -27,6 +27,16 @@ def as_deployed(out: Path, compose: bool, swarm: bool) -> tuple[bool, bool]:
     if any(found) and (compose or swarm) and found != (compose, swarm):
         raise InputError(f"the fleet in {out} has a {files[0]}. Leave out --compose and --swarm")
     return found if any(found) else (compose, swarm)
+
+
+def read_fleet(out: Path) -> Fleet:
+    if bundles := install_committed(out):
+        print(
+            printable(
+                f"Finished an update that was interrupted. Copy {', '.join(map(str, bundles))}"
+            )
+        )
+    return Fleet.read(out)
 
 
 def plan(
@@ -45,44 +55,40 @@ def first(revision: Revision, claim: Claim, sidecars: Sidecars | None) -> None:
     out = claim.folder
     with claim.staged() as stage:
         revision.write(stage)
-    if not sidecars:
-        addresses = {
-            member.role: member.contents.manifest.me.address for member in revision.members
-        }
+    if sidecars:
+        _show_sidecars(sidecars.write(revision.members, out), out, sidecars)
+        print(f"Start it with: {_up(out, sidecars)}")
+    else:
+        addresses = {one.role: one.contents.manifest.me.address for one in revision.members}
         show_commands(addresses, out, "--serve")
-        return
-    sidecars.write(revision.members, out)
-    rows = [
-        (
-            member.role.label,
-            f"http://{member.role.service}:{HTTP_PORT}"
-            if sidecars.swarm
-            else f"http://127.0.0.1:{published_port(member)}",
-            str(out / member.folder / TOKEN),
-        )
-        for member in revision.members
-    ]
-    show_tables([TextTable("Sidecars", ("role", "serves at", "token"), rows)])
-    print(f"Start it with: {_up(out, sidecars)}")
 
 
 def update(revision: Revision, out: Path, sidecars: Sidecars | None) -> None:
-    revision.check(out)
     file = out / (STACK_FILE if sidecars and sidecars.swarm else COMPOSE_FILE)
     if sidecars and file.exists() and file not in container_files_in(out):
         raise InputError(f"{file} is in the way, and not one that `deploy` wrote. Move it")
     earlier = file.read_bytes() if sidecars and file.exists() else b""
+    # Only a swarm that is already deployed has the keys itself.
+    revision.check(out, needs_keys=sidecars is not None and not (sidecars.swarm and earlier))
     with staging(out) as stage:
         revision.write(stage)
-        # Said first, since after an interruption the next update names only the rest.
-        _describe(revision, out, copied=not sidecars)
-        revision.install(stage, out)
+        commit(stage)
+    install_committed(out)
+    with_new_tokens = sidecars.write(revision.members, out) if sidecars else []
+    _describe(revision, out, copied=not sidecars)
     if sidecars:
-        sidecars.write(revision.members, out)
+        _show_sidecars(with_new_tokens, out, sidecars)
         if file.read_bytes() != earlier:
             print(f"Apply it with: {_up(out, sidecars)}")
         elif revision.changed:
             print("Running sidecars take this up by themselves.")
+
+
+def _show_sidecars(members: Sequence[Member], out: Path, sidecars: Sidecars) -> None:
+    rows = [(m.role.label, sidecars.url_of(m), str(out / m.folder / TOKEN)) for m in members]
+    if rows:
+        title = "Sidecars with a new token, which they read when they start"
+        show_tables([TextTable(title, ("role", "serves at", "token"), rows)])
 
 
 def _describe(revision: Revision, out: Path, *, copied: bool) -> None:

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Self
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from .errors import InputError, some, suggest
-from .names import printable
 from .storage import write_atomically
 
 
@@ -22,9 +21,7 @@ class Record(BaseModel):
         if isinstance(data, dict):
             for key in data:
                 if key not in cls.model_fields:
-                    raise ValueError(
-                        f"unknown key '{printable(key)}': {suggest(key, cls.model_fields)}"
-                    )
+                    raise ValueError(f"unknown key '{key}': {suggest(key, cls.model_fields)}")
         return data
 
     @classmethod
@@ -34,6 +31,8 @@ class Record(BaseModel):
         except ValidationError as error:
             problems = (_explain(problem) for problem in error.errors())
             raise InputError(f"{where}: {some(problems, most=3, separator='; ')}") from None
+        except UnicodeEncodeError:
+            raise InputError(f"{where}: it holds text that is not valid Unicode") from None
 
     def needs_format_2(self) -> bool:
         inner = (record.needs_format_2() for record in self._records().values())
@@ -55,7 +54,7 @@ def _explain(problem: Any) -> str:
         return f"the key '{key}' is missing"
     if problem["type"] == "model_type":
         # Pydantic would name our class.
-        text = "Input should be a table of keys and values"
+        text = "Input should be keys with values, as in a JSON object or a TOML table"
     if problem["type"] != "value_error" and isinstance(problem["input"], str | int | float):
         text += f", not {problem['input']!r:.60}"
     return f"{key}: {text}" if key else text

@@ -38,21 +38,25 @@ class Fleet:
     newest: Contents | None = None
     # Of the present members. One whose bundle is missing or damaged is known from its neighbours'.
     identities: dict[str, Identity] = field(default_factory=dict)
-    # These two have the revoked members too.
+    # These have the revoked members too. A bundle may have only its manifest intact.
+    manifests: dict[str, Manifest] = field(default_factory=dict)
     bundles: dict[str, Contents] = field(default_factory=dict)
     folders: dict[str, Path] = field(default_factory=dict)
 
     @classmethod
     def read(cls, out: Path) -> Self:
-        bundles, folders = {}, {}
+        manifests, bundles, folders = {}, {}, {}
         for folder in bundles_in(out):
-            manifest = Manifest.read(folder / MANIFEST)
+            try:
+                manifest = Manifest.read(folder / MANIFEST)
+            except InputError:
+                continue
             if manifest.role != "agent":
                 raise InputError(
                     f"{out} holds a deployment in rounds, which cannot change while it runs. "
                     "Give --overwrite in place of --update"
                 )
-            folders[manifest.me.agent_name] = folder
+            manifests[manifest.me.agent_name], folders[manifest.me.agent_name] = manifest, folder
             with suppress(InputError):
                 bundles[manifest.me.agent_name] = Contents(manifest, read_spec(folder, manifest))
         if not bundles:
@@ -64,8 +68,8 @@ class Fleet:
         newest = ordered[-1]
         if strangers := [
             folders[name]
-            for name, one in bundles.items()
-            if one.manifest.deployment != newest.manifest.deployment
+            for name, manifest in manifests.items()
+            if manifest.deployment != newest.manifest.deployment
         ]:
             raise InputError(
                 f"{some(strangers)}: not from the same `deploy` as {folders[newest.spec.name]}. "
@@ -75,7 +79,8 @@ class Fleet:
         known = [peer for one in ordered for peer in (*one.manifest.accepts, *one.manifest.dials)]
         identities = {peer.agent_name: peer for peer in known + [b.manifest.me for b in ordered]}
         members = newest.spec.members or identities
-        return cls(newest, {n: identities[n] for n in members if n in identities}, bundles, folders)
+        present = {name: identities[name] for name in members if name in identities}
+        return cls(newest, present, manifests, bundles, folders)
 
     def places(self, scenario: Scenario) -> dict[int, Place]:
         """With no hosts file, members stay where they are."""
@@ -92,4 +97,4 @@ class Fleet:
         return free_places(scenario, {address.port for address in addresses}) | places
 
     def _bind(self, name: str) -> str | None:
-        return self.bundles[name].manifest.bind if name in self.bundles else None
+        return self.manifests[name].bind if name in self.manifests else None

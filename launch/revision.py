@@ -13,11 +13,9 @@ from ..agent.live.source import require_same_scale
 from ..agent.spec import AgentSpec
 from ..common.errors import InputError, some
 from ..common.names import Names
-from ..common.storage import sync_folder, writing
 from ..records.ownership import holds_files
-from ..records.replacement import move
 from ..scenario.model import Scenario
-from ..wire.bundle import SECRET, Identity, read_secret_key
+from ..wire.bundle import SECRET, Identity, Manifest, read_secret_key
 from .bundles import agent_spec, identity, make_bundle_folder, manifest_of
 from .fleet import Contents, Fleet
 from .hosts import Place
@@ -25,7 +23,6 @@ from .roles import RoleName, roles_of
 
 # The totals of this many removed arms are kept, and come back if the arms do.
 _RETIRED = 32
-_SETTINGS = "policy", "parameters", "half_life", "timeout", "budget"
 
 
 @dataclass(frozen=True)
@@ -54,12 +51,15 @@ class Revision:
         timeout = fleet.newest.manifest.timeout if fleet.newest else timeout
         if self._old:
             require_same_scale(self._old, agent_spec(scenario, 0))
+        same_members = self._old and self._old.members == scenario.agents
+        self._members_since = self._old.members_since if self._old and same_members else self.number
         names, roles = Names.of_agents(scenario.agents), roles_of(scenario)
         rekeyed = {names.find(name, "--new-key") for name in new_keys}
         rekeyed |= {i for name, i in names.items() if name not in fleet.identities}
         keys = {i: zmq.curve_keypair() for i in rekeyed}
         # Members keep their numbers, by which neighbours of an earlier revision know them.
-        unused = itertools.count(1 + max((p.number for p in fleet.identities.values()), default=-1))
+        ever = [*fleet.identities.values(), *(one.me for one in fleet.manifests.values())]
+        unused = itertools.count(1 + max((peer.number for peer in ever), default=-1))
         identities = {}
         for role, (name, i) in zip(roles, names.items(), strict=True):
             known = fleet.identities.get(name)
@@ -85,16 +85,17 @@ class Revision:
         yield from _gains_and_losses(
             self._fleet.identities, new.members, "members added: {}", "members revoked: {}"
         )
-        for key in _SETTINGS:
-            if (before := getattr(old, key)) != (after := getattr(new, key)):
-                yield f"{key} was {before or 'not set'}, and is now {after or 'not set'}"
+        before, after = _settings(old), _settings(new)
+        for key in before:
+            if before[key] != after[key]:
+                yield f"{key} was {before[key] or 'not set'}, and is now {after[key] or 'not set'}"
 
     def write(self, stage: Path) -> None:
         for member in self.changed:
             make_bundle_folder(stage / member.folder, member.secret_key)
             member.contents.write(stage / member.folder)
 
-    def check(self, out: Path) -> None:
+    def check(self, out: Path, *, needs_keys: bool) -> None:
         for member in self.members:
             name, folder = member.contents.spec.name, out / member.folder
             if name not in self._fleet.identities and name not in self._fleet.folders:
@@ -102,16 +103,11 @@ class Revision:
                     raise InputError(f"{folder} is in the way of {member.role.label}. Move it")
             elif not member.secret_key and (folder / SECRET).exists():
                 _require_own_key(folder, member.contents.manifest.me)
-
-    def install(self, stage: Path, out: Path) -> None:
-        """New keys go first, so that no bundle names a key that was lost to an interruption."""
-        for member in sorted(self.changed, key=lambda member: not member.secret_key):
-            if os.path.lexists(out / member.folder):
-                move((stage / member.folder).iterdir(), stage, out)
-            else:
-                with writing(out / member.folder):
-                    (stage / member.folder).rename(out / member.folder)
-                    sync_folder(out)
+            elif not member.secret_key and needs_keys:
+                raise InputError(
+                    f"the sidecar of {member.role.label} needs {folder / SECRET}. Put that back, "
+                    "or give that member a --new-key"
+                )
 
     def _spec(self, index: int, deployment: str) -> AgentSpec:
         spec = agent_spec(self._scenario, index)
@@ -124,6 +120,7 @@ class Revision:
         more = {
             "deployment": deployment,
             "members": self._scenario.agents,
+            "members_since": self._members_since,
             "new_arms": new_arms,
             "retired_arms": tuple(arm for arm in removed if arm not in in_use)[:_RETIRED],
         }
@@ -146,15 +143,24 @@ class Revision:
         found += _gains_and_losses(
             _own_arms(old.spec), _own_arms(new.spec), "may now use {}", "no longer uses {}"
         )
-        before, after = ({*one.manifest.accepts, *one.manifest.dials} for one in (old, new))
-        if peers := {peer.agent_name for peer in before ^ after}:
-            found.append(f"its link with {some(sorted(peers))}")
-        elif (old.manifest.accepts, old.manifest.dials) != (
-            new.manifest.accepts,
-            new.manifest.dials,
-        ):
-            found.append("the direction of its links")
-        return found or ["what it knows of the fleet"]
+        before, after = _links(old.manifest), _links(new.manifest)
+        found += _gains_and_losses(before, after, "new link {}", "no more link {}")
+        if peers := {
+            peer.agent_name for link, peer in after.items() if before.get(link, peer) != peer
+        }:
+            found.append(f"the address or key of {some(sorted(peers))}")
+        return found or ["only what holds for the whole fleet"]
+
+
+def _settings(spec: AgentSpec) -> dict[str, object]:
+    keys = "policy", "half_life", "timeout", "budget"
+    return {key: getattr(spec, key) for key in keys} | {"alone": bool(spec.parameters.get("alone"))}
+
+
+def _links(manifest: Manifest) -> dict[str, Identity]:
+    return {f"from {peer.agent_name}": peer for peer in manifest.accepts} | {
+        f"to {peer.agent_name}": peer for peer in manifest.dials
+    }
 
 
 def _own_arms(spec: AgentSpec) -> list[str]:

@@ -19,8 +19,8 @@ from .revision import Member
 from .roles import RoleName
 from .swarm import constraints_of, write_stack
 
-HTTP_PORT = 8400
-_SERVE = ["--serve", "--http", f"*:{HTTP_PORT}"]
+_HTTP_PORT = 8400
+_SERVE = ["--serve", "--http", f"*:{_HTTP_PORT}"]
 _BUILDER = "image"
 
 
@@ -59,15 +59,23 @@ class Sidecars:
             constraints = {role: pinned.get(role.service, []) for role in roles}
         return cls(swarm, origin, builder, constraints)
 
-    def write(self, members: Sequence[Member], out: Path) -> None:
+    def url_of(self, member: Member) -> str:
+        if self.swarm:
+            return f"http://{member.role.service}:{_HTTP_PORT}"
+        return f"http://127.0.0.1:{_published_port(member)}"
+
+    def write(self, members: Sequence[Member], out: Path) -> list[Member]:
+        """Returns the members that have been given a token."""
         bundles = {member.role: out / member.folder for member in members}
-        for bundle in bundles.values():
-            if not (bundle / TOKEN).exists():
-                write_atomically(bundle / TOKEN, f"{secrets.token_hex(24)}\n".encode(), 0o600)
+        lacking = [member for member in members if not (out / member.folder / TOKEN).exists()]
+        for member in lacking:
+            token = f"{secrets.token_hex(24)}\n".encode()
+            write_atomically(out / member.folder / TOKEN, token, 0o600)
         if self.swarm:
             write_stack(bundles, out, self.origin, self.constraints, _SERVE)
         else:
             self._write_compose(members, out, _hand_over(list(bundles.values())))
+        return lacking
 
     def _write_compose(self, members: Sequence[Member], out: Path, user: str) -> None:
         services: dict[str, Service] = {}
@@ -82,7 +90,7 @@ class Sidecars:
                 "restart": "unless-stopped",
                 # So that Compose replaces a container whose folder `--overwrite` has replaced.
                 "labels": {"a2c-ucb.deployment": manifest.deployment},
-                "ports": [f"127.0.0.1:{published_port(member)}:{HTTP_PORT}"],
+                "ports": [f"127.0.0.1:{_published_port(member)}:{_HTTP_PORT}"],
                 # The folder and not its files, so that the sidecar sees them being replaced.
                 "volumes": [
                     f"./{member.folder}:/bundle:ro,z",
@@ -92,8 +100,8 @@ class Sidecars:
         write_yaml(out / COMPOSE_FILE, {"services": services})
 
 
-def published_port(member: Member) -> int:
-    return HTTP_PORT + member.contents.manifest.me.number
+def _published_port(member: Member) -> int:
+    return _HTTP_PORT + member.contents.manifest.me.number
 
 
 def _hand_over(bundles: Sequence[Path]) -> str:

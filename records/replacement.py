@@ -12,7 +12,7 @@ from ..common.errors import InputError, some
 from ..common.storage import make_folder, sync_folder, writing
 from .ownership import holds_files
 
-_STAGE = ".a2c-ucb-new"
+_STAGE, _COMMITTED = ".a2c-ucb-new", ".a2c-ucb-update"
 # Each says that what is beside it is complete, and so is the first to go and the last to come.
 _SEALS = "summary.json", "comparison.json", "bundle.json"
 
@@ -83,6 +83,23 @@ def staging(folder: Path) -> Iterator[Path]:
         yield stage
     finally:
         shutil.rmtree(stage, ignore_errors=True)
+
+
+def commit(stage: Path) -> None:
+    """From here on the staged subfolders will be installed, if need be by a later command."""
+    with writing(stage):
+        stage.rename(stage.with_name(_COMMITTED))
+        sync_folder(stage.parent)
+
+
+def install_committed(folder: Path) -> list[Path]:
+    """Put their files over those of the subfolders of the same names, which are returned."""
+    committed = folder / _COMMITTED
+    sources = sorted(committed.glob("*"))
+    for source in sources:
+        move(source.iterdir(), committed, folder)
+    shutil.rmtree(committed, ignore_errors=True)
+    return [folder / source.name for source in sources]
 
 
 def numbered_folder(stem: str, parent: Path) -> Path:

@@ -1,5 +1,6 @@
 """Changing a live fleet while it runs."""
 
+import json
 import os
 import random
 import shutil
@@ -27,7 +28,7 @@ TIMES = {"eu": 64, "us": 128, "ap": 256, "af": 32, "usa": 96}
 
 
 @pytest.fixture
-def operator(cli, tmp_path):
+def operator(cli, tmp_path, kept_ports):
     return partial(Operator, cli, tmp_path)
 
 
@@ -198,14 +199,21 @@ def test_a_new_arm_is_tried_soon_and_not_flooded_beside_a_well_known_fast_one(
 
 
 def test_a_bundle_that_cannot_be_used_is_reported_and_the_old_one_stays(operator, opened, caplog):
+    def files_of(bundle):
+        return {path.name: path.read_bytes() for path in bundle.glob("*.*")}
+
     fleet = operator("ab")
-    agent, peer, host = opened(fleet.host("a")), opened(fleet.host("b")), fleet.host("a")
-    good = {path.name: path.read_bytes() for path in host.glob("*.*")}
+    host, older = fleet.host("a"), files_of(fleet.host("a"))
+    fleet.keys += "\ntimeout = 600"
+    fleet.update()
+    fleet.copy("a")
+    assert fleet.deploy("--out", "other").code == 0
+    agent, peer, good = opened(host), opened(fleet.host("b")), files_of(host)
+    peers_key = json.loads(good["bundle.json"])["dials"][0]["public_key"].encode()
     fleet.arms.append("ap")
     fleet.ports["a"] = fleet.port()
     fleet.update()
-    new = {path.name: path.read_bytes() for path in fleet.bundle("a").iterdir()}
-    others = {path.name: path.read_bytes() for path in fleet.host("b").glob("*.*")}
+    new, others = files_of(fleet.bundle("a")), files_of(fleet.host("b"))
     with socket.create_server(("127.0.0.1", fleet.ports["a"])):
         for files, cause in [
             ({"agent.json": new["agent.json"]}, "half copied"),
@@ -216,6 +224,13 @@ def test_a_bundle_that_cannot_be_used_is_reported_and_the_old_one_stays(operator
             (others, "it is for agent b"),
             ({"agent.json": good["agent.json"].replace(b"1024", b"2048")}, "cannot be converted"),
             ({"agent.json": good["agent.json"].replace(b'"us"', b'"eu"')}, "named twice"),
+            ({"agent.json": good["agent.json"].replace(b"adaptive", b"\\ud800")}, "valid Unicode"),
+            (
+                {"bundle.json": good["bundle.json"].replace(peers_key, b"#" * 40)},
+                "of agent b is damaged",
+            ),
+            (older, "older than 2"),
+            (files_of(fleet.folder / "other/agent-a"), "for another fleet"),
             (new, "already in use"),
         ]:
             for name, content in (good | files).items():
@@ -226,6 +241,39 @@ def test_a_bundle_that_cannot_be_used_is_reported_and_the_old_one_stays(operator
             wait_until(lambda: total(agent) == total(peer), "the news")
     wait_until(lambda: "ap" in agent.estimates(), "the bundle to be tried again")
     assert "refused" not in str(agent.status().problems)
+
+
+def test_a_revoked_member_leaves_though_its_folder_with_the_newest_revision_is_gone(
+    operator, opened
+):
+    fleet = operator("abc")
+    for fleet.access["c"] in (["eu"], ["us"]):
+        fleet.update()
+    fleet.copy("c")
+    a, b, c = (opened(fleet.host(name)) for name in "abc")
+    c.report(c.choose(), 64)
+    wait_until(lambda: total(a) == total(b) == 1, "the news")
+    shutil.rmtree(fleet.bundle("c"))
+    fleet.members.remove("c")
+    fleet.update()
+    fleet.copy("a")
+    wait_until(lambda: revision_of(a) == fleet.revision("a"), "the revision")
+    # The one that is not yet updated passes both of these on, in this order.
+    c.report(c.choose(), 64)
+    wait_until(lambda: total(b) == 2, "the news")
+    b.report(b.choose(["eu"]), 64)
+    wait_until(lambda: a.estimates()["eu"].count, "the news")
+    assert total(a) == 1 and "c" not in a.status().members
+
+
+def test_a_shorter_timeout_holds_though_an_older_choice_is_outstanding():
+    world = World([live_spec("a", timeout=60)])
+    (member,) = world.members
+    member.chooser.choose(member.board, [0], member.now)
+    member.revise(live_spec("a", timeout=1))
+    member.chooser.choose(member.board, [1], member.now)
+    world.run(2)
+    assert member.counts() == [1, 1]
 
 
 def test_a_bundle_whose_links_are_swapped_as_in_a_mounted_secret_is_updated(operator, opened):
@@ -338,7 +386,7 @@ def test_members_of_any_revisions_end_with_each_arms_own_totals(seed):
         arm = member.request(lambda k, m=member: int(m.spec.arms[k]) / 16, [draw.randrange(5)])
         sent[member.spec.arms[arm]] += 1
         if draw.random() < 0.2:
-            # Now and then an older bundle is put back.
+            # Now and then it starts on an older bundle.
             member.revise(
                 specs[i][min(max(member.spec.revision + draw.choice([-2, 0, 0, 1]), 0), 5)]
             )
@@ -374,7 +422,7 @@ def test_arms_that_come_and_go_for_ever_take_bounded_room():
 
 def test_a_newcomer_is_relayed_by_older_bundles_and_a_revoked_member_does_not_come_back():
     def spec(name, members, revision):
-        return live_spec(name, members=tuple(members), revision=revision)
+        return live_spec(name, members=tuple(members), revision=revision, members_since=revision)
 
     specs = [spec("a", "abc", 1), spec("b", "abc", 1), spec("c", "abcd", 2), spec("d", "abcd", 2)]
     world = World(specs, [(3, 2), (2, 1), (1, 0), (0, 2)])

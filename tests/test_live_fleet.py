@@ -231,7 +231,7 @@ def test_an_entry_larger_than_the_budget_gets_through():
     assert crowd.bytes_a_second(120) < 4_400 and crowd.oldest_version_heard() == 1
 
 
-HEAD, TOTALS = [5, 9, 1, 0, 0, 1], [1, 1, 1, 0]
+HEAD, TOTALS = [5, 9, 1, 0, 0, 0, 1], [1, 1, 1, 0]
 
 
 def news_of(agents=("a",), heads=HEAD, totals=TOTALS, **fields):
@@ -255,10 +255,10 @@ def second_span(head=HEAD, totals=TOTALS):
         news_of(columns=(1,)),
         news_of(columns=(-1,)),
         news_of(scale=(500.0, 0.0)),
-        news_of(("a", "b"), [5, 9, 1, 0, 0, 0.5] * 2),
-        second_span(head=[9, 5, 1, 0, 0, 1]),
-        second_span(head=[5, 9, 1, -5, 0, 1]),
-        second_span(head=[5, 9, 1, 0, 0, 2]),
+        news_of(("a", "b"), [5, 9, 1, 0, 0, 0, 0.5] * 2),
+        second_span(head=[9, 5, 1, 0, 0, 0, 1]),
+        second_span(head=[5, 9, 1, -5, 0, 0, 1]),
+        second_span(head=[5, 9, 1, 0, 0, 0, 2]),
         second_span(totals=[1, 2, 1, 0]),
         second_span(totals=[np.nan, 1, 1, 0]),
     ],

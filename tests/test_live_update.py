@@ -8,14 +8,13 @@ import pytest
 import yaml
 
 from a2c_ucb.agent import LiveAgent
-from a2c_ucb.launch import revision
 
 from .helpers import LIVE, PAIR, TRIANGLE, total, wait_until, write_hosts, write_scenario
 from .live_operator import Operator
 
 
 @pytest.fixture
-def fleet(cli, tmp_path):
+def fleet(cli, tmp_path, kept_ports):
     return Operator(cli, tmp_path, "abcd")
 
 
@@ -74,30 +73,31 @@ def test_a_revoked_member_that_is_added_again_has_a_new_key(fleet):
     assert_all_talk(fleet)
 
 
+@pytest.mark.parametrize(
+    "damage", ["{", '{"format": 2, "deployment": "", "role": "agent", "me": {"label": "b"}}']
+)
 @pytest.mark.parametrize("lost", ["", "bundle.json", "agent.json"])
-def test_a_missing_or_damaged_bundle_is_written_again_with_its_key(lost, fleet):
+def test_a_missing_or_damaged_bundle_is_written_again_with_its_key(lost, damage, fleet):
     old = me(fleet.bundle("b"))
-    (fleet.bundle("b") / lost).write_text("{") if lost else shutil.rmtree(fleet.bundle("b"))
+    (fleet.bundle("b") / lost).write_text(damage) if lost else shutil.rmtree(fleet.bundle("b"))
     assert fleet.update() == ["b"] and me(fleet.bundle("b")) == old
     assert_all_talk(fleet)
 
 
-@pytest.mark.parametrize("installed", range(4))
-def test_an_interrupted_update_is_finished_by_the_next(installed, fleet, monkeypatch):
-    fleet.members.append("e")
-    calls, move = iter(range(installed)), revision.move
+@pytest.mark.parametrize("moved", [0, 1, 3, 10, 12])
+def test_an_interrupted_update_is_finished_by_the_next(moved, fleet, monkeypatch):
+    fleet.members += "ef"
+    calls, move = iter(range(moved)), shutil.move
 
-    def interrupted(files, *folders):
-        files = sorted(files)
+    def interrupted(*paths):
         if next(calls, None) is None:
-            move(files[:1], *folders)
             raise KeyboardInterrupt
-        move(files, *folders)
+        move(*paths)
 
     with monkeypatch.context() as patch:
-        patch.setattr(revision, "move", interrupted)
-        assert fleet.deploy("--update", "--new-key", "b").code != 0
-    assert fleet.update()
+        patch.setattr(shutil, "move", interrupted)
+        assert fleet.deploy("--update", "--new-key", "a").code != 0
+    assert fleet.update() == list("abcdef") and "interrupted" in fleet.said
     assert_all_talk(fleet)
 
 
@@ -169,7 +169,8 @@ def test_sidecars_under_compose_keep_their_image_ports_and_tokens(cli, tmp_path)
     result = cli("deploy", write_scenario(tmp_path, PAIR, f"{LIVE}\ntimeout = 1"), "--update")
     assert "by themselves" in result.out and yaml.safe_load(file.read_text()) == before
     larger = write_scenario(tmp_path, "edges = [[0, 1], [1, 2], [2, 0]]", LIVE)
-    assert "up -d" in cli("deploy", larger, "--update").out
+    said = cli("deploy", larger, "--update").out
+    assert "up -d" in said and "http://127.0.0.1:8402" in said
     services = yaml.safe_load(file.read_text())["services"]
     assert services.pop("agent-0")["ports"] == ["127.0.0.1:8402:8400"]
     assert services == before["services"]
@@ -178,6 +179,8 @@ def test_sidecars_under_compose_keep_their_image_ports_and_tokens(cli, tmp_path)
     assert owner.st_uid == (os.getuid() or 10001)
     assert services["agent-1"]["user"] == f"${{A2C_UCB_USER:-{owner.st_uid}:{owner.st_gid}}}"
     assert cli("deploy", larger, "--update", "--swarm").code == 2
+    (file.parent / "agent-1/secret.key").unlink()
+    assert "needs fleet/agent-1/secret.key" in cli("deploy", larger, "--update").err
 
 
 def test_sidecars_in_a_swarm_keep_their_nodes_and_the_secrets_that_have_not_changed(cli, tmp_path):

@@ -3,12 +3,14 @@
 import logging
 import os
 import stat
+import struct
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, Literal, Self
 
 import zmq
 from pydantic import Field, model_validator
+from zmq.utils import z85
 
 from ..common.errors import InputError
 from ..common.stored import Record, Stored
@@ -23,6 +25,10 @@ TOKEN = "http.token"
 Role = Literal["coordinator", "environment", "agent"]
 
 
+class KeyFault(InputError):
+    """A bundle's secret key is missing, or is not its own."""
+
+
 class Identity(Record):
     number: int
     label: str
@@ -30,8 +36,12 @@ class Identity(Record):
     public_key: str = Field(pattern=r"^[0-9A-Za-z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}$")
 
     @model_validator(mode="after")
-    def _reachable(self) -> Self:
+    def _usable(self) -> Self:
         Address.parse(self.address)
+        try:
+            z85.decode(self.public_key)
+        except (struct.error, OverflowError, ValueError):
+            raise ValueError(f"the public key of {self.label} is damaged") from None
         return self
 
     @property
@@ -109,13 +119,13 @@ def read_secret_key(path: Path, owner: Identity) -> bytes:
     try:
         key, mode = path.read_bytes().strip(), path.stat().st_mode
     except OSError as error:
-        raise InputError(f"cannot read the key {path}: {error.strerror}") from None
+        raise KeyFault(f"cannot read the key {path}: {error.strerror}") from None
     try:
         matches = len(key) == 40 and zmq.curve_public(key).decode() == owner.public_key
     except (ValueError, zmq.ZMQError):
         matches = False
     if not matches:
-        raise InputError(
+        raise KeyFault(
             f"wrong key: {path} is not the key that this deployment gave {owner.label}. "
             "Copy the whole bundle again"
         )

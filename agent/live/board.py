@@ -144,7 +144,8 @@ class Board:
         arms, totals = packed(self.arms, self.totals(now))
         ejected = (self.arms[k] for k in self.spec.own_arms if self.health[k].ejected)
         failing = tuple(arm for arm in ejected if arm in arms)
-        return Span(first, last, version, arms, totals, now, self.spec.revision, failing)
+        bundle = self.spec.revision, self.spec.members_since
+        return Span(first, last, version, arms, totals, now, *bundle, failing)
 
     def post(self, digest: Sequence[Floats], now: float) -> None:
         for place, values in zip(self._digest, digest, strict=True):

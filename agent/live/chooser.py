@@ -26,7 +26,8 @@ class Ticket:
 
     __slots__ = ("arm", "at", "timeout")
 
-    def __init__(self, arm: str, at: float, timeout: float | None) -> None:
+    def __init__(self, arm: str, at: float, timeout: float) -> None:
+        """A timeout of 0 is none."""
         self.arm, self.at, self.timeout = arm, at, timeout
 
 
@@ -49,7 +50,7 @@ class Chooser:
             arm = arms[scores.index(max(scores))]
         else:
             arm = max(arms, key=dict(zip(spec.own_arms, scores, strict=True)).__getitem__)
-        ticket = Ticket(board.arms[arm], now, spec.timeout)
+        ticket = Ticket(board.arms[arm], now, spec.timeout or 0.0)
         if ticket.timeout:
             self._outstanding[ticket] = None
         return ticket
@@ -80,13 +81,16 @@ class Chooser:
             self._turn_to(board)
         while self._outstanding:
             oldest = next(iter(self._outstanding))
-            if oldest.timeout and now - oldest.at < oldest.timeout:
+            if now - oldest.at < oldest.timeout:
                 return
             del self._outstanding[oldest]
             self._fail(oldest, now)
 
     def _turn_to(self, board: Board) -> None:
         self._spec = spec = board.spec
+        # Tickets expire in their order, so none may outlast the timeout of those that follow.
+        for ticket in self._outstanding:
+            ticket.timeout = min(ticket.timeout, spec.timeout or ticket.timeout)
         self._header, self._forecast = board.header, board.header.forecast
         self._own_drifts = [board.drifts[k] for k in spec.own_arms]
         self._keep_seconds = min(_KEEP_SECONDS, (spec.half_life or np.inf) / 100)

@@ -38,7 +38,9 @@ class Guard:
         if not self._token:
             # Any web page can make a browser call loopback, by its address or a borrowed name.
             if "Origin" in request.headers or not Address(host[1] or host[2], 0).is_loopback:
-                return error(403, "without a token, only programs on this host may call")
+                return error(
+                    403, "without a token, a call must have no Origin, and a loopback Host"
+                )
             return None
         scheme, _, given = request.headers.get("Authorization", "").partition(" ")
         ours, theirs = (

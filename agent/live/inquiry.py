@@ -23,22 +23,27 @@ def ask(state: Path, patience: float) -> Status:
             f"there is no {state}, so the agent has not run with it. Ask on the agent's host, "
             "and give its --state if it has one"
         )
-    deadline = time.monotonic() + patience
+    deadline, earlier = time.monotonic() + patience, _version(state / _ANSWER)
     with writing(state / _QUESTION):
-        (state / _ANSWER).unlink(missing_ok=True)
         (state / _QUESTION).touch()
     while time.monotonic() < deadline:
         time.sleep(0.02)
         try:
-            return TypeAdapter(Status).validate_json((state / _ANSWER).read_bytes())
-        except FileNotFoundError:
-            continue
+            if _version(state / _ANSWER) not in (None, earlier):
+                return TypeAdapter(Status).validate_json((state / _ANSWER).read_bytes())
         except ValidationError:
             raise InputError(f"the agent in {state} is of another release of a2c-ucb") from None
     raise RunError(
         f"no answer in {patience:g} s from the agent in {state}. It is not running, has another "
         "--state, or cannot write there"
     )
+
+
+def _version(path: Path) -> tuple[int, int] | None:
+    with suppress(OSError):
+        stat = path.stat()
+        return stat.st_ino, stat.st_mtime_ns
+    return None
 
 
 def answer(state: Path, status: Callable[[], Status]) -> None:

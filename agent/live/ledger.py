@@ -9,7 +9,7 @@ import numpy as np
 from ..spec import AgentSpec
 from .board import Digest
 from .rule import sums_of
-from .spans import MOST_SPANS, SUM, Span, fullest, summed, thinned
+from .spans import MOST_SPANS, SUM, Span, age_of, fullest, summed, thinned
 
 
 class Change(IntEnum):
@@ -35,7 +35,7 @@ class Ledger:
 
     def admits(self, member: str, spans: Sequence[Span]) -> bool:
         """One that is not listed has joined at a later revision, or else has been revoked."""
-        return self.lists(member) or spans[-1].revision > self._spec.revision
+        return self.lists(member) or spans[-1].members_since > self._spec.members_since
 
     def merge(self, member: str, spans: Sequence[Span], most: int = MOST_SPANS) -> Change:
         """Repeats and order do no harm."""
@@ -54,7 +54,7 @@ class Ledger:
     def ages(self, now: float) -> dict[str, float]:
         """Seconds since the newest news of each other member. Any thread may ask."""
         return {
-            member: max(now - max(span.at for span in spans), 0)
+            member: age_of(spans, now)
             for member, spans in self.entries.copy().items()
             if member != self._spec.name
         }

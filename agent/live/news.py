@@ -8,8 +8,9 @@ from ...wire.codec import decode_values
 from ...wire.messages import MISSHAPEN, OUT_OF_RANGE, Dropped, News
 from .spans import COUNT, MOST_SPANS, ROWS, SUM, Span
 
-# A span's first, last, version, age, revision, and number of arms.
-_HEAD = struct.Struct("<6d")
+# A span's first, last, version, age, revision, members_since, and number of arms.
+_NUMBERS = 7
+_HEAD = struct.Struct(f"<{_NUMBERS}d")
 _ARM_BYTES = 8 * ROWS
 Entries = Mapping[str, Sequence[Span]]
 
@@ -33,19 +34,20 @@ def as_news(entries: Entries, scale: tuple[float, ...], now: float) -> News:
     for span in spans:
         failing += [len(columns) + span.arms.index(arm) for arm in span.failing]
         columns += [numbers.setdefault(arm, len(numbers)) for arm in span.arms]
-    heads = (
-        _HEAD.pack(s.first, s.last, s.version, max(now - s.at, 0), s.revision, len(s.arms))
-        for s in spans
-    )
     return News(
         scale=scale,
         agents=tuple(member for member, own in entries.items() for _ in own),
-        heads=b"".join(heads),
+        heads=b"".join(_head(span, now) for span in spans),
         arms=tuple(numbers),
         columns=tuple(columns),
         failing=tuple(failing),
         totals=b"".join(span.totals for span in spans),
     )
+
+
+def _head(span: Span, now: float) -> bytes:
+    times = span.first, span.last, span.version, max(now - span.at, 0)
+    return _HEAD.pack(*times, span.revision, span.members_since, len(span.arms))
 
 
 def from_news(news: News, now: float) -> Entries:
@@ -54,7 +56,7 @@ def from_news(news: News, now: float) -> Entries:
     names, failing, end = tuple(news.arms[k] for k in news.columns), set(news.failing), 0
     entries: dict[str, list[Span]] = {}
     for member, head in zip(news.agents, _HEAD.iter_unpack(news.heads), strict=True):
-        first, last, version, age, revision, width = head
+        first, last, version, age, revision, members_since, width = head
         start, end = end, end + int(width)
         span = Span(
             int(first),
@@ -64,6 +66,7 @@ def from_news(news: News, now: float) -> Entries:
             news.totals[_ARM_BYTES * start : _ARM_BYTES * end],
             now - age,
             int(revision),
+            int(members_since),
             tuple(names[i] for i in range(start, end) if i in failing) if failing else (),
         )
         entries.setdefault(member, []).append(span)
@@ -73,9 +76,9 @@ def from_news(news: News, now: float) -> Entries:
 
 
 def _check(news: News) -> None:
-    heads = decode_values(news.heads, 6 * len(news.agents), nonnegative=True)
+    heads = decode_values(news.heads, _NUMBERS * len(news.agents), nonnegative=True)
     totals = decode_values(news.totals, ROWS * len(news.columns), nonnegative=True)
-    first, last, *_, widths = heads.reshape(-1, 6).T
+    first, last, *_, widths = heads.reshape(-1, _NUMBERS).T
     if widths.sum() != len(news.columns) or (widths % 1).any():
         raise Dropped(MISSHAPEN)
     if (

@@ -40,7 +40,7 @@ class SavedTotals:
 
     def save(self, entries: Entries, now: float) -> None:
         number = max(self._files.numbers, default=0) + 1
-        with writing(self._folder):
+        with writing(self._folder / "totals"):
             (self._folder / "totals").mkdir(parents=True, exist_ok=True)
         content = {"saved_at": time.time(), "spans": as_news(entries, self._spec.scale, now)}
         self._files.save(number, self._meaning | content)

@@ -28,7 +28,7 @@ def application(agent: LiveAgent, token: str | None) -> web.Application:
 
 def _token_in(folder: Path) -> str | None:
     try:
-        return (folder / TOKEN).read_text(errors="replace").strip()
+        return (folder / TOKEN).read_text("utf-8-sig", errors="replace").strip()
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:

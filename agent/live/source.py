@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...common.errors import InputError
 from ...common.storage import make_folder
-from ...wire.bundle import MANIFEST, SECRET, Bundle, Manifest
+from ...wire.bundle import MANIFEST, SECRET, Bundle, KeyFault, Manifest
 from ..spec import FILE_NAME, AgentSpec
 
 
@@ -76,6 +76,11 @@ class Source:
             ) from None
 
     def _open(self, manifest: Manifest) -> Bundle:
-        return Bundle.open(
-            self.folder, "agent", bind=self._bind, state=self.state, manifest=manifest
-        )
+        try:
+            return Bundle.open(
+                self.folder, "agent", bind=self._bind, state=self.state, manifest=manifest
+            )
+        except KeyFault as error:
+            raise InputError(
+                f"{error}. A lost key is replaced by `deploy --update --new-key`"
+            ) from None

@@ -37,8 +37,10 @@ class Span(NamedTuple):
     totals: bytes
     # When `last` was, on the monotonic clock of whoever holds the span.
     at: float
-    # The revision of the member's bundle, and the arms that it had ejected.
+    # These two are from the member's bundle.
     revision: int = 0
+    members_since: int = 0
+    # The arms that it had ejected.
     failing: tuple[str, ...] = ()
 
 
@@ -46,6 +48,11 @@ def packed(arms: Sequence[str], totals: Floats) -> tuple[tuple[str, ...], bytes]
     """A span's arms and totals, from rows × arms."""
     tried = totals[COUNT] > 0
     return tuple(compress(arms, tried.tolist())), to_bytes(totals.T[tried])
+
+
+def age_of(spans: Sequence[Span], now: float) -> float:
+    """Seconds since the newest of them."""
+    return max(now - max(span.at for span in spans), 0)
 
 
 def fade(age: Floats | float, half_life: float | None) -> Floats | float:
@@ -118,7 +125,8 @@ def _joined(spans: Sequence[Span], spec: AgentSpec) -> Span:
     at, version = max(span.at for span in spans), sum(span.version for span in spans)
     arms = arms_to_keep(spec, (arm for span in reversed(spans) for arm in span.arms))
     totals = packed(arms, faded(spans, arms, at, spec.half_life).sum(axis=0))
-    return Span(spans[0].first, spans[-1].last, version, *totals, at, spans[-1].revision)
+    bundle = spans[-1].revision, spans[-1].members_since
+    return Span(spans[0].first, spans[-1].last, version, *totals, at, *bundle)
 
 
 def arms_to_keep(spec: AgentSpec, latest_first: Iterable[str]) -> tuple[str, ...]:

@@ -38,7 +38,7 @@ class Speaker(Machine):
         self._network: Network | None = None
         # The one that it listens with, or last did.
         self.bundle: Bundle | None = None
-        self.watch, self.contact = Watch(source, hold), Contact(now)
+        self.watch, self.contact = Watch(source, hold.manifest, spec), Contact(now)
         self._changed: tuple[Bundle, AgentSpec] | None = None
         self._totals = SavedTotals(source.state, spec)
         saved = self._totals.load(now)
@@ -48,7 +48,7 @@ class Speaker(Machine):
 
     def listen(self) -> Network:
         if self._network is None:
-            self.bundle = self.bundle or self._source.bundle_with(self._hold.manifest)
+            self.bundle = self.bundle or self._source.bundle_with(self.watch.manifest)
             self._network = Network(self.bundle, _BOUNDS)
         return self._network
 
@@ -70,9 +70,8 @@ class Speaker(Machine):
             self.bundle = old
             self.watch.could_not_use(bundle, str(error), time.monotonic())
             return
-        self.watch.refusal = ""
         self.gossip.revise(spec, time.monotonic())
-        log.info("took up revision %d of the bundle", spec.revision)
+        self.watch.took_up(bundle.manifest, spec)
 
     def receive(self, sender: int, message: Message, now: float) -> list[Send]:
         if type(message) is not News:
@@ -97,7 +96,7 @@ class Speaker(Machine):
         self._announce(speaking=True)
         gossip, now = self.gossip, time.monotonic()
         gossip.sync(now)
-        self.contact.check(self._unreached(), len(self._hold.manifest.dials), now)
+        self.contact.check(self._unreached(), len(self.watch.manifest.dials), now)
         own = gossip.own_changes != self._saved_own
         other = gossip.other_changes != self._saved_other
         if (own or other) and now - self._saved_at >= (_SAVE_REPORTS if own else _SAVE_NEWS):
@@ -129,14 +128,14 @@ class Speaker(Machine):
     def _unreached(self) -> dict[int, str]:
         if network := self._network:
             return {peer: network.describe(peer) for peer in network.unreached()}
-        return {peer.number: peer.label for peer in self._hold.manifest.dials}
+        return {peer.number: peer.label for peer in self.watch.manifest.dials}
 
     def _announce(self, *, speaking: bool) -> None:
         self._hold.with_board(lambda board: setattr(board.header, "has_speaker", speaking))
 
     def _news(self, *, final: bool = False) -> list[Send]:
         news = self.gossip.next_news(time.monotonic(), final=final)
-        return [(tuple(peer.number for peer in self._hold.manifest.dials), news)] if news else []
+        return [(tuple(peer.number for peer in self.watch.manifest.dials), news)] if news else []
 
     def _save(self, now: float) -> None:
         self._saved_at = now

@@ -10,7 +10,7 @@ from ...common.names import natural_order
 from ..spec import AgentSpec
 from .news import Entries
 from .rule import sums_of
-from .spans import COUNT, mean_value, summed
+from .spans import COUNT, age_of, mean_value, summed
 
 # A member has a say on an arm from this many reports on, and it takes three to have a majority.
 _FEWEST_REPORTS, _FEWEST_MEMBERS = 5, 3
@@ -64,7 +64,7 @@ def status_from(
 
     heard = {
         member: MemberStatus(
-            age=max(now - max(span.at for span in spans), 0),
+            age=age_of(spans, now),
             revision=spans[-1].revision,
             arms={
                 arm: one for arm, one in by_arm(totals[i], failing[i], odd[i]).items() if one.count

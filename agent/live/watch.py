@@ -3,9 +3,8 @@
 import logging
 
 from ...common.errors import InputError
-from ...wire.bundle import Bundle
+from ...wire.bundle import Bundle, Manifest
 from ..spec import AgentSpec
-from .hold import Hold
 from .source import Source, require_same_scale
 
 log = logging.getLogger(__name__)
@@ -15,8 +14,10 @@ _LOOK_EVERY, _TRY_AGAIN_AFTER = 0.5, 10.0
 
 
 class Watch:
-    def __init__(self, source: Source, hold: Hold) -> None:
-        self._source, self._hold = source, hold
+    def __init__(self, source: Source, manifest: Manifest, spec: AgentSpec) -> None:
+        # The bundle in force.
+        self.manifest, self._spec = manifest, spec
+        self._source = source
         self._look_at = self._try_at = 0.0
         self._failed: Bundle | None = None
         self._last_fault = ""
@@ -27,12 +28,10 @@ class Watch:
         """A sound bundle that is not the one in force."""
         if now < self._look_at:
             return None
-        self._look_at, old = now + _LOOK_EVERY, self._hold.board.spec
+        self._look_at = now + _LOOK_EVERY
         try:
             bundle, spec = self._source.read()
-            if spec.name != old.name:
-                raise InputError(f"it is for agent {spec.name}, and this is agent {old.name}")
-            require_same_scale(old, spec)
+            self._require_successor(bundle.manifest, spec)
         except InputError as error:
             # A copy that is under way is no fault, so it takes two looks.
             if str(error) == self._last_fault:
@@ -40,14 +39,35 @@ class Watch:
             self._last_fault = str(error)
             return None
         self._last_fault = ""
-        if (bundle.manifest, spec) == (self._hold.manifest, old):
+        if (bundle.manifest, spec) == (self.manifest, self._spec):
             self.refusal = ""
             return None
         return None if bundle is self._failed and now < self._try_at else (bundle, spec)
 
+    def took_up(self, manifest: Manifest, spec: AgentSpec) -> None:
+        self.manifest, self._spec, self.refusal = manifest, spec, ""
+        log.info("took up revision %d of the bundle", spec.revision)
+
     def could_not_use(self, bundle: Bundle, cause: str, now: float) -> None:
         self._failed, self._try_at = bundle, now + _TRY_AGAIN_AFTER
         self._refuse(cause)
+
+    def _require_successor(self, manifest: Manifest, spec: AgentSpec) -> None:
+        old = self._spec
+        if spec.name != old.name:
+            raise InputError(f"it is for agent {spec.name}, and this is agent {old.name}")
+        require_same_scale(old, spec)
+        if manifest.deployment != self.manifest.deployment:
+            raise InputError(
+                "it is for another fleet, from a `deploy` without --update. To join that fleet, "
+                "stop the agent and start it again"
+            )
+        # It could bring back a revoked member, or a removed arm.
+        if spec.revision < old.revision:
+            raise InputError(
+                f"it has revision {spec.revision}, which is older than {old.revision}. Copy the "
+                "newest one. To undo a change, edit the scenario back and update again"
+            )
 
     def _refuse(self, cause: str) -> None:
         refusal = f"the changed bundle is refused, and the old one stays in force: {cause}"
