@@ -1,11 +1,13 @@
 import logging
 import sys
+from contextlib import ExitStack
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
 
 from a2c_ucb.cli.app import run_command
+from a2c_ucb.launch import hosts
 
 from .helpers import LIVE, PAIR, Processes, write_scenario
 
@@ -41,7 +43,16 @@ def cli(capsys, monkeypatch, tmp_path):
 
 
 @pytest.fixture
-def live_fleet(cli, tmp_path):
+def kept_ports(monkeypatch):
+    """A free port stays reserved to the test's end, or a test beside it might be given it too."""
+    reserve = hosts._reserve
+    with ExitStack() as held:
+        monkeypatch.setattr(hosts, "_reserve", lambda candidates, _: reserve(candidates, held))
+        yield
+
+
+@pytest.fixture
+def live_fleet(cli, tmp_path, kept_ports):
     """Deploys live agents with these further keys in [rewards], and returns their bundles."""
 
     def deploy(keys="", network=PAIR, access="", options=()):

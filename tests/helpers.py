@@ -159,7 +159,7 @@ class Process(subprocess.Popen):
         wait_until(
             lambda: words in self.said or self.poll() is not None, f"'{words}' in {self.log}"
         )
-        assert words in self.said
+        assert words in self.said, self.said
 
     def ends_with(self, code, *words):
         assert self.wait(PATIENCE) == code, self.said
