@@ -20,7 +20,8 @@ SHORT_TESTS := \
 	tests/test_stored.py::test_stored_results_still_verify \
 	tests/test_studies.py::test_each_built_in_scenario_draws_only_its_own_warning \
 	tests/test_studies.py::test_compare_gives_the_same_numbers_however_the_work_is_split \
-	tests/test_studies.py::test_the_api_answers_in_the_callers_order
+	tests/test_api.py \
+	tests/test_figures.py::test_every_figure_draws_onto_the_callers_axes
 WHEELS := install --quiet --disable-pip-version-check --only-binary :all:
 
 .PHONY: demo install test test-floors test-newest test-containers lint bench
@@ -37,7 +38,7 @@ test: $(VENV)/.dev
 # Both start afresh, so that neither tests a Python or a version left from an earlier run.
 test-floors:
 	$(OLDEST_PYTHON) -m venv --clear .venv-floors
-	.venv-floors/bin/python .ci/floors.py dask serve > .venv-floors/floors.txt
+	.venv-floors/bin/python .ci/floors.py dask pandas serve > .venv-floors/floors.txt
 	.venv-floors/bin/pip $(WHEELS) --constraint .venv-floors/floors.txt --editable '.[test]'
 	.venv-floors/bin/pytest --quiet $(SHORT_TESTS)
 

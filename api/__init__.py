@@ -1,4 +1,4 @@
-"""For Python programs: the simulator, and the parts that a policy is written with."""
+"""For Python programs: scenarios and studies, and the parts that a policy is written with."""
 
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,9 @@ from ..bandit.sharing import Average, Maximum, PushSum, WeightedAverage
 from ..common.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from .scenarios import Scenario, from_graph, load
     from .simulation import Simulation, simulate
+    from .study import Study, compare
 
 __all__ = [
     "Average",
@@ -27,8 +29,13 @@ __all__ = [
     "Relay",
     "RunError",
     "RunningSums",
+    "Scenario",
     "Simulation",
+    "Study",
     "WeightedAverage",
+    "compare",
+    "from_graph",
+    "load",
     "simulate",
 ]
 
@@ -37,9 +44,9 @@ def __getattr__(name: str) -> object:
     """The simulator loads on first use, since every agent's process imports this for its policy."""
     if name not in __all__:
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    from . import simulation
+    from . import scenarios, simulation, study
 
-    return getattr(simulation, name)
+    return {**vars(scenarios), **vars(study), **vars(simulation)}[name]
 
 
 def __dir__() -> list[str]:

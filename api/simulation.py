@@ -1,28 +1,27 @@
 """`simulate`, with rows and columns in the caller's order and not the canonical one."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import InitVar, dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..bandit.arrays import Flags, Floats, Ints
-from ..bandit.catalogue import OwnPolicy
+from ..bandit.arrays import Floats, Ints
 from ..bandit.policy import Policy
 from ..common.errors import InputError
 from ..common.limits import check_memory
-from ..common.names import distinct_names, natural_order
 from ..records.outcome import curve_rounds
-from ..scenario.choice import policy_choice, policy_fields
-from ..scenario.load import assemble, check_size
-from ..scenario.model import Settings
-from ..scenario.rewards import Rewards
+from ..reports.series import Series
+from ..scenario.load import under_each
 from ..simulator.check import check_policy
 from ..simulator.cores import count_workers
 from ..simulator.engine import play
 from ..studies.pitfalls import warn_of_pitfalls
-from ..topologies.graph_files import from_networkx
+from .scenarios import choice_of, scenario_of, scenario_on, whole_number, with_options
+from .study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
@@ -38,91 +37,83 @@ class Simulation:
     estimates: Floats
     choices: Ints
     rewards: Floats
+    # No field, since programs go through the fields and expect arrays and names.
+    _study: InitVar[Study | None] = None
+
+    def __post_init__(self, study: Study | None) -> None:
+        object.__setattr__(self, "_study", study)
+
+    def rows(self, table: str = "runs") -> list[dict[str, Any]]:
+        return self._as_study().rows(table)
+
+    def to_frame(self, table: str = "runs") -> Any:
+        return self._as_study().to_frame(table)
+
+    def plot(
+        self,
+        figure: str | None = None,
+        ax: "Axes | None" = None,
+        *,
+        log_x: bool | None = None,
+        log_y: bool | None = None,
+    ) -> "Axes":
+        return self._as_study().plot(figure, ax, log_x=log_x, log_y=log_y)
+
+    def _as_study(self) -> Study:
+        study: Study | None = vars(self).get("_study")
+        if study is None:
+            raise InputError("this needs a Simulation as `simulate` returned it")
+        return study
 
 
 def simulate(
     graph: Any,
-    means: ArrayLike,
-    access: ArrayLike | None = None,
+    means: Any = None,
+    access: Any = None,
     *,
     arms: Sequence[str | int] | None = None,
-    policy: str | type[Policy] = "a2c-ucb",
+    policy: str | type[Policy] | None = None,
     parameters: Mapping[str, object] | None = None,
-    rounds: int = 10_000,
+    rounds: int | None = None,
     runs: int = 1,
-    seed: int = 0,
-    alpha: float = 2.0,
+    seed: int | None = None,
+    alpha: float | None = None,
 ) -> Simulation:
-    """Play Bernoulli arms on a NetworkX graph. Row i of `access` is the graph's i-th node."""
-    if not hasattr(graph, "is_directed"):
-        raise InputError("graph must be a NetworkX graph. For a matrix, use nx.from_numpy_array")
-    settings = Settings.checked(
-        _plain({"rounds": rounds, "seed": seed, "alpha": alpha}), "simulate"
-    )
-    if not isinstance(parameters, Mapping | None):
-        raise InputError("parameters must be a dictionary of names and values")
-    choice = policy_choice(policy) if isinstance(policy, str) else OwnPolicy.of(policy)
-    (chosen,) = policy_fields([choice], _plain(parameters or {}))
-    if not isinstance(runs, int | np.integer) or runs < 1:
-        raise InputError(f"runs must be a whole number from 1, not {runs!r}")
-    digraph, values = from_networkx(graph, "graph"), _array(means, "means")
-    if values.ndim != 1 or not len(values):
-        raise InputError("means must be a list with one number for each arm")
-    agents = distinct_names(list(graph), "graph")
-    names = distinct_names(list(range(1, len(values) + 1) if arms is None else arms), "arms")
-    if len(names) != len(values):
-        raise InputError(f"there are {len(names)} arms and {len(values)} means")
-    check_size(len(agents), len(names))
-    order = natural_order(names)
-    rows, columns = _positions(agents, digraph.agents), _positions(names, order)
-    as_given = np.argsort(columns)
-    allowed = _allowed(access, (len(agents), len(names)))[np.ix_(np.argsort(rows), as_given)]
-    rewards = Rewards.checked({"kind": "bernoulli", "means": values[as_given].tolist()}, "simulate")
-    scenario = assemble(
-        "simulate", "simulation", settings, digraph, order, allowed, rewards, chosen
-    )
+    """Plays a scenario, or else a NetworkX graph with `means`, `access` and `arms`."""
+    if all(one is None for one in (means, access, arms)) and not hasattr(graph, "is_directed"):
+        source = scenario_of(graph)
+    else:
+        source = scenario_on(graph, means, access, arms)
+    spec = with_options(source, parameters, rounds=rounds, seed=seed, alpha=alpha)
+    (scenario,) = under_each(spec, [] if policy is None else [choice_of(policy)])
+    scenario.require_rounds()
+    runs, shape = whole_number(runs, "runs"), (scenario.rounds, len(scenario.agents))
     count_workers([scenario], runs, 1)
-    check_memory("the trace", 16 * rounds * len(agents), "Use fewer rounds, or `a2c-ucb simulate`")
+    check_memory("the trace", 16 * shape[0] * shape[1], "Use fewer rounds, or `compare`")
     check_policy(scenario)
     warn_of_pitfalls(scenario)
-    choices, paid = np.empty((rounds, len(agents)), np.int64), np.empty((rounds, len(agents)))
+    agents, names = source._order(scenario)
+    rows, columns = _positions(agents, scenario.agents), _positions(names, scenario.arms)
+    as_given, choices, paid = np.argsort(columns), np.empty(shape, np.int64), np.empty(shape)
 
     def note(round_: int, pulled: list[int], got: list[float]) -> None:
         choices[round_ - 1], paid[round_ - 1] = as_given[pulled][rows], np.array(got)[rows]
 
-    outcome = play(scenario, range(runs), note)
-    cells, estimates = np.ix_(rows, columns), scenario.player(outcome.state).estimates()
+    series = Series(scenario.policy, scenario, {}, outcome := play(scenario, range(runs), note))
+    cells, unknown = np.ix_(rows, columns), np.full(scenario.allowed.shape, np.nan)
+    curves = outcome.curves if scenario.means else np.full_like(outcome.curves, np.nan)
     return Simulation(
-        agents=tuple(agents),
-        arms=tuple(names),
-        regret=outcome.curves[:, -1],
-        curve_rounds=np.array(curve_rounds(rounds)),
-        curves=outcome.curves,
+        agents=agents,
+        arms=names,
+        regret=curves[:, -1],
+        curve_rounds=np.array(curve_rounds(scenario.rounds)),
+        curves=curves,
         pulls=outcome.pulls[cells],
-        estimates=np.full(allowed.shape, np.nan) if estimates is None else estimates[cells],
+        estimates=unknown if series.estimates is None else series.estimates[cells],
         choices=choices,
         rewards=paid,
+        _study=Study([series]),
     )
-
-
-def _plain(values: Mapping[str, object]) -> dict[str, object]:
-    return {str(k): v.item() if isinstance(v, np.generic) else v for k, v in values.items()}
-
-
-def _array(values: ArrayLike, what: str) -> Floats:
-    try:
-        return np.asarray(values, np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be an array of numbers") from None
-
-
-def _allowed(access: ArrayLike | None, shape: tuple[int, int]) -> Flags:
-    matrix = np.ones(shape) if access is None else _array(access, "access")
-    if matrix.shape != shape:
-        raise InputError(f"access has shape {matrix.shape}, and agents × arms is {shape}")
-    if not np.isin(matrix, (0, 1)).all():
-        raise InputError("access must hold only 0 and 1")
-    return matrix.astype(bool)
 
 
 def _positions(names: Sequence[str], order: Sequence[str]) -> Ints:

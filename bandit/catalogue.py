@@ -224,5 +224,5 @@ class PolicyRecord(Stored):
         self.write_source(path.parent)
 
     def write_source(self, folder: Path) -> None:
-        if self.own:
+        if self.own and not self.own.defined:
             write_atomically(folder / copy_name(self.own.sha256), self.own.source)

@@ -13,8 +13,8 @@ from ..launch.revision import Member, Revision
 from ..launch.sidecars import Sidecars
 from ..records.ownership import COMPOSE_FILE, STACK_FILE, container_files_in
 from ..records.replacement import Claim, commit, install_committed, staging
+from ..reports.text_tables import TextTable
 from ..scenario.model import Scenario
-from ..studies.tables import TextTable
 from ..wire.bundle import TOKEN
 from .deploy_rounds import show_commands
 from .display import show_tables

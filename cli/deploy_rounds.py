@@ -11,8 +11,8 @@ from ..launch.roles import RoleName, roles_of
 from ..launch.swarm import constraints_of, write_stack
 from ..records.ownership import COMPOSE_FILE, STACK_FILE
 from ..records.replacement import Claim
+from ..reports.text_tables import TextTable
 from ..scenario.model import Scenario
-from ..studies.tables import TextTable
 from .display import show_tables
 
 

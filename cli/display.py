@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..common.names import printable
-from ..studies.tables import TextTable
+from ..reports.text_tables import TextTable
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +33,8 @@ def show_tables(tables: Iterable[TextTable]) -> None:
 
 
 @contextmanager
-def progress(rounds: int) -> Iterator[Callable[[int, str], None]]:
-    """Yields a function to call with the round and a remark: a bar, or a line now and then."""
+def progress(total: int, unit: str = "round") -> Iterator[Callable[[int, str], None]]:
+    """Yields a function to call with the count and a remark: a bar, or a line now and then."""
     if sys.stderr.isatty():
         *bar, remaining = Progress.get_default_columns()[1:]
         columns = (
@@ -44,17 +44,17 @@ def progress(rounds: int) -> Iterator[Callable[[int, str], None]]:
             TextColumn("{task.description}", markup=False),
         )
         with Progress(*columns, console=Console(stderr=True), transient=True) as shown:
-            task = shown.add_task("", total=rounds)
+            task = shown.add_task("", total=total)
             yield lambda n, remark: shown.update(
                 task, completed=n, description=printable(remark)[:40]
             )
         return
     next_line = 0.0
 
-    def line(round_: int, remark: str) -> None:
+    def line(count: int, remark: str) -> None:
         nonlocal next_line
         if time.monotonic() >= next_line:
             next_line = time.monotonic() + _LINE_EVERY
-            log.info("round %d of %d%s", round_, rounds, f", {remark}" if remark else "")
+            log.info("%s %d of %d%s", unit, count, total, f", {remark}" if remark else "")
 
     yield line

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ..agent.live.status import ArmStatus, Status
 from ..common.names import printable
-from ..studies.tables import TextTable
+from ..reports.text_tables import TextTable
 from .display import show_tables
 
 

@@ -49,6 +49,22 @@ Runs = Annotated[int, Option(min=1, help="Monte Carlo runs.")]
 Workers = Annotated[
     int | None, Option(min=1, help="Processes to use; by default one for each core.")
 ]
+LogX = Annotated[
+    bool | None,
+    Option(
+        "--log-x/--linear-x",
+        help="The scale of rounds and varied values in figures; by default it suits them.",
+        show_default=False,
+    ),
+]
+LogY = Annotated[
+    bool | None,
+    Option(
+        "--log-y/--linear-y",
+        help="The scale of regret in figures; by default logarithmic where regrets differ widely.",
+        show_default=False,
+    ),
+]
 Window = Annotated[
     int, Option(min=1, max=limits.WINDOW, help="Rounds opened at a time; 1 is a strict barrier.")
 ]

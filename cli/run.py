@@ -82,11 +82,13 @@ def _progress_of(status: "Status | None") -> tuple[int, str]:
 
 def show_results(results: "Results", scenario: "Scenario") -> None:
     from ..records.summary import read_summary_head
-    from ..studies.tables import MOST_ROWS, agent_table, regret_table, traffic_table
+    from ..reports.data import read_worst_agent_regret
+    from ..reports.text_tables import MOST_ROWS, agent_table, regret_table, traffic_table
     from .display import show_tables
 
     summary = read_summary_head(results.summary, MOST_ROWS)
-    regret = regret_table(scenario, summary["regret"], summary["runs"])
+    worst_agent = read_worst_agent_regret(results.path)
+    regret = regret_table(scenario, summary["regret"], worst_agent, summary["runs"])
     traffic = traffic_table(scenario, summary.get("traffic", {}).get("lost_messages", 0))
     show_tables([agent_table(scenario, summary["agents"].items()), traffic, regret])
     rate, recoveries = summary["timing"]["rounds_per_second"], summary["recoveries"]
@@ -104,10 +106,13 @@ def simulate(
     alpha: o.Alpha = None,
     parameters: o.Parameters = None,
     workers: o.Workers = None,
+    log_x: o.LogX = None,
+    log_y: o.LogY = None,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Play the scenario in the centralized simulator."""
     from ..records.folder import results_at
+    from ..reports.scales import Scales
     from ..scenario.load import load
     from ..simulator.check import check_policy
     from ..simulator.cores import count_workers
@@ -122,7 +127,7 @@ def simulate(
     warn_of_pitfalls(scenario)
     results = results_at(out, "simulation")
     with results.replaced(overwrite) as new, progress(scenario.rounds) as show:
-        simulate_into(new, scenario, runs, workers, show)
+        simulate_into(new, scenario, runs, workers, Scales(log_x, log_y), show)
     show_results(results, scenario)
 
 

@@ -35,7 +35,17 @@ def compare(
             "relay-thompson."
         ),
     ] = None,
-    alpha: Annotated[list[float] | None, Option(help="Repeat to vary alpha.")] = None,
+    alpha: Annotated[
+        list[float] | None, Option(help="Repeat for a series with each alpha.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY=A,B,…",
+            help="Compare at each value of a scenario key, such as network.agents, or of a "
+            "parameter; repeat to play every combination.",
+        ),
+    ] = None,
     parameters: o.Parameters = None,
     runs: o.Runs = 50,
     out: o.Out = None,
@@ -45,24 +55,27 @@ def compare(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Use this Dask cluster, not local cores.")
     ] = None,
+    log_x: o.LogX = None,
+    log_y: o.LogY = None,
     overwrite: o.Overwrite = False,
 ) -> None:
-    """Simulate several policies on the same reward draws."""
-    from ..records.folder import results_at
-    from ..scenario.load import load_each
-    from ..studies import compare as study
-    from ..studies.pitfalls import warn_of_pitfalls
-    from ..studies.tables import comparison_table
-    from .display import show_tables
+    """Simulate several policies on the same reward draws. If interrupted, give it again."""
+    from ..records.folder import Results
+    from ..reports.scales import Scales
+    from ..reports.text_tables import comparison_table
+    from ..scenario.spec import ScenarioSpec
+    from ..studies.compare import Comparison
+    from ..studies.plan import plan
+    from .display import progress, show_tables
+    from .varied import read_varied
 
-    overrides = o.settings(rounds, seed, None, None, parameters)
-    scenarios = load_each(source, overrides, policy or [], ["a2c-ucb", "ucb1", "relay-thompson"])
-    variants = study.contenders(scenarios, alpha or [])
-    warn_of_pitfalls(*variants.values())
-    results = results_at(out, "comparison")
-    with results.replaced(overwrite) as new:
-        series = study.compare(variants, runs, workers, scheduler)
-        study.write_comparison(new, series)
+    spec = ScenarioSpec.read(source).overridden(o.settings(rounds, seed, None, None, parameters))
+    varied = read_varied(vary or [])
+    policies = [*(policy or ()), *map(str, varied.pop("policy", ()))]
+    comparison = Comparison(plan(spec, policies, varied, alpha or ()), runs, workers, scheduler)
+    results = Results(out) if out else comparison.default_folder()
+    with progress(runs * len(comparison.cases), "run") as show:
+        series = comparison.play_into(results, overwrite, Scales(log_x, log_y), show)
     show_tables([comparison_table(series)])
     print(f"Results are in {results.path}")
 
@@ -74,13 +87,18 @@ def reproduce(
     workers: o.Workers = None,
     overwrite: o.Overwrite = False,
 ) -> None:
-    """Run the paper's two experiments, and check its claims."""
+    """Run the paper's experiments, and check its claims."""
     from ..records.folder import Results, results_at
     from ..studies import reproduce as study
-    from .display import show_tables
+    from .display import progress, show_tables
 
+    comparisons = study.comparisons(workers, rounds=rounds, seed=seed)
     results = results_at(out, "reproduction")
-    with results.lock(), study.claim(results, overwrite).staged() as stage:
-        tables = study.reproduce(Results(stage), workers, rounds=rounds, seed=seed)
+    with (
+        results.lock(),
+        study.claim(results, overwrite).staged() as stage,
+        progress(study.ALL_RUNS, "run") as show,
+    ):
+        tables = study.reproduce(Results(stage), comparisons, show)
     show_tables(tables)
     print(f"Results are in {results.path}")

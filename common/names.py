@@ -11,7 +11,7 @@ from .errors import InputError, suggest
 from .limits import NAME_LENGTH
 
 _SIGNED_NUMBER = re.compile(r"[+-][0-9]+(\.[0-9]+)?")
-_INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def check_name(name: str, where: str) -> str:
@@ -28,10 +28,17 @@ def check_name(name: str, where: str) -> str:
 
 
 def as_name(value: object, where: str) -> str:
-    """A name from text or an integer, without the spaces around it."""
+    """A name from text or an integer, without the spaces around it, or from a tuple."""
+    if isinstance(value, tuple):
+        return check_name(_tuple_name(value), where)
     if isinstance(value, bool) or not (isinstance(value, str) or hasattr(value, "__index__")):
         raise InputError(f"{where}: a name must be text or a whole number, not {value!r}")
     return check_name(str(value).strip(), where)
+
+
+def _tuple_name(parts: tuple[object, ...]) -> str:
+    """Unlike `str`, this is the same for NumPy's numbers as for Python's."""
+    return f"({', '.join(_tuple_name(p) if isinstance(p, tuple) else str(p) for p in parts)})"
 
 
 def distinct_names(values: Sequence[object], where: str) -> list[str]:

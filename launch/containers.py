@@ -16,8 +16,9 @@ from ..records.ownership import (
     copy_note,
     deployment_in,
 )
-from ..scenario.load import builtin_names, load
+from ..scenario.load import load
 from ..scenario.model import FILE_NAME, Scenario
+from ..scenario.spec import builtin_names
 from .hosts import Place
 from .roles import RoleName, roles_of
 

@@ -20,28 +20,38 @@ WORK = "in-progress"
 COMPOSE_FILE, STACK_FILE = "docker-compose.yml", "stack.yml"
 FUNCTION_COPY = "reward_function.py"
 YAML_HEADER = "# Written by `a2c-ucb deploy`.\n"
-FIGURES = tuple(
-    f"figures/{name}.{kind}"
-    for name in ("network", "regret", "agents", "estimates")
-    for kind in ("pdf", "svg")
-)
+SWEEP_FIGURES = 24
+
+
+def _figure_files(*names: str) -> tuple[str, ...]:
+    return tuple(f"figures/{name}.{kind}" for name in names for kind in ("pdf", "svg"))
+
+
+# What any command with results may write.
 RESULT_FILES = (
     *("summary.json", "comparison.json", "trace.csv", "scenario.json", "report.html"),
     *("curves.csv", "runs.csv"),
-    *FIGURES,
+    *_figure_files("regret", "spread", "agents", "pulls", "estimates", "network", "access"),
+)
+CLAIM_FIGURES = _figure_files("bias", "counts", "generation-mass", "bound")
+# With those that only some comparisons, or the paper's experiments, have.
+FIGURES = (
+    *(name for name in RESULT_FILES if name.startswith("figures/")),
+    *_figure_files("traffic", "sweep", *(f"sweep-{n}" for n in range(2, SWEEP_FIGURES + 1))),
+    *CLAIM_FIGURES,
 )
 
 _JSON = r'\{\s*"format":\s*\d+,\s*"%s":'
 _BEGINNINGS = {
     "summary.json": _JSON % r'scenario":.*?"policy',
-    "comparison.json": _JSON % r'scenario":.*?"policies',
+    "comparison.json": _JSON % r'scenario":.*?"(policies|vary)',
     "scenario.json": _JSON % r'rounds":.*?"policy',
     "bundle.json": _JSON % "deployment",
     "run.json": _JSON % "run",
     # A run that ended early may have left its trace empty.
     "trace.csv": r"round,agent,arm,reward\n|\Z",
-    "curves.csv": r"policy,round,mean_regret,stderr\n",
-    "runs.csv": r"policy,run,regret,worst_agent_regret,messages,bytes,",
+    "curves.csv": r"policy,([^\n]*,)?round,mean_regret,stderr\n",
+    "runs.csv": r"policy,([^\n]*,)?run,regret,worst_agent_regret,messages,bytes,",
     "report.html": r"\s*<!doctype html>.*? · a2c-ucb</title>",
     COMPOSE_FILE: re.escape(YAML_HEADER),
     STACK_FILE: re.escape(YAML_HEADER),

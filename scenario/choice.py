@@ -7,6 +7,7 @@ from typing import Any
 
 from ..bandit.catalogue import OwnPolicy, built_in, check_policy_name, policy_names
 from ..common.errors import InputError, some, suggest
+from .schema import TABLES
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +35,8 @@ def policy_fields(
         cure = suggest(name, known) if known else "there are none"
         if takers := [one for one in policy_names() if name in built_in(one).parameters]:
             cure = f"it is one of {some(takers)}"
+        elif homes := [f"{table}.{name}" for table, keys in TABLES.items() if name in keys]:
+            cure = f"in a scenario it is {' or '.join(homes)}"
         if name == "alpha":
             cure = "alpha goes above the scenario's first table, or in --alpha"
         raise InputError(f"'{name}' is not a parameter of {some(names)}: {cure}")

@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..bandit.arrays import Flags
 from ..bandit.catalogue import LIVE_POLICIES, OwnPolicy, built_in
 from ..bandit.links import Links
 from ..common import limits
-from ..common.errors import InputError, suggest
+from ..common.errors import InputError
 from ..common.names import as_name, natural_order
-from ..tables.text import read_toml
 from ..topologies.digraph import Digraph, digraph_from
 from ..topologies.generators import generate
 from ..topologies.graph_files import graph_format, read_graph
@@ -22,45 +20,35 @@ from .access import check_access, read_access
 from .choice import Choice, policy_choice, policy_fields
 from .model import Scenario, Settings, access_rows
 from .reward_section import read_rewards
-from .rewards import Rewards
 from .schema import ScenarioFile
-
-DEFAULT = "paper-6"
-_BUILTIN = Path(__file__).parent / "builtin"
-
-
-def builtin_names() -> list[str]:
-    return sorted(path.stem for path in _BUILTIN.glob("*.toml"))
+from .spec import ScenarioSpec
 
 
 def load(source: str, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """`overrides` holds settings and `parameters` from the command line; None means not given."""
-    policy = (overrides or {}).get("policy")
-    return load_each(source, overrides or {}, [] if policy is None else [policy])[0]
+    return under_each(ScenarioSpec.read(source).overridden(overrides or {}))[0]
 
 
-def load_each(
-    source: str, overrides: Mapping[str, Any], policies: Sequence[str], rivals: Sequence[str] = ()
+def under_each(
+    spec: ScenarioSpec, policies: Sequence[Choice] = (), rivals: Sequence[str] = ()
 ) -> list[Scenario]:
     """The scenario under each of the policies.
 
     If there are none it is under its own policy, or else under `rivals`, if those are given. A
     user's own policy that a TOML file names is then the first of them.
     """
-    given = {key: value for key, value in overrides.items() if value is not None}
-    parameters = given.pop("parameters", {})
-    Settings.checked(given, "the options")
-    given.pop("policy", None)
-    choices = [policy_choice(name) for name in policies]
-    path = _find(source)
-    if path.suffix == ".json":
+    source, path, given, parameters = spec.where, spec.path, dict(spec.settings), spec.parameters
+    if named := given.pop("policy", None):
+        policies = policies or [named]
+    choices = [policy_choice(one) if isinstance(one, str) else one for one in policies]
+    if spec.keys is None:
         stored = _stored(path)
         rivals = _able(rivals, stored.rewards.kind)
         choices = [_as_recorded(one, stored) for one in choices or rivals]
         choices = choices or [stored.with_policy(None, path.parent).policy]
-        fields = policy_fields(choices, parameters, stored.parameters)
-        return [stored.changed(**given, **one) for one in fields]
-    data = read_toml(path) | given
+        each = policy_fields(choices, parameters, stored.parameters)
+        return [stored.changed(**given, **one) for one in each]
+    data = {**spec.keys, **given}
     file = ScenarioFile.checked(data, source)
     if file.rewards.kind == "live" and "policy" not in data:
         file = file.model_copy(update={"policy": LIVE_POLICIES[0]})
@@ -69,36 +57,34 @@ def load_each(
         first, *others = policy_fields(choices or rivals, parameters, file.parameters)
     else:
         choices = [policy_choice(file.policy, path.parent), *rivals]
-        first, *others = policy_fields(choices, file.parameters | parameters)
+        first, *others = policy_fields(choices, {**file.parameters, **parameters})
     graph = _network(file.network, file.seed, path)
-    links, budget = _links(file.network, graph), file.network.budget
+    links = _links(file.network, graph)
     listed_arms, rewards = read_rewards(file.rewards, path, graph.agents)
     check_size(len(graph.agents), len(listed_arms))
     allowed = read_access(file.access, path, graph.agents, listed_arms, file.seed)
     if file.rewards.access_from_rows:
         allowed &= np.reshape(rewards.sample_counts, allowed.shape) > 0
     arms = natural_order(listed_arms)
-    scenario = assemble(
-        source, path.stem, file, graph, arms, allowed, rewards, first, links, budget
-    )
+    check_access(allowed, graph.agents, arms, source)
+    fields = {key: getattr(file, key) for key in Settings.model_fields} | {
+        "name": path.stem,
+        "agents": graph.agents,
+        "arms": arms,
+        "senders": graph.senders.tolist(),
+        "receivers": graph.receivers.tolist(),
+        "links": links,
+        "budget": file.network.budget,
+        "access": access_rows(allowed),
+        "rewards": rewards,
+    }
+    scenario = Scenario.checked(fields | first, source)
     return [scenario, *(scenario.changed(**one) for one in others)]
 
 
 def _able(rivals: Sequence[str], kind: str) -> list[str]:
     """Policies that the user has not named are left out, not refused, if the rewards bar them."""
     return [n for n in rivals if kind != "gaussian" or "bounded_rewards" not in built_in(n).needs]
-
-
-def _find(source: str) -> Path:
-    path = Path(source)
-    if source in builtin_names() and not path.is_file():
-        path = _BUILTIN / f"{source}.toml"
-    elif not path.exists():
-        raise InputError(
-            f"'{source}' is neither a file nor a built-in scenario: "
-            f"{suggest(source, builtin_names())}"
-        )
-    return path
 
 
 def _stored(path: Path) -> Scenario:
@@ -133,35 +119,6 @@ def _as_recorded(choice: Choice, stored: Scenario) -> Choice:
 def check_size(agents: int, arms: int) -> None:
     limits.check_limit("arms", arms, limits.ARMS)
     limits.check_limit("agents × arms", agents * arms, limits.AGENT_ARM_PAIRS)
-
-
-def assemble(
-    where: str,
-    name: str,
-    settings: Settings,
-    graph: Digraph,
-    arms: tuple[str, ...],
-    allowed: Flags,
-    rewards: Rewards,
-    policy: Mapping[str, Any],
-    links: Links | None = None,
-    budget: int | None = None,
-) -> Scenario:
-    """`policy` is one of those that `policy_fields` gives."""
-    check_access(allowed, graph.agents, arms, where)
-    fields = {key: getattr(settings, key) for key in Settings.model_fields} | {
-        "name": name,
-        "agents": graph.agents,
-        "arms": arms,
-        "senders": graph.senders.tolist(),
-        "receivers": graph.receivers.tolist(),
-        "links": links,
-        "budget": budget,
-        "access": access_rows(allowed),
-        "rewards": rewards,
-        **policy,
-    }
-    return Scenario.checked(fields, where)
 
 
 def _network(source: NetworkSource, seed: int, path: Path) -> Digraph:

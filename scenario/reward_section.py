@@ -83,7 +83,8 @@ class _MeansReader:
         if isinstance(given, list):
             if len(given) != len(self._listed):
                 raise InputError(
-                    f"{where}: there are {len(self._listed)} arms and {len(given)} means"
+                    f"{where}: there are {len(self._listed)} arms and {len(given)} means. "
+                    'Give one for each arm, or for any number of arms use means = "random"'
                 )
             given = dict(zip(self._listed, given, strict=True))
         row: list[float | None] = [None] * len(self._listed)

@@ -135,6 +135,14 @@ class RandomAccess(Record):
     seed: StrictInt | None = Field(None, ge=0, lt=2**63)
 
 
+# The keys of each table, apart from agents' names in [access].
+TABLES = {
+    "network": set(NetworkSource.model_fields),
+    "rewards": set(RewardSection.model_fields),
+    "access": {*RandomAccess.model_fields, *AccessSource.model_fields},
+}
+
+
 class ScenarioFile(Settings):
     format: Literal[1] = 1
     network: NetworkSource

@@ -5,10 +5,12 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from dataclasses import dataclass
+from types import ModuleType
 
 from ..common import limits
 from ..common.errors import RunError
@@ -21,12 +23,23 @@ from .jobs import pack_job, play_job, unpack_outcome
 _WORTH_SPREADING = 5e7
 
 
+@dataclass(frozen=True)
+class Workers:
+    executor: Executor
+    # How many jobs they can play at once just now. Raises RunError if they are all gone.
+    count: Callable[[], int]
+
+
 def count_workers(scenarios: Sequence[Scenario], runs: int, wanted: int | None) -> int:
     """How many processes to use. Also refuses what is past the limits."""
     limits.check_limit("runs", runs, limits.RUNS)
     fitting = limits.available_memory() // max(map(memory_needed, scenarios))
     if any(scenario.rewards.kind == "python" for scenario in scenarios):
         return 1  # The function may keep state, so it is called from one process.
+    if any(scenario.own and scenario.own.defined for scenario in scenarios):
+        return 1  # Only a pickle could take a class to another.
+    if multiprocessing.current_process().daemon:
+        return 1  # A worker of the caller's own pool may start none.
     if wanted is None:
         work = runs * sum(scenario.allowed.size * scenario.rounds for scenario in scenarios)
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -63,15 +76,25 @@ def _ctrl_c_held_back() -> Iterator[None]:
 
 
 @contextmanager
-def worker_pool(workers: int) -> Iterator[Executor]:
+def _main_module_hidden() -> Iterator[None]:
+    """A spawned worker would run the caller's script again, and needs nothing from it."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+@contextmanager
+def worker_pool(workers: int) -> Iterator[Workers]:
     context = multiprocessing.get_context("spawn")
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, context, initializer=_follow_parent)
     try:
-        with _ctrl_c_held_back():
+        with _ctrl_c_held_back(), _main_module_hidden():
             for _ in range(workers):
                 pool.submit(int)
-        yield pool
+        yield Workers(pool, lambda: workers)
     except BrokenProcessPool:
         raise RunError(
             "a simulator process died, perhaps for lack of memory. Try --workers 1"
@@ -88,6 +111,6 @@ def simulate(scenario: Scenario, runs: int, workers: int, observe: Observer | No
     if not rest:
         return play(scenario, first, observe)
     with worker_pool(len(rest)) as pool:
-        futures = [pool.submit(play_job, pack_job(scenario, part)) for part in rest]
+        futures = [pool.executor.submit(play_job, pack_job(scenario, part)) for part in rest]
         own = play(scenario, first, observe)
         return Outcome.joined([own, *(unpack_outcome(future.result()) for future in futures)])

@@ -1,6 +1,6 @@
 """Playing a range of runs. A run's result does not depend on which others it is played with."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -68,14 +68,21 @@ def play(
     function = None
     if draw is None and scenario.rewards.kind == "python":
         function = RewardFunction(scenario.rewards, scenario.agents, scenario.arms, scenario.seed)
-    batches = -(-len(runs) // _batch_size(scenario))
     outcome = None
-    for batch in split(runs, batches):
-        pay = _calling(function, batch) if function else draw or seeded_rewards(scenario, batch)
-        part = _play_batch(scenario, batch, pay, observe)
+    for some_runs in split(runs, count_batches(scenario, len(runs))):
+        batch = Batch(scenario, some_runs, _calling(function, some_runs) if function else draw)
+        for round_, arms, rewards in batch.rounds():
+            if observe:
+                observe(round_, arms[:, 0].tolist(), rewards[:, 0].tolist())
+        part = batch.outcome()
         outcome, observe = Outcome.joined([outcome, part]) if outcome else part, None
+        del batch  # Before the next one is allocated.
     assert outcome
     return outcome
+
+
+def count_batches(scenario: Scenario, runs: int) -> int:
+    return -(-runs // _batch_size(scenario))
 
 
 def split(runs: range, parts: int) -> list[range]:
@@ -83,18 +90,26 @@ def split(runs: range, parts: int) -> list[range]:
     return [runs[cuts[i] : cuts[i + 1]] for i in range(parts) if cuts[i] < cuts[i + 1]]
 
 
-def _play_batch(scenario: Scenario, runs: range, draw: Draw, observe: Observer | None) -> Outcome:
-    player = Player(scenario.blueprint, scenario.cohort(runs))
-    network = scenario.network(runs)
-    mix, tally = network_mixer(player, network), Tally(scenario, runs)
-    for round_ in range(1, scenario.rounds + 1):
-        arms = player.choose(round_)
-        rewards = draw(round_, arms)
-        player.update(round_, arms, rewards, mix)
-        tally.add(round_, arms)
-        if observe:
-            observe(round_, arms[:, 0].tolist(), rewards[:, 0].tolist())
-    return Outcome.of(tally, player.memory.first_run(), network.losses)
+class Batch:
+    """Runs that are played side by side, in the same arrays."""
+
+    def __init__(self, scenario: Scenario, runs: range, draw: Draw | None = None) -> None:
+        self.player = Player(scenario.blueprint, scenario.cohort(runs))
+        self.tally, self._network = Tally(scenario, runs), scenario.network(runs)
+        self._draw = draw or seeded_rewards(scenario, runs)
+
+    def rounds(self) -> Iterator[tuple[int, Ints, Floats]]:
+        """Plays each round, and yields its number, its arms and their rewards."""
+        player, mix = self.player, network_mixer(self.player, self._network)
+        for round_ in range(1, player.cohort.rounds + 1):
+            arms = player.choose(round_)
+            rewards = self._draw(round_, arms)
+            player.update(round_, arms, rewards, mix)
+            self.tally.add(round_, arms)
+            yield round_, arms, rewards
+
+    def outcome(self) -> Outcome:
+        return Outcome.of(self.tally, self.player.memory.first_run(), self._network.losses)
 
 
 def network_mixer(player: Player, network: Network) -> Mix:

@@ -1,6 +1,9 @@
 """A range of runs as bytes, for another process or machine to play. No object is pickled."""
 
 import json
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
 
 import msgpack
 import numpy as np
@@ -10,25 +13,25 @@ from ..bandit.catalogue import OwnPolicy
 from ..records.outcome import Outcome
 from ..scenario.model import Scenario
 from .engine import play
+from .release import release, require_release
 
 
 def pack_job(scenario: Scenario, runs: range) -> bytes:
     own = scenario.own and (scenario.own.file_name, scenario.own.class_name, scenario.own.source)
-    return msgpack.packb([scenario.model_dump_json(), own, runs.start, runs.stop])  # type: ignore[no-any-return]
+    # The release comes first in every release's jobs, whatever follows it.
+    return msgpack.packb([release(), scenario.model_dump_json(), own, runs.start, runs.stop])  # type: ignore[no-any-return]
 
 
 def play_job(job: bytes) -> bytes:
-    text, own, start, stop = msgpack.unpackb(job)
+    wanted, *rest = msgpack.unpackb(job)
+    require_release(str(wanted)[:100], release(), "a worker")
+    text, own, start, stop = rest
     scenario = Scenario.checked(json.loads(text) | {"own": own and OwnPolicy(*own)}, "the job")
-    outcome = play(scenario, range(start, stop))
-    arrays = (
-        outcome.curves,
-        outcome.regrets,
-        outcome.lost,
-        outcome.all_pulls,
-        outcome.pulls,
-        outcome.state,
-    )
+    return pack_outcome(play(scenario, range(start, stop)))
+
+
+def pack_outcome(outcome: Outcome) -> bytes:
+    arrays: Sequence[Any] = [getattr(outcome, field.name) for field in fields(outcome)]
     return msgpack.packb([(a.shape, to_bytes(a.astype(np.float64))) for a in arrays])  # type: ignore[no-any-return]
 
 

@@ -1,1 +1,1 @@
-"""Comparisons, diagnostics and reports."""
+"""Comparisons, sweeps, the paper's experiments, and diagnostics."""

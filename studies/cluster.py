@@ -1,47 +1,55 @@
-"""Playing jobs on an existing Dask cluster."""
+"""An existing Dask cluster, as a pool of workers."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from ..common.errors import InputError, RunError
-from ..simulator.jobs import play_job
+from ..simulator.cores import Workers
+from ..simulator.release import release, require_release
 
 _PATIENCE = 30.0
 
 
 @contextmanager
-def cluster(address: str) -> Iterator[tuple[int, Callable[[list[bytes]], list[bytes]]]]:
-    """How many jobs the cluster can play at once, and a function that has them played."""
+def cluster(address: str) -> Iterator[Workers]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'a2c-ucb[dask]'") from None
+        raise InputError("a scheduler needs Dask: pip install 'a2c-ucb[dask]'") from None
     try:
         client = Client(address, timeout=_PATIENCE / 3, set_as_default=False)
     except ValueError as error:
         raise InputError(f"'{address}' is not a Dask scheduler's address: {error}") from None
     except OSError as error:
         raise RunError(f"no Dask scheduler answers at {address}: {error}") from None
-
-    def run_jobs(jobs: list[bytes]) -> list[bytes]:
-        futures = client.map(play_job, jobs)
-        while not all(future.done() for future in futures):
-            _threads(client, address)
-            time.sleep(0.2)
-        try:
-            return [future.result(timeout=_PATIENCE) for future in futures]
-        except InputError:  # A mistake in a user's policy, or a library that the worker lacks.
-            raise
-        except Exception as error:  # Whatever a worker raised is raised here.
-            raise RunError(
-                f"a Dask worker failed: {type(error).__name__}: {error}. "
-                "Every worker needs this release of a2c-ucb"
-            ) from None
-
     with client:
-        yield _threads(client, address), run_jobs
+        threads = partial(_threads, client, address)
+        threads()
+        # Each job checks too, for a worker that joins later. Asking first names the culprit.
+        _ask_release(f"the Dask scheduler at {address}", client.run_on_scheduler)
+        for worker in client.nthreads():
+            who = f"the Dask worker at {worker}"
+            answer = _ask_release(who, partial(client.run, workers=[worker]))
+            require_release(release(), answer[worker], who)
+        try:
+            yield Workers(client.get_executor(pure=False), threads)
+        except CancelledError:
+            raise RunError(f"the Dask scheduler at {address} cancelled a job, or is gone") from None
+
+
+def _ask_release(who: str, run: Any) -> Any:
+    try:
+        return run(release, callback_timeout=_PATIENCE)
+    except OSError:
+        raise RunError(f"gave up waiting for {who}") from None
+    except Exception as error:  # Whatever was raised there is raised here.
+        raise RunError(
+            f"{who} cannot load this release of a2c-ucb ({type(error).__name__}: {error}). "
+            "Install it there too: the scheduler needs it as well as every worker"
+        ) from None
 
 
 def _threads(client: Any, address: str) -> int:

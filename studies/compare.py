@@ -1,92 +1,102 @@
-"""Several policies on the same reward draws. The numbers do not depend on how work is split."""
+"""Several policies on the same reward draws, at one point or at each of a sweep."""
 
-import json
-from collections.abc import Sequence
+import logging
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property
 
-from ..common import limits
-from ..common.errors import InputError
-from ..common.storage import write_atomically
-from ..records.folder import Results
+from ..records.folder import Results, results_at
 from ..records.outcome import Outcome
-from ..records.summary import SUMMARY_FORMAT, format_2_entries, regret_entry
-from ..scenario.model import Scenario
-from ..simulator.check import check_policy
-from ..simulator.cores import count_workers, worker_pool
-from ..simulator.engine import play, split
-from ..simulator.jobs import pack_job, play_job, unpack_outcome
-from .cluster import cluster
-from .report import write_report
-from .series import Series
+from ..reports.report import write_comparison
+from ..reports.scales import Scales
+from ..reports.series import Case, Series, as_text, describe
+from ..simulator.release import release
+from .finished import Finished, fingerprint, interrupted
+from .playing import check_playable, play_all
+
+log = logging.getLogger(__name__)
+
+# Told how many runs have been played in all, and a remark.
+Show = Callable[[int, str], None]
 
 
-def contenders(scenarios: Sequence[Scenario], alphas: Sequence[float] = ()) -> dict[str, Scenario]:
-    """Each policy's scenario, and one for each alpha where the policy has one, by label."""
-    scenarios[0].require_rounds()
-    if scenarios[0].means is None:
-        raise InputError(f"{scenarios[0].name}: comparing needs regret, so give means in [rewards]")
-    found = {}
-    for scenario in scenarios:
-        check_policy(scenario)
-        label = scenario.policy
-        if any(s.policy == label and s.identity != scenario.identity for s in scenarios):
-            label += f" {scenario.policy_sha256:.6}"  # Two versions of one file.
-        varied = len(alphas) > 1 and "alpha" in scenario.blueprint.needs
-        for alpha in alphas or [scenario.alpha]:
-            found[f"{label} alpha={alpha:g}" if varied else label] = scenario.changed(alpha=alpha)
-    return found
+@dataclass(frozen=True)
+class Comparison:
+    cases: Sequence[Case]
+    runs: int
+    workers: int | None = None
+    scheduler: str | None = None
 
+    def __post_init__(self) -> None:
+        check_playable([case.scenario for case in self.cases], self.runs, self.scheduler)
+        for key in self.cases[0].point:
+            if self._changes_nothing(key):
+                log.warning("varying %s changes nothing for these policies on this scenario", key)
 
-def compare(
-    variants: dict[str, Scenario], runs: int, workers: int | None, scheduler: str | None = None
-) -> list[Series]:
-    scenarios = list(variants.values())
-    if scheduler:
-        limits.check_limit("runs", runs, limits.RUNS)
-        if scenarios[0].rewards.kind == "python":
-            raise InputError("a reward function runs on this machine only. Leave out --scheduler")
-        with cluster(scheduler) as (threads, run_jobs):
-            parts = split(range(runs), threads)
-            outcomes = _gathered(run_jobs(_jobs(scenarios, parts)), len(parts))
-    elif (workers := count_workers(scenarios, runs, workers)) > 1:
-        parts = split(range(runs), workers)
-        with worker_pool(workers) as pool:
-            outcomes = _gathered(list(pool.map(play_job, _jobs(scenarios, parts))), len(parts))
-    else:
-        outcomes = [play(scenario, range(runs)) for scenario in scenarios]
-    return [Series(*fields) for fields in zip(variants, scenarios, outcomes, strict=True)]
+    @cached_property
+    def _fingerprints(self) -> list[int]:
+        """Cases with the same one are played once, as a policy is that ignores the varied key."""
+        code = release()
+        return [fingerprint(case.scenario, self.runs, code) for case in self.cases]
 
+    def _changes_nothing(self, key: str) -> bool:
+        rest = [(case.label, describe({**case.point, key: ""})) for case in self.cases]
+        several = len({as_text(case.point[key]) for case in self.cases}) > 1
+        return several and len(set(zip(rest, self._fingerprints, strict=True))) == len(set(rest))
 
-def _jobs(scenarios: Sequence[Scenario], parts: Sequence[range]) -> list[bytes]:
-    return [pack_job(scenario, part) for scenario in scenarios for part in parts]
+    def default_folder(self) -> Results:
+        """Where this very comparison was interrupted, or else a new one."""
+        return results_at(interrupted(self._fingerprints), "comparison")
 
+    def play(self, show: Show = lambda *_: None, finished: Finished | None = None) -> list[Series]:
+        outcomes: dict[int, Outcome] = dict(finished.outcomes) if finished else {}
+        pairs = list(zip(self._fingerprints, self.cases, strict=True))
+        left = list({key: case for key, case in pairs if key not in outcomes}.items())
+        uses = Counter(self._fingerprints)
+        played = self.runs * sum(uses[key] for key in outcomes)
 
-def _gathered(answers: Sequence[bytes], parts: int) -> list[Outcome]:
-    groups = (answers[i : i + parts] for i in range(0, len(answers), parts))
-    return [Outcome.joined([unpack_outcome(answer) for answer in group]) for group in groups]
+        def advance(number: int, runs: int) -> None:
+            nonlocal played
+            key, case = left[number]
+            played += runs * uses[key]
+            show(played, describe(case.point) or case.label)
 
+        show(played, "")
+        scenarios = [case.scenario for _, case in left]
+        with closing(play_all(scenarios, self.runs, self.workers, self.scheduler, advance)) as done:
+            for number, outcome in done:
+                outcomes[left[number][0]] = outcome
+                if finished:
+                    finished.add(left[number][0], outcome)
+        return [Series(c.label, c.scenario, c.point, outcomes[key]) for key, c in pairs]
 
-def write_comparison(results: Results, series: Sequence[Series]) -> None:
-    first = series[0]
-    first.scenario.write(results.scenario)
-    for one in series[1:]:
-        one.scenario.write_source(results.path)
-    write_report(results.path, series)
-    newer = {one.label: format_2_entries(one.scenario, one.outcome) for one in series}
-    content = {
-        "format": SUMMARY_FORMAT if any(newer.values()) else 1,
-        "scenario": first.scenario.name,
-        "rounds": first.scenario.rounds,
-        "seed": first.scenario.seed,
-        "runs": first.outcome.runs,
-        "policies": {
-            one.label: {
-                "policy": one.scenario.policy,
-                **newer[one.label],
-                "alpha": one.scenario.alpha,
-                "regret": regret_entry(one.scenario, one.outcome),
-                "ratio": one.ratio_to(first),
-            }
-            for one in series
-        },
-    }
-    write_atomically(results.path / "comparison.json", json.dumps(content, indent=2).encode())
+    def play_into(
+        self, results: Results, overwrite: bool, scales: Scales, show: Show = lambda *_: None
+    ) -> list[Series]:
+        """Goes on from what an interrupted attempt finished there."""
+        with results.lock():
+            claim = results.claim(overwrite)
+            claim.check()
+            finished, written = Finished(results.path, set(self._fingerprints), overwrite), False
+            try:
+                if finished.outcomes:
+                    log.info("going on in %s, where %s", results.path, self._count(finished))
+                series = self.play(show, finished)
+                with claim.staged() as stage:
+                    write_comparison(Results(stage), series, scales)
+                written = True
+            finally:
+                finished.close(written=written)
+                if finished.outcomes and not written:
+                    log.warning(
+                        "%s, and kept in %s. To go on, give the same command again",
+                        self._count(finished),
+                        results.path,
+                    )
+        return series
+
+    def _count(self, finished: Finished) -> str:
+        done = sum(key in finished.outcomes for key in self._fingerprints)
+        return f"{done:,} of {len(self.cases):,} results are finished"

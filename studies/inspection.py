@@ -7,11 +7,11 @@ import numpy as np
 
 from ..bandit.arrays import Floats
 from ..common.errors import some
+from ..reports.text_tables import MOST_ROWS, TextTable, number
 from ..scenario.means import Means
 from ..scenario.model import Scenario
 from ..topologies import diagnostics
 from .pitfalls import pooling_loss, warn_of_pitfalls
-from .tables import MOST_ROWS, TextTable, number
 
 
 def theorem_bounds(scenario: Scenario, gaps: Floats, tracking: float) -> Floats:

@@ -1,35 +1,60 @@
-"""The paper's two experiments, and its claims held against what they give."""
+"""The paper's experiments, and a page that holds its claims against what they give."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ..common.storage import make_folder
 from ..records.folder import Results
-from ..records.outcome import curve_rounds
-from ..records.ownership import RESULT_FILES, results_in
+from ..records.ownership import CLAIM_FIGURES, RESULT_FILES, results_in
 from ..records.replacement import Claim
-from ..scenario.load import load_each
-from .compare import compare, contenders, write_comparison
-from .report import write_page
-from .series import Series
-from .tables import TextTable, comparison_table
+from ..reports.page import SavedFigure, save_figure, write_page
+from ..reports.report import write_comparison
+from ..reports.scales import AUTOMATIC
+from ..reports.series import Series
+from ..reports.text_tables import TextTable, comparison_table
+from ..scenario.spec import ScenarioSpec
+from . import claim_figures, claims
+from .compare import Comparison, Show
+from .plan import plan
+from .tracking import Tracking, track
 
 RUNS = 50
-# Each scenario, and the rival that the paper sets against A2C-UCB on it.
-EXPERIMENTS = {"paper-6": "ucb1", "paper-30": "dec-ucb"}
+# Each scenario, its policies, and what its figure is in the paper.
+EXPERIMENTS = {
+    "paper-6": (("ucb1", "a2c-ucb"), "The paper's Figure 3: six agents, with limited access."),
+    "paper-30": (("dec-ucb", "a2c-ucb", "ucb1"), "The paper's Figure 4: 30 agents, full access."),
+    "funnel-30": (("a2c-ucb", "robust-ucb"), "Not in the paper: a very unbalanced digraph."),
+}
+_TRACKED = "paper-6", "paper-30"
+ALL_RUNS = RUNS * (sum(len(policies) for policies, _ in EXPERIMENTS.values()) + len(_TRACKED))
+_FIGURES = *EXPERIMENTS, *claim_figures.FIGURES
 _CHOSEN = TextTable(
-    "What the paper does not give, and had to be chosen",
+    "What had to be chosen",
     ("what", "choice"),
     [
-        ("the digraphs", "our own: see the built-in scenarios paper-6 and paper-30"),
+        ("the six-agent digraph", "our own; the paper draws one in Figure 2, which our copy lacks"),
+        ("the 30-agent digraph", "our own; the paper's text does not give one"),
         ("the reward law", "Bernoulli, with the paper's means"),
         ("alpha", "2, for A2C-UCB and UCB1; the paper asks only for more than 1"),
         ("Dec-UCB", "the directed version of 2021; the paper cites that of 2025"),
         ("the plotted values", "not in the text, so its claims are checked and not its curves"),
     ],
+    links={
+        "the six-agent digraph": "paper-6/report.html",
+        "the 30-agent digraph": "paper-30/report.html",
+    },
 )
+
+
+def comparisons(workers: int | None, **settings: object) -> dict[str, Comparison]:
+    return {
+        name: Comparison(
+            plan(ScenarioSpec.read(name).overridden(settings), policies), RUNS, workers
+        )
+        for name, (policies, _) in EXPERIMENTS.items()
+    }
 
 
 def claim(results: Results, overwrite: bool) -> Claim:
@@ -38,63 +63,75 @@ def claim(results: Results, overwrite: bool) -> Claim:
     def find_ours(folder: Path) -> list[Path]:
         return [path for name in (".", *EXPERIMENTS) for path in results_in(folder / name)]
 
-    names = ("report.html", *(f"{name}/{file}" for name in EXPERIMENTS for file in RESULT_FILES))
+    below = (f"{name}/{file}" for name in EXPERIMENTS for file in RESULT_FILES)
+    names = "report.html", *CLAIM_FIGURES, *below
     return replace(results.claim(overwrite, names), find_ours=find_ours)
 
 
-def reproduce(results: Results, workers: int | None, **settings: object) -> list[TextTable]:
-    scenarios = {
-        name: load_each(name, settings, [rival, "a2c-ucb"]) for name, rival in EXPERIMENTS.items()
-    }
-    folders = {name: Results(results.path / name) for name in EXPERIMENTS}
-    for folder in folders.values():
-        make_folder(folder.path)
-    found = {}
-    for name in EXPERIMENTS:
-        found[name] = compare(contenders(scenarios[name]), RUNS, workers)
-        write_comparison(folders[name], found[name])
-    unbalanced = compare(contenders(load_each("funnel-30", settings, ["a2c-ucb"])), 10, workers)
-    claims = [
-        _beats("A2C-UCB beats UCB1 without communication", found["paper-6"]),
-        _beats("A2C-UCB beats Dec-UCB with 30 agents and full access", found["paper-30"]),
-        _logarithmic("Regret is logarithmic, with 6 agents", found["paper-6"][1]),
-        _logarithmic("Regret is logarithmic, with 30 agents", found["paper-30"][1]),
-        _logarithmic("…and on any strongly connected digraph (funnel-30)", unbalanced[0]),
+def reproduce(results: Results, planned: Mapping[str, Comparison], show: Show) -> list[TextTable]:
+    found: dict[str, list[Series]] = {}
+    figures, trackings, played = [], [], 0
+
+    def advance(runs: int, remark: str) -> None:
+        show(played + runs, remark)
+
+    for name, comparison in planned.items():
+        found[name] = comparison.play(advance)
+        figures.append(_write_experiment(results.path, name, found[name]))
+        played += RUNS * len(found[name])
+        if name in _TRACKED:
+            advance(0, "the estimates")
+            trackings.append(track(found[name][1].scenario, RUNS))
+            played += RUNS
+    figures += [
+        save_figure(results.path, name, partial(draw, trackings=trackings), AUTOMATIC)
+        for name, draw in claim_figures.FIGURES.items()
     ]
-    tables = [comparison_table(series) for series in found.values()]
-    tables += [TextTable("The paper's claims", ("claim", "verdict", "evidence"), claims), _CHOSEN]
-    images = [
-        (
-            (results.path / name / "figures/regret.svg").read_bytes(),
-            f"{name}: see {name}/report.html",
-        )
-        for name in EXPERIMENTS
+    verdicts, tables = _verdicts(found, trackings), [comparison_table(s) for s in found.values()]
+    paper = "Makridis and Charalambous, arXiv 2603.22881", "https://arxiv.org/abs/2603.22881"
+    title = "The paper's experiments"
+    write_page(results.path, title, paper[0], [verdicts], figures, [_CHOSEN, *tables], paper[1])
+    return [*tables, verdicts, _CHOSEN]
+
+
+def _write_experiment(folder: Path, name: str, series: Sequence[Series]) -> SavedFigure:
+    make_folder(folder / name)
+    # Programs read exactly two `policies` from these comparison.json files.
+    figure = write_comparison(Results(folder / name), series, AUTOMATIC, len(series) - 2)["regret"]
+    caption = f"{EXPERIMENTS[name][1]} {figure.caption}"
+    return SavedFigure(f"{name}/{figure.stem}", caption, figure.base64, f"{name}/report.html")
+
+
+def _verdicts(found: Mapping[str, Sequence[Series]], trackings: Sequence[Tracking]) -> TextTable:
+    numbers = {name: number for number, name in enumerate(_FIGURES, 1)}
+    rows = [
+        (text, "holds" if holds else "does not hold", evidence, f"Figure {numbers[figure]}")
+        for text, (holds, evidence), figure in _findings(found, trackings)
     ]
-    facts = "Makridis and Charalambous, arXiv 2603.22881"
-    write_page(results.path, "The paper's experiments", facts, tables[2:], images, tables[:2])
-    return tables
+    title = f"The paper's claims, after {len(trackings[0].count_errors):,} rounds"
+    links = {f"Figure {number}": f"#figure-{number}" for number in numbers.values()}
+    return TextTable(title, ("claim", "verdict", "evidence", "see"), rows, links=links)
 
 
-def _verdict(holds: bool) -> str:
-    return "holds" if holds else "does not hold at this horizon"
-
-
-def _beats(claim: str, series: Sequence[Series]) -> tuple[str, str, str]:
-    """By more than three standard errors of the difference between paired runs."""
-    rival, ours = series
-    gains = rival.outcome.curves[:, -1] - ours.outcome.curves[:, -1]
-    error = gains.std(ddof=1) / math.sqrt(len(gains))
-    return (
-        claim,
-        _verdict(gains.mean() > 3 * error),
-        f"less regret by {gains.mean():,.1f} ± {error:.1f}",
-    )
-
-
-def _logarithmic(claim: str, series: Series) -> tuple[str, str, str]:
-    """Doubling the rounds adds the same to a logarithm each time, and twice as much to a line."""
-    rounds, curve = curve_rounds(series.scenario.rounds), series.outcome.mean_curve()[0]
-    quarter, half, whole = (float(curve[max(len(rounds) // part - 1, 0)]) for part in (4, 2, 1))
-    growth = (whole - half) / max(half - quarter, 1e-9)
-    evidence = f"the last doubling of rounds adds {growth:.2f} times the one before (log 1, line 2)"
-    return claim, _verdict(growth < math.sqrt(2)), evidence
+def _findings(
+    found: Mapping[str, Sequence[Series]], trackings: Sequence[Tracking]
+) -> Iterator[tuple[str, claims.Finding, str]]:
+    """Each claim, what we found, and the figure that shows it."""
+    (alone, six), (dec_ucb, thirty, thirty_alone), (funnel, robust) = found.values()
+    yield "A2C-UCB beats UCB1 without communication", claims.beats(six, alone), "paper-6"
+    yield "…and with 30 agents and full access", claims.beats(thirty, thirty_alone), "paper-30"
+    yield "A2C-UCB beats Dec-UCB with full access", claims.beats(thirty, dec_ucb), "paper-30"
+    for text, series in {
+        "Regret is logarithmic, with 6 agents": six,
+        "Regret is logarithmic, with 30 agents": thirty,
+        "…and on any strongly connected digraph (funnel-30)": funnel,
+        "The same there for our robust-ucb": robust,
+    }.items():
+        yield text, claims.logarithmic(series), series.scenario.name
+    for text, check, figure in (
+        ("The estimates μ̂ are unbiased", claims.unbiased, "bias"),
+        ("ν̂ tracks the network's pulls", claims.counts_are_tracked, "counts"),
+        ("ĝ finds the generation mass", claims.mass_is_found, "generation-mass"),
+        ("Theorem 1 bounds each agent's regret", claims.bound_is_kept, "bound"),
+    ):
+        yield from ((f"{text} ({one.name})", check(one), figure) for one in trackings)

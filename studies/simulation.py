@@ -8,20 +8,26 @@ from ..records.folder import Results
 from ..records.outcome import Outcome
 from ..records.summary import write_summary
 from ..records.trace import TraceWriter
+from ..reports.report import write_report
+from ..reports.scales import AUTOMATIC, Scales
+from ..reports.series import Series
 from ..scenario.model import Scenario
 from ..simulator.cores import simulate
-from .series import Series
 
 
-def report_one(results: Results, scenario: Scenario, outcome: Outcome) -> None:
-    # Matplotlib is slow to load and large, so it waits until there is something to draw.
-    from .report import write_report
-
-    write_report(results.path, [Series(scenario.policy, scenario, outcome)])
+def report_one(
+    results: Results, scenario: Scenario, outcome: Outcome, scales: Scales = AUTOMATIC
+) -> None:
+    write_report(results.path, [Series(scenario.policy, scenario, {}, outcome)], scales)
 
 
 def simulate_into(
-    results: Results, scenario: Scenario, runs: int, workers: int, show: Callable[[int, str], None]
+    results: Results,
+    scenario: Scenario,
+    runs: int,
+    workers: int,
+    scales: Scales,
+    show: Callable[[int, str], None],
 ) -> None:
     scenario.write(results.scenario)
     with closing(TraceWriter(results.trace, scenario)) as trace:
@@ -35,5 +41,5 @@ def simulate_into(
         outcome = simulate(scenario, runs, workers, observe)
         rate = scenario.rounds / (time.perf_counter() - started)
         trace.flush(sync=True)
-    report_one(results, scenario, outcome)
+    report_one(results, scenario, outcome, scales)
     write_summary(results.summary, scenario, outcome, rate, recoveries=0, dropped=0)

@@ -129,6 +129,17 @@ def free_ports(count):
         return [int(place.address.split(":")[1]) for place in places.values()][:count]
 
 
+def start_cluster(processes, workers=2, scheduler_env=None, worker_env=None):
+    dask = str(Path(sys.executable).with_name("dask"))
+    local = "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    address = f"tcp://127.0.0.1:{free_ports(1)[0]}"
+    processes.start("scheduler", "--host", address, *local, program=dask, env=scheduler_env)
+    for _ in range(workers):
+        options = "--host", "127.0.0.1", "--nthreads", 2, "--no-nanny", *local
+        processes.start("worker", address, *options, program=dask, env=worker_env)
+    return address
+
+
 def write_hosts(folder, places):
     """`places` maps 'coordinator', 'environment' and agents' names to an address or a table."""
 

@@ -7,8 +7,7 @@ import numpy as np
 from a2c_ucb.bandit.catalogue import built_in, policy_names
 from a2c_ucb.bandit.links import Links
 from a2c_ucb.scenario.choice import policy_choice, policy_fields
-from a2c_ucb.scenario.load import assemble
-from a2c_ucb.scenario.model import Settings
+from a2c_ucb.scenario.model import Scenario, access_rows
 from a2c_ucb.scenario.rewards import Rewards
 from a2c_ucb.topologies.digraph import digraph_from
 from a2c_ucb.topologies.generators import generate
@@ -63,7 +62,16 @@ def random_scenario(
         keys |= _varied(draw, agents, arms, rounds)
         if "bounded_rewards" not in needs and draw.random() < 0.4:
             keys |= {"kind": "gaussian", "sigma": 0.6}
-    rewards = Rewards(**keys)
-    settings = Settings(rounds=rounds, seed=seed)
-    names, links = tuple("abcde"[:arms]), random_links(seed, graph) if lossy else None
-    return assemble("test", "test", settings, graph, names, allowed, rewards, chosen, links)
+    fields = {
+        "name": "test",
+        "rounds": rounds,
+        "seed": seed,
+        "agents": graph.agents,
+        "arms": tuple("abcde"[:arms]),
+        "senders": graph.senders.tolist(),
+        "receivers": graph.receivers.tolist(),
+        "links": random_links(seed, graph) if lossy else None,
+        "access": access_rows(allowed),
+        "rewards": Rewards(**keys),
+    }
+    return Scenario.checked(fields | chosen, "test")

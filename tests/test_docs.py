@@ -1,5 +1,6 @@
 """The manual's examples run, and what it states of the code is true."""
 
+import csv
 import re
 import shlex
 from typing import get_args
@@ -9,7 +10,8 @@ import typer
 
 from a2c_ucb.bandit.catalogue import policy_names
 from a2c_ucb.cli.app import app
-from a2c_ucb.scenario.load import builtin_names, load
+from a2c_ucb.scenario.load import load
+from a2c_ucb.scenario.spec import builtin_names
 from a2c_ucb.simulator.engine import play
 from a2c_ucb.wire.messages import PROTOCOL, Message
 
@@ -52,8 +54,23 @@ def test_links_lead_somewhere_and_commands_have_their_options(page):
 
 
 def test_the_python_example(capsys):
-    exec(blocks("docs/commands.md", "python")[0], {})
-    assert capsys.readouterr().out.splitlines()[1] == "[0 1 0 0]"
+    for block in blocks("docs/python.md", "python")[1:]:
+        exec(block, {})
+        assert block.endswith(f"  # {capsys.readouterr().out.splitlines()[-1]}\n")
+
+
+def test_regret_against_agents_takes_one_command_or_under_ten_lines(cli, tmp_path):
+    program, names = blocks("docs/python.md", "python")[0], {}
+    assert len(program.splitlines()) < 10
+    exec(program, names)
+    names["plt"].close("all")
+    assert (tmp_path / "agents.pdf").read_bytes().startswith(b"%PDF")
+    assert len(names["ax"].get_legend().get_texts()) == len(names["ax"].containers) == 4
+    assert cli(*blocks("docs/studies.md", "sh")[1].replace("\\", "").split()[1:]).code == 0
+    assert (tmp_path / "agents/figures/sweep.pdf").exists()
+    with (tmp_path / "agents/runs.csv").open() as file:
+        regrets = [float(row["regret"]) for row in csv.DictReader(file)]
+    assert regrets == [row["regret"] for row in names["study"].rows()] and len(regrets) == 320
 
 
 def test_the_example_scenario_deploys_to_the_example_hosts(cli, tmp_path):

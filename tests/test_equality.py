@@ -20,7 +20,8 @@ def test_the_papers_example_equals_the_simulator_and_algorithm_1(processes, cli,
     run.ends_with(0, "best own arm", "most pulled arm", "learnable regret", "forced by access")
     assert (tmp_path / "run/trace.csv").read_bytes() == (tmp_path / "sim/trace.csv").read_bytes()
     files = [{p.name for p in (tmp_path / name).rglob("*")} for name in ("run", "sim")]
-    assert files[0] == files[1] >= {"summary.json", "report.html", "curves.csv"}
+    assert files[1] - files[0] == {"spread.pdf", "spread.svg"}  # Of the simulator's three runs.
+    assert files[1] >= files[0] >= {"summary.json", "report.html", "curves.csv"}
     summary = assert_equals_simulator(tmp_path / "run", "paper-6", rounds=400)
     assert (summary["recoveries"], summary["access_loss"]) == (0, pytest.approx(800))
     written = tomllib.loads((ROOT / "scenario/builtin/paper-6.toml").read_text())

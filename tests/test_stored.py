@@ -184,6 +184,14 @@ def test_a_stored_comparison_is_played_again_to_the_same_numbers(cli, tmp_path):
     assert_same_results(out, STORED / "comparison", ("comparison.json", "curves.csv"))
 
 
+def test_a_stored_sweep_is_played_again_to_the_same_numbers(cli, tmp_path):
+    out = copy_of("sweep", tmp_path)
+    again = "compare", "random-30", "--policy", "robust-ucb", "--policy", "relay-thompson"
+    again += "--vary", "agents=3,5", "--vary", "delivery=1,0.5", "--vary", "density=0.6"
+    assert cli(*again, "--runs", 2, "--rounds", 8, "--out", out, "--overwrite").code == 0
+    assert_same_results(out, STORED / "sweep", ("comparison.json", "curves.csv", "runs.csv"))
+
+
 @pytest.mark.parametrize("policy", ["ucb1", "a2c-ucb", "dec-ucb", "relay-thompson"])
 def test_each_way_of_sharing_resumes_from_its_last_checkpoint(policy, processes, tmp_path):
     out = shutil.copytree(STORED / "interrupted" / policy / "out", tmp_path / "out")

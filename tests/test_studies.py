@@ -4,22 +4,23 @@ import math
 import re
 import shutil
 import signal
-import sys
-from pathlib import Path
+from dataclasses import replace
 
-import networkx as nx
 import numpy as np
 import psutil
 import pytest
 
-from a2c_ucb.api import InputError, simulate
-from a2c_ucb.scenario.load import builtin_names, load
+from a2c_ucb.api import simulate
+from a2c_ucb.scenario.load import load
+from a2c_ucb.scenario.spec import builtin_names
 from a2c_ucb.simulator.engine import play
+from a2c_ucb.studies import claims
 from a2c_ucb.studies.inspection import theorem_bounds
+from a2c_ucb.studies.tracking import track
 from a2c_ucb.topologies import diagnostics
 from a2c_ucb.topologies.generators import generate
 
-from .helpers import ROOT, free_ports, wait_until
+from .helpers import ROOT, start_cluster, wait_until
 
 COMPARE = "compare", "--policy", "ucb1", "--policy", "a2c-ucb", "--policy", "relay-thompson"
 
@@ -72,15 +73,7 @@ def test_policies_agree_with_a_separate_implementation(policy, reference, error)
 
 
 def test_compare_gives_the_same_numbers_however_the_work_is_split(processes, cli, tmp_path):
-    address, dask = (
-        f"tcp://127.0.0.1:{free_ports(1)[0]}",
-        str(Path(sys.executable).with_name("dask")),
-    )
-    local = "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-    processes.start("scheduler", "--host", address, *local, program=dask)
-    for _ in range(2):
-        options = "--host", "127.0.0.1", "--nthreads", 2, "--no-nanny", *local
-        processes.start("worker", address, *options, program=dask)
+    address = start_cluster(processes)
     # No worker could find this file by its name.
     (tmp_path / "code").mkdir()
     own = f"{shutil.copy(ROOT / 'examples/own_policy.py', 'code')}:EpsilonGreedy"
@@ -107,7 +100,7 @@ def test_compare_gives_the_same_numbers_however_the_work_is_split(processes, cli
     assert ours["ratio"] == pytest.approx(alone.mean() / first["regret"]["mean"])
 
     page = (tmp_path / "one/report.html").read_text()
-    assert page.count('<img src="data:image/svg+xml') == 4 and not re.search("https?://", page)
+    assert page.count('<img src="data:image/svg+xml') == 7 and not re.search("https?://", page)
     assert (tmp_path / "one/figures/regret.pdf").read_bytes().startswith(b"%PDF")
     with (tmp_path / "one/curves.csv").open() as file:
         last = [row for row in csv.DictReader(file) if row["policy"] == "a2c-ucb alpha=3"][-1]
@@ -139,43 +132,44 @@ def test_reproduce_judges_the_claims_by_its_runs(cli, tmp_path):
     assert result.code == 0 and "had to be chosen" in result.out
     assert re.search(r"beats UCB1 without communication +holds", result.out)
     assert re.search(r"funnel-30\) +does not hold", result.out)
-    assert (tmp_path / "paper/report.html").read_text().count("<img") == 2
-    assert (tmp_path / "paper/paper-30/figures/regret.pdf").exists()
+    assert re.search(r"robust-ucb +holds", result.out)
+    for claim in ("tracks the network's pulls", "finds the generation mass", "each agent's regret"):
+        assert re.search(rf"{claim} \(paper-6\) +holds", result.out)
+    assert re.search(r"unbiased \(paper-30\) +does not hold", result.out)
+    page = (tmp_path / "paper/report.html").read_text()
+    assert page.count("<img") == 7 and "paper&#39;s Figure 4" in page
+    links = re.findall(r'href="(?!https:)(.*?)"', page)
+    assert len(links) > 30
+    for link in links:
+        assert (
+            f'id="{link[1:]}"' in page if link[0] == "#" else (tmp_path / "paper" / link).exists()
+        )
+    assert "UCB1 (no comm.)" in (tmp_path / "paper/paper-30/figures/regret.svg").read_text()
 
 
-def test_the_api_answers_in_the_callers_order():
-    scenario = load("paper-6", {"rounds": 200})
-    rows, columns = [4, 2, 0, 5, 1, 3], [6, 0, 3, 2, 5, 1, 4]
-    graph = nx.DiGraph()
-    graph.add_nodes_from(row + 1 for row in rows)
-    graph.add_edges_from(zip(scenario.graph.senders + 1, scenario.graph.receivers + 1, strict=True))
-    means, access = (
-        np.array(scenario.rewards.means)[columns],
-        scenario.allowed[np.ix_(rows, columns)],
-    )
-    result = simulate(
-        graph, means, access, arms=[k + 1 for k in columns], rounds=200, runs=3, seed=1
-    )
-    outcome = play(scenario, range(3))
-    assert result.agents == ("5", "3", "1", "6", "2", "4")
-    assert result.regret.tolist() == outcome.curves[:, -1].tolist()
-    assert result.pulls.tolist() == outcome.pulls[np.ix_(rows, columns)].tolist()
-    assert [
-        np.bincount(arms, minlength=7).tolist() for arms in result.choices.T
-    ] == result.pulls.tolist()
-    assert abs(result.estimates[2, 1] - 0.9) < 0.06 and result.rewards[:, 2].mean() > 0.8
+def test_tracking_measures_the_errors_that_the_matrices_give():
+    scenario, rounds = load("paper-6", {"rounds": 30}), 30
+    trace, graph = simulate("paper-6", rounds=rounds), scenario.graph
+    mixing = np.eye(6)
+    mixing[graph.receivers, graph.senders] = 1
+    mixing /= mixing.sum(axis=0)
+    n, u, y, total, errors = np.zeros((6, 7)), scenario.allowed * 1.0, np.ones((6, 1)), 0, []
+    for arms in trace.choices:
+        pulled = np.eye(7)[arms]
+        n, u, y, total = mixing @ n + pulled, mixing @ u, mixing @ y, total + pulled.sum(axis=0)
+        errors.append(
+            [abs(6 * n / y - total).max(), abs(6 * u / y - scenario.allowed.sum(0)).max()]
+        )
+    found = track(scenario, 1)
+    np.testing.assert_allclose(np.column_stack([found.count_errors, found.mass_errors]), errors)
 
 
-@pytest.mark.parametrize(
-    ("arguments", "cause"),
-    [
-        ((nx.path_graph(3, nx.DiGraph), [0.5]), "not strongly connected"),
-        ((np.eye(2), [0.5]), "NetworkX graph"),
-        ((nx.path_graph(2), [0.5, 2]), "means"),
-        ((nx.path_graph(2), [0.5], np.ones((1, 2))), "shape"),
-        ((nx.path_graph(2), [0.5], [[1], [0.5]]), "only 0 and 1"),
-    ],
-)
-def test_the_api_names_bad_input(arguments, cause):
-    with pytest.raises(InputError, match=cause):
-        simulate(*arguments)
+def test_each_claim_about_the_estimates_can_fail():
+    true = track(load("paper-6", {"rounds": 300}), 10)
+    for check, broken in {
+        claims.unbiased: {"biases": true.biases + 0.05},
+        claims.counts_are_tracked: {"count_errors": np.arange(300.0)},
+        claims.mass_is_found: {"mass_errors": true.mass_errors + 1e-3},
+        claims.bound_is_kept: {"shares_of_bound": true.shares_of_bound + 1},
+    }.items():
+        assert check(true).holds and not check(replace(true, **broken)).holds

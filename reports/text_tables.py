@@ -1,14 +1,14 @@
 """Tables of plain text, which the terminal and the report each draw in their own way."""
 
 import itertools
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..common.errors import some
 from ..records.summary import traffic_entry
 from ..scenario.model import Scenario
-from .series import Series
+from .series import Series, as_text, by_point
 
 MOST_ROWS = 500
 
@@ -20,6 +20,8 @@ class TextTable:
     rows: Sequence[Sequence[str]]
     # How many rows there would be, were they all shown.
     total: int = 0
+    # On a page, where the cells with these texts lead.
+    links: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def footnote(self) -> str:
@@ -31,17 +33,35 @@ def number(value: float | None, digits: int = 1) -> str:
     return "–" if value is None else f"{value:,.{digits}f}"
 
 
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
 def comparison_table(series: Sequence[Series]) -> TextTable:
-    first = series[0]
-    rows = []
-    for one in series:
-        traffic = traffic_entry(one.scenario, one.outcome.lost.mean())
-        regret = *map(number, one.outcome.regret()), number(one.ratio_to(first), 3)
-        rows.append((one.label, *regret, *(number(traffic[k], 0) for k in ("bytes", "lost_bytes"))))
-    runs, rounds = first.outcome.runs, first.scenario.rounds
-    title = f"{first.scenario.name}: network regret after {rounds:,} rounds, over {runs:,} runs"
-    columns = "policy", "mean", "standard error", "ratio to first", "bytes sent", "bytes lost"
-    return TextTable(title, columns, rows)
+    first, rows = series[0], []
+    lossy = any(one.outcome.lost.any() for one in series)
+    for together in by_point(series):
+        for one in together:
+            mean, stderr = one.outcome.regret()
+            rows.append(
+                (
+                    *map(as_text, one.point.values()),
+                    one.label,
+                    *map(number, (mean, stderr, one.worst_agent_regret)),
+                    number(one.ratio_to(together[0]), 3),
+                    number(one.traffic["bytes"], 0),
+                    *[number(one.traffic["lost_bytes"], 0)] * lossy,
+                )
+            )
+    rounds = {one.scenario.rounds for one in series}
+    when = f"after {first.scenario.rounds:,} rounds" if len(rounds) == 1 else "at the end"
+    title = (
+        f"{first.scenario.name}: network regret {when}, over {counted(first.outcome.runs, 'run')}"
+    )
+    columns = "policy", "mean", "standard error", "worst agent", "ratio to first", "bytes sent"
+    return TextTable(
+        title, (*first.point, *columns, *["bytes lost"] * lossy), rows[:MOST_ROWS], len(rows)
+    )
 
 
 def agent_table(scenario: Scenario, entries: Iterable[tuple[str, dict[str, Any]]]) -> TextTable:
@@ -66,7 +86,9 @@ def best_arms(scenario: Scenario) -> list[str]:
     return [some((name for name, _ in itertools.groupby(one)), 4, " → ") for one in names]
 
 
-def regret_table(scenario: Scenario, regret: dict[str, Any] | None, runs: int) -> TextTable:
+def regret_table(
+    scenario: Scenario, regret: dict[str, Any] | None, worst_agent: float | None, runs: int
+) -> TextTable:
     """The paper's split of the loss against the best arm of all."""
     loss = scenario.access_loss(runs)
     if regret is None or loss is None:
@@ -75,6 +97,7 @@ def regret_table(scenario: Scenario, regret: dict[str, Any] | None, runs: int) -
         error = "" if regret["stderr"] is None else f" ± {regret['stderr']:,.1f}"
         rows = [
             ("learnable regret", number(regret["mean"]) + error),
+            ("of it, the worst agent's", number(worst_agent)),
             ("loss forced by access", number(loss)),
             ("total against the best arm", number(loss + regret["mean"])),
         ]

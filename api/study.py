@@ -1,0 +1,124 @@
+"""`compare`, and its results as rows, data frames and figures."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..bandit.policy import Policy
+from ..common.errors import InputError, some, suggest
+from ..records.folder import Results
+from ..reports import data
+from ..reports.scales import AUTOMATIC, Scales
+from ..reports.series import Series, as_text, by_point, varied_keys
+from ..reports.text_tables import counted
+from ..scenario.spec import full_key
+from ..studies.compare import Comparison
+from ..studies.plan import plan
+from .labels import plain
+from .scenarios import Source, choice_of, scenario_of, table_of, whole_number, with_options
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Study:
+    """Each policy's runs, at each point of a sweep. Made by `compare`."""
+
+    def __init__(self, series: Sequence[Series]) -> None:
+        self._series = series
+
+    def rows(self, table: str = "runs") -> list[dict[str, Any]]:
+        """The table `runs`, `means`, `curves` or `agents`, with a dictionary for each row."""
+        if table not in data.TABLES:
+            raise InputError(f"there is no table '{table}': {suggest(str(table), data.TABLES)}")
+        return list(data.rows(self._series, table))
+
+    def to_frame(self, table: str = "runs") -> Any:
+        """The same as a pandas DataFrame."""
+        try:
+            import pandas as pd
+        except ModuleNotFoundError:
+            raise InputError("to_frame needs pandas. Install it, or use rows()") from None
+        return pd.DataFrame(self.rows(table))
+
+    def where(self, values: Mapping[str, Any]) -> "Study":
+        """The part with these values of `policy` and of varied keys."""
+        series = self._series
+        for name, wanted in table_of(values, "values").items():
+            key = None if name == "policy" else self._varied(name)
+            found = [one.point[key] if key else one.label for one in series]
+            if wanted not in found:
+                known = some(dict.fromkeys(map(as_text, found)))
+                raise InputError(f"no result has {name} = {as_text(wanted)}. There are: {known}")
+            series = [one for one, value in zip(series, found, strict=True) if value == wanted]
+        return Study(series)
+
+    def plot(
+        self,
+        figure: str | None = None,
+        ax: "Axes | None" = None,
+        *,
+        x: str | None = None,
+        log_x: bool | None = None,
+        log_y: bool | None = None,
+    ) -> "Axes":
+        """Draws a figure of the report on `ax`, or on a new pyplot figure, and returns the axes."""
+        from ..reports.figures import draw_onto
+
+        series = self._series
+        if x is not None:
+            key = self._varied(x)
+            series = [replace(one, point={key: one.point[key], **one.point}) for one in series]
+        name = figure or ("sweep" if varied_keys(series) else "regret")
+        return draw_onto(ax, name, series, Scales(log_x, log_y))
+
+    def __repr__(self) -> str:
+        policies = some(dict.fromkeys(one.label for one in self._series), 12)
+        points = counted(len(by_point(self._series)), "point")
+        return f"<Study of {policies}: {points}, {counted(self._series[0].outcome.runs, 'run')}>"
+
+    def _varied(self, name: str) -> str:
+        keys = {full_key(key): key for key in self._series[0].point}
+        if full_key(name) not in keys:
+            raise InputError(
+                f"'{name}' was not varied. These were: {some(keys.values()) or 'none'}"
+            )
+        return keys[full_key(name)]
+
+
+def compare(
+    scenario: Source,
+    policies: Iterable[str | type[Policy]] = (),
+    *,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    parameters: Mapping[str, object] | None = None,
+    runs: int = 50,
+    rounds: int | None = None,
+    seed: int | None = None,
+    alpha: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> Study:
+    """Simulates the policies on the same reward draws, at every combination of `vary`'s values."""
+    base, varied = scenario_of(scenario), _lists(table_of(vary or {}, "vary"))
+    base = replace(base, _spec=base._spec.without(varied))
+    spec = with_options(base, parameters, rounds=rounds, seed=seed, alpha=alpha)
+    if isinstance(policies, str | type):
+        policies = [policies]
+    cases = plan(spec, [choice_of(policy) for policy in policies], varied)
+    workers = None if workers is None else whole_number(workers, "workers")
+    comparison = Comparison(cases, whole_number(runs, "runs"), workers, scheduler)
+    if out is None:
+        return Study(comparison.play())
+    return Study(comparison.play_into(Results(Path(out)), overwrite, AUTOMATIC))
+
+
+def _lists(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
+    for key, values in vary.items():
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+            raise InputError(f"vary['{key}'] must be a list of values, not {values!r:.40}")
+    return {key: plain(list(values)) for key, values in vary.items()}

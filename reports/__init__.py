@@ -1,0 +1,1 @@
+"""What results look like: tables, figures, CSV files and the page."""

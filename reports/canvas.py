@@ -1,0 +1,260 @@
+"""One pair of axes, with its scales, names and legend kept inside the figure and off each other."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Literal, Self
+
+import matplotlib.style
+import numpy as np
+from matplotlib import ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.transforms import Bbox, ScaledTranslation
+from numpy.typing import ArrayLike
+
+from .lettering import fitted, tick_text, width
+from .scales import Scales
+
+Side = Literal["x", "y"]
+# In inches. It is within the column of IEEE's, Elsevier's and Nature's two-column pages.
+COLUMN = 3.4
+_STYLE: Any = {
+    "font.size": 8,
+    "legend.fontsize": 7,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    # Text is then measured as a PDF sets it.
+    "text.hinting": "none",
+    "svg.fonttype": "none",
+    "svg.hashsalt": "a2c-ucb",
+    # Publishers refuse Type 3 fonts.
+    "pdf.fonttype": 42,
+}
+# An axis is logarithmic, unless told otherwise, where its values differ by this factor.
+_WIDE_RANGE = 20
+# In inches: the height of a plot, the edge of our figures, and what a caller's axes may take
+# around them to the left, below, to the right and above.
+_HEIGHT, _EDGE, _MARGINS = 2.1, 0.04, (0.65, 0.5, 0.15, 0.1)
+
+
+@contextmanager
+def journal_style() -> Iterator[None]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # A browser draws the SVG's text with its own fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+class Canvas:
+    def __init__(self, axes: Axes, scales: Scales, *, alone: bool = False) -> None:
+        """`alone` says that the figure is ours, and may take the height that it needs."""
+        self.axes, self._scales, self._alone = axes, scales, alone
+        self._figure: Any = axes.figure.figure
+        self._entries: list[tuple[Artist, str]] = []
+        self.logarithmic: list[str] = []
+
+    @classmethod
+    def column(cls, scales: Scales, figure: Figure | None = None) -> Self:
+        figure = figure or Figure(dpi=200)
+        figure.set_size_inches(COLUMN, _HEIGHT)
+        return cls(figure.add_axes((0.18, 0, 0.8, 1)), scales, alone=True)
+
+    def want_height(self, inches: float) -> None:
+        if self._alone:
+            self._figure.set_size_inches(COLUMN, inches)
+
+    def size(self, side: Side) -> float:
+        """Of the axes, in points."""
+        box = self.axes.get_position(original=True).transformed(self.axes.figure.transSubfigure)
+        return float((box.width if side == "x" else box.height) * 72 / self._figure.dpi)
+
+    def font(self, setting: str = "xtick.labelsize") -> float:
+        return float(FontProperties(size=matplotlib.rcParams[setting]).get_size_in_points())  # type: ignore[index]
+
+    def _axis(self, side: Side) -> Any:
+        return self.axes.xaxis if side == "x" else self.axes.yaxis
+
+    def title_axis(self, side: Side, title: str) -> None:
+        room = self.size(side) * (0.9 if side == "x" else 1)
+        self._axis(side).set_label_text(fitted(title, self.font("axes.labelsize"), room, 2))
+
+    def regret_axis(self, side: Side, title: str, typical: ArrayLike, shown: ArrayLike) -> bool:
+        """It follows `log_y` on either side. `typical` decides if that says nothing."""
+        log = is_wide(typical) if self._scales.log_y is None else self._scales.log_y
+        return self.number_axis(side, title, shown, log=log, from_zero=side == "y")
+
+    def input_axis(self, title: str, shown: ArrayLike, *, log: bool = False) -> bool:
+        """The horizontal axis of what regret is plotted against. It follows `log_x`."""
+        log = log if self._scales.log_x is None else self._scales.log_x
+        return self.number_axis("x", title, shown, log=log)
+
+    def number_axis(
+        self,
+        side: Side,
+        title: str,
+        shown: ArrayLike,
+        *,
+        log: bool = False,
+        from_zero: bool = False,
+    ) -> bool:
+        """Call it after drawing. Says whether the axis became logarithmic."""
+        axis, values = self._axis(side), np.ravel(shown).astype(float)
+        self.title_axis(side, title)
+        self.axes.grid(axis=side, alpha=0.25, linewidth=0.5)
+        most = max(2, int(self.size(side) / self.font() / (6 if side == "x" else 3.2)))
+        if log := log and bool(values.min() >= 0 and values.max() > 0):
+            self._make_logarithmic(side, values, most + 1)
+            self.logarithmic.append(side)
+        else:
+            whole = bool(values.max() >= 1 and (values % 1 == 0).all())
+            axis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 2.5, 5], integer=whole))
+            if from_zero:
+                self.axes.set(**{f"{side}lim": (0, None if values.any() else 1)})
+        axis.set_major_formatter(tick_text)
+        return log
+
+    def _make_logarithmic(self, side: Side, values: Any, most: int) -> None:
+        axis, low, high = self._axis(side), values[values > 0].min(), values.max()
+        rescale = self.axes.set_xscale if side == "x" else self.axes.set_yscale
+        margin = max(high / low, 2) ** 0.06
+        first, last = math.floor(math.log10(low)), math.ceil(math.log10(high * margin))
+        if has_zero := not values.all():
+            # Zero gets a place of its own, a little below the smallest power of ten.
+            gap = max(1, (last - first) / (most - 1))
+            rescale("symlog", linthresh=10.0**first, linscale=gap)
+            limits = -0.2 * 10.0**first, high * margin
+        else:
+            rescale("log")
+            limits = low / margin, high * margin
+        self.axes.set(**{f"{side}lim": limits})
+        for factors in (range(1, 10), (1, 2, 5), (1, 3), (1,)):
+            ticks = [f * 10.0**power for power in range(first - 1, last + 1) for f in factors]
+            ticks = [t for t in ticks if (10.0**first if has_zero else limits[0]) <= t <= limits[1]]
+            if len(ticks) + has_zero <= most - (len(factors) > 3):
+                break
+        ticks = [0] * has_zero + ticks[:: -(-len(ticks) // (most - has_zero)) or 1]
+        enough = len(ticks) > 1
+        axis.set_major_locator(ticker.FixedLocator(ticks) if enough else ticker.MaxNLocator(3))
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+    def tick_at(self, values: Sequence[float]) -> None:
+        """Horizontal ticks at these very values, if there is room for them all."""
+        to_axes = self.axes.transScale + self.axes.transLimits
+        self.axes.get_xlim()  # Settles the limits.
+        places = to_axes.transform([(value, 1) for value in sorted(values)])[:, 0]
+        widest = max(width(tick_text(value), self.font()) for value in values)
+        if (np.diff(places) * 0.9 * self.size("x") > widest + 3).all():
+            self.axes.xaxis.set_major_locator(ticker.FixedLocator(values))
+            self.axes.xaxis.set_minor_locator(ticker.NullLocator())
+
+    def name_axis(self, side: Side, title: str, names: Sequence[str], share: float = 0.9) -> None:
+        """Names at 0, 1, …, from the top or left, in this share of the axes, if they fit."""
+        font, slot = self.font(), share * self.size(side) / len(names)
+        places = range(0, len(names), math.ceil(1.35 * font / slot))
+        lines = 2 if slot > 2.6 * font else 1
+        upright = (
+            side == "x" and max(width(names[i], font) for i in places) + 3 > slot * places.step
+        )
+        room = 0.42 * self.size("x") if side == "y" else 8 * font if upright else math.inf
+        labels = [fitted(names[i], font, room, lines) for i in places]
+        self._axis(side).set_ticks(places, labels, rotation=90 * upright)
+        ends = -0.5, len(names) - 0.5
+        self.axes.set(**{f"{side}lim": ends if side == "x" else ends[::-1]})
+        self.title_axis(side, title)
+
+    def add_to_legend(self, handle: Artist, name: str) -> None:
+        self._entries.append((handle, name))
+
+    def finish(self) -> None:
+        """Puts the legend above the axes, and makes room for all that is around them."""
+        placed_by_others = self._figure.get_layout_engine() is not None and not self._alone
+        if self._entries:
+            wide = 72 * (COLUMN - 3 * _EDGE) - self.font() * 2 if self._alone else self.size("x")
+            self._legend(0.9 * wide if placed_by_others else wide)
+        if not placed_by_others:
+            room = self._room()
+            for _ in range(2):  # The ticks, and so what they need, depend on the size.
+                self._fit(room)
+
+    def _legend(self, room: float) -> None:
+        font = self.font("legend.fontsize")
+        handle, gap, between = 3.0, 0.5, 1.0
+        handles, names = zip(*self._entries, strict=True)
+        # Without a frame, markers alone would look like more points of the plot.
+        framed = all(isinstance(one, Line2D) and one.get_linestyle() == "None" for one in handles)
+        pad = 0.4 * framed
+        room -= 2 * pad * font
+        labels = [fitted(name, font, room - (handle + gap) * font, 2) for name in names]
+        widths = [width(label, font) + (handle + gap + between) * font for label in labels]
+        for columns in range(min(len(labels), 4), 0, -1):
+            needed = sum(max(part) for part in np.array_split(widths, columns)) - between * font
+            rows = math.ceil(len(labels) / columns)
+            if needed <= room and columns == math.ceil(len(labels) / rows):  # 2 + 2, not 3 + 1.
+                break
+        # One that is wider than the axes also takes the space above the vertical axis's labels.
+        centred = needed < 0.85 * self.size("x")
+        raised = ScaledTranslation(0, font / 72, self._figure.dpi_scale_trans)
+        self.axes.legend(
+            handles,
+            labels,
+            loc="lower center" if centred else "lower right",
+            bbox_to_anchor=(0.5 if centred else 1, 1),
+            bbox_transform=self.axes.transAxes + raised,
+            ncols=columns,
+            frameon=framed,
+            edgecolor="#cccccc",
+            borderpad=pad,
+            borderaxespad=0,
+            handlelength=handle,
+            handletextpad=gap,
+            columnspacing=between,
+            labelspacing=0.3,
+        )
+
+    def _room(self) -> Bbox:
+        """In pixels."""
+        dpi, (left, below, right, above) = self._figure.dpi, _MARGINS
+        whole = self.axes.figure.bbox.padded(-_EDGE * dpi)
+        if self._alone:
+            return whole
+        around = self.axes.bbox.get_points() + dpi * np.array([[-left, -below], [right, above]])
+        return Bbox.intersection(Bbox(around), whole) or whole
+
+    def _fit(self, room: Bbox) -> None:
+        figure, inner = self._figure, self.axes.bbox.frozen()
+        outer = self.axes.get_tightbbox() or inner
+        before, after = np.subtract(inner.min, outer.min), np.subtract(outer.max, inner.max)
+        if self._alone:
+            low, high = room.min + before, np.array([room.x1 - after[0], 0])
+            high[1] = low[1] + inner.height
+            figure.set_size_inches(COLUMN, (high[1] + after[1]) / figure.dpi + _EDGE)
+        else:
+            low, high = (
+                np.maximum(inner.min, room.min + before),
+                np.minimum(inner.max, room.max - after),
+            )
+        if (high > low).all():
+            box = Bbox([low, high]).transformed(self.axes.figure.transSubfigure.inverted())
+            self.axes.set_position(box)
+            self.axes.set_in_layout(True)  # A later tight_layout may still place it.
+
+    def saved(self, kind: str) -> bytes:
+        """With no date, so that the same results give the same file."""
+        content = io.BytesIO()
+        metadata = {"CreationDate" if kind == "pdf" else "Date": None}
+        self._figure.savefig(content, format=kind, metadata=metadata, dpi=300)
+        return content.getvalue()
+
+
+def is_wide(values: ArrayLike) -> bool:
+    positive = [value for value in np.ravel(values) if value > 0]
+    return bool(positive and max(positive) >= _WIDE_RANGE * min(positive))
