@@ -1,13 +1,13 @@
 """Means and access from lists, arrays, dictionaries and pandas. Labels win over positions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..bandit.arrays import Floats
 from ..common.errors import InputError, some
-from ..common.names import as_name, distinct_names
+from ..common.names import as_name, distinct_names, natural_order
 
 # None where pandas has only numbered the rows or the columns.
 Labels = list[str] | None
@@ -27,7 +27,7 @@ def read_means(means: Any, arms: Any, access: Any, agents: Sequence[str]) -> dic
     labels: Labels = None
     if isinstance(means, Mapping):
         labels, means = distinct_names(list(means), "means"), list(means.values())
-    elif hasattr(means, "iloc"):
+    elif _is_series(means):
         labels = _labels(means.index, "means")
     values = _array(means, "means")
     if values.ndim != 1 or not len(values):
@@ -45,10 +45,10 @@ def read_means(means: Any, arms: Any, access: Any, agents: Sequence[str]) -> dic
 
 def read_access(access: Any, agents: Sequence[str], arms: Sequence[str]) -> dict[str, list[Any]]:
     """Each agent's own arms."""
-    if isinstance(access, Mapping):
-        own = (one if isinstance(one, str | int) else list(one) for one in access.values())
-        return dict(zip(distinct_names(list(access), "access"), plain(list(own)), strict=True))
-    if hasattr(access, "columns") and hasattr(access, "iloc"):
+    if isinstance(access, Mapping) or _is_series(access):
+        names = distinct_names([agent for agent, _ in access.items()], "access")
+        return dict(zip(names, (_own_arms(own) for _, own in access.items()), strict=True))
+    if _is_frame(access):
         frame = _upright(access, agents)
         rows = _places(_labels(frame.index, "access"), agents, "access", "agent")
         columns = _places(_labels(frame.columns, "access"), arms, "access", "arm")
@@ -59,6 +59,23 @@ def read_access(access: Any, agents: Sequence[str], arms: Sequence[str]) -> dict
         agent: [arms[k] for k in np.flatnonzero(row).tolist()]
         for agent, row in zip(agents, matrix, strict=True)
     }
+
+
+def _own_arms(given: Any) -> list[Any]:
+    """From one arm, several, or a flag for each."""
+    if isinstance(given, Mapping) or _is_series(given):
+        flags = _flags([flag for _, flag in given.items()])
+        return [arm for (arm, _), flag in zip(given.items(), flags, strict=True) if flag]
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _is_series(value: Any) -> bool:
+    """Asked without importing pandas, which may not be installed."""
+    return hasattr(value, "iloc") and value.ndim == 1
+
+
+def _is_frame(value: Any) -> bool:
+    return hasattr(value, "iloc") and value.ndim == 2
 
 
 def _labels(index: Any, where: str) -> Labels:
@@ -73,8 +90,13 @@ def _upright(frame: Any, agents: Sequence[str]) -> Any:
 
 
 def _arms_in(access: Any, agents: Sequence[str]) -> Labels:
-    is_frame = hasattr(access, "columns") and hasattr(access, "iloc")
-    return _labels(_upright(access, agents).columns, "access") if is_frame else None
+    labels = _labels(_upright(access, agents).columns, "access") if _is_frame(access) else None
+    if labels is None:
+        return None
+    # Columns that number the arms say which mean is whose, in whatever order they stand.
+    ordered = list(natural_order(labels))
+    numberings = ([str(first + k) for k in range(len(labels))] for first in (0, 1))
+    return ordered if ordered in numberings else labels
 
 
 def _places(labels: Labels, names: Sequence[str], where: str, what: str) -> list[int]:
@@ -100,10 +122,15 @@ def _array(values: Any, what: str) -> Floats:
         raise InputError(f"{what} must be an array of numbers") from None
 
 
+def _flags(values: Any) -> Floats:
+    flags = _array(values, "access")
+    if not np.isin(flags, (0, 1)).all():
+        raise InputError("access must hold only 0 and 1")
+    return flags
+
+
 def _checked(access: Any, agents: Sequence[str], arms: Sequence[str]) -> Floats:
-    matrix, shape = _array(access, "access"), (len(agents), len(arms))
+    matrix, shape = _flags(access), (len(agents), len(arms))
     if matrix.shape != shape:
         raise InputError(f"access has shape {matrix.shape}, and agents × arms is {shape}")
-    if not np.isin(matrix, (0, 1)).all():
-        raise InputError("access must hold only 0 and 1")
     return matrix

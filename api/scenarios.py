@@ -99,7 +99,7 @@ def scenario_on(graph: Any, means: Any, access: Any, arms: Any) -> Scenario:
     ends = zip(digraph.senders.tolist(), digraph.receivers.tolist(), strict=True)
     keys: dict[str, Any] = {
         "network": {"edges": [(digraph.agents[a], digraph.agents[b]) for a, b in ends]},
-        "rewards": {"kind": "bernoulli", "means": by_arm},
+        "rewards": {"kind": "bernoulli", "arms": list(by_arm), "means": list(by_arm.values())},
     }
     if access is not None:
         keys["access"] = read_access(access, agents, list(by_arm))
