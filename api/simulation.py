@@ -56,8 +56,9 @@ class Simulation:
         *,
         log_x: bool | None = None,
         log_y: bool | None = None,
+        legend: bool = True,
     ) -> "Axes":
-        return self._as_study().plot(figure, ax, log_x=log_x, log_y=log_y)
+        return self._as_study().plot(figure, ax, log_x=log_x, log_y=log_y, legend=legend)
 
     def _as_study(self) -> Study:
         study: Study | None = vars(self).get("_study")

@@ -1,5 +1,6 @@
 """`compare`, and its results as rows, data frames and figures."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ from ..common.errors import InputError, some, suggest
 from ..records.folder import Results
 from ..reports import data
 from ..reports.scales import AUTOMATIC, Scales
-from ..reports.series import Series, as_text, by_point, varied_keys
+from ..reports.series import Series, by_point, varied_keys
 from ..reports.text_tables import counted
 from ..scenario.spec import full_key
 from ..studies.compare import Comparison
@@ -44,15 +45,16 @@ class Study:
         return pd.DataFrame(self.rows(table))
 
     def where(self, values: Mapping[str, Any]) -> "Study":
-        """The part with these values of `policy` and of varied keys."""
+        """The part with these values of `policy` and of varied keys. A list means any of them."""
         series = self._series
         for name, wanted in table_of(values, "values").items():
             key = None if name == "policy" else self._varied(name)
             found = [one.point[key] if key else one.label for one in series]
-            if wanted not in found:
-                known = some(dict.fromkeys(map(as_text, found)))
-                raise InputError(f"no result has {name} = {as_text(wanted)}. There are: {known}")
-            series = [one for one, value in zip(series, found, strict=True) if value == wanted]
+            several = isinstance(wanted, list | tuple | set) and wanted not in found
+            chosen = [_among(found, one, name) for one in (wanted if several else [wanted])]
+            series = [one for one, value in zip(series, found, strict=True) if value in chosen]
+        if not series:
+            raise InputError("an empty list of values leaves no result")
         return Study(series)
 
     def plot(
@@ -63,6 +65,7 @@ class Study:
         x: str | None = None,
         log_x: bool | None = None,
         log_y: bool | None = None,
+        legend: bool = True,
     ) -> "Axes":
         """Draws a figure of the report on `ax`, or on a new pyplot figure, and returns the axes."""
         from ..reports.figures import draw_onto
@@ -72,7 +75,7 @@ class Study:
             key = self._varied(x)
             series = [replace(one, point={key: one.point[key], **one.point}) for one in series]
         name = figure or ("sweep" if varied_keys(series) else "regret")
-        return draw_onto(ax, name, series, Scales(log_x, log_y))
+        return draw_onto(ax, name, series, Scales(log_x, log_y), legend)
 
     def __repr__(self) -> str:
         policies = some(dict.fromkeys(one.label for one in self._series), 12)
@@ -104,12 +107,15 @@ def compare(
     overwrite: bool = False,
 ) -> Study:
     """Simulates the policies on the same reward draws, at every combination of `vary`'s values."""
-    base, varied = scenario_of(scenario), _lists(table_of(vary or {}, "vary"))
+    varied = {key: _as_list(values) for key, values in table_of(vary or {}, "vary").items()}
+    base = scenario_of(scenario)
     base = replace(base, _spec=base._spec.without(varied))
     spec = with_options(base, parameters, rounds=rounds, seed=seed, alpha=alpha)
     if isinstance(policies, str | type):
         policies = [policies]
     cases = plan(spec, [choice_of(policy) for policy in policies], varied)
+    if not isinstance(scheduler, str | None):
+        raise InputError("scheduler must be an address, such as a Client's scheduler.address")
     workers = None if workers is None else whole_number(workers, "workers")
     comparison = Comparison(cases, whole_number(runs, "runs"), workers, scheduler)
     if out is None:
@@ -117,8 +123,17 @@ def compare(
     return Study(comparison.play_into(Results(Path(out)), overwrite, AUTOMATIC))
 
 
-def _lists(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
-    for key, values in vary.items():
-        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
-            raise InputError(f"vary['{key}'] must be a list of values, not {values!r:.40}")
-    return {key: plain(list(values)) for key, values in vary.items()}
+def _as_list(values: Any) -> list[Any]:
+    one = isinstance(values, str | Mapping) or not isinstance(values, Iterable)
+    return [plain(value) for value in ([values] if one else values)]
+
+
+def _among(found: Sequence[Any], wanted: Any, name: str) -> Any:
+    """1.2 finds the 1.2000000000000002 that np.arange gave."""
+    if wanted in found:
+        return wanted
+    for value in found if isinstance(wanted, int | float) else ():
+        if isinstance(value, float) and math.isclose(value, wanted):
+            return value
+    known = some(dict.fromkeys(map(repr, found)))
+    raise InputError(f"no result has {name} = {wanted!r}. There are: {known}")

@@ -70,9 +70,8 @@ def compare(
     from .varied import read_varied
 
     spec = ScenarioSpec.read(source).overridden(o.settings(rounds, seed, None, None, parameters))
-    varied = read_varied(vary or [])
-    policies = [*(policy or ()), *map(str, varied.pop("policy", ()))]
-    comparison = Comparison(plan(spec, policies, varied, alpha or ()), runs, workers, scheduler)
+    cases = plan(spec, policy or (), read_varied(vary or []), alpha or ())
+    comparison = Comparison(cases, runs, workers, scheduler)
     results = Results(out) if out else comparison.default_folder()
     with progress(runs * len(comparison.cases), "run") as show:
         series = comparison.play_into(results, overwrite, Scales(log_x, log_y), show)

@@ -12,7 +12,7 @@ def read_varied(assignments: Sequence[str]) -> dict[str, list[Any]]:
     varied: dict[str, list[Any]] = {}
     for text in assignments:
         key, _, values = (part.strip() for part in text.partition("="))
-        if not key or not values:
+        if not key or not all(word.strip() for word in values.removesuffix(",").split(",")):
             raise InputError(f"--vary takes KEY=A,B,…, not '{text}'")
         if key in varied:
             raise InputError(f"--vary names {key} twice. Give all its values at once")

@@ -1,4 +1,4 @@
-"""One pair of axes, with its scales, names and legend kept inside the figure and off each other."""
+"""One pair of axes, with scales, ticks and names that have room on them."""
 
 import io
 import math
@@ -14,10 +14,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
-from matplotlib.lines import Line2D
-from matplotlib.transforms import Bbox, ScaledTranslation
 from numpy.typing import ArrayLike
 
+from . import layout
 from .lettering import fitted, tick_text, width
 from .scales import Scales
 
@@ -41,9 +40,8 @@ _STYLE: Any = {
 }
 # An axis is logarithmic, unless told otherwise, where its values differ by this factor.
 _WIDE_RANGE = 20
-# In inches: the height of a plot, the edge of our figures, and what a caller's axes may take
-# around them to the left, below, to the right and above.
-_HEIGHT, _EDGE, _MARGINS = 2.1, 0.04, (0.65, 0.5, 0.15, 0.1)
+# Of a plot, in inches.
+_HEIGHT = 2.1
 
 
 @contextmanager
@@ -61,6 +59,8 @@ class Canvas:
         self._figure: Any = axes.figure.figure
         self._entries: list[tuple[Artist, str]] = []
         self.logarithmic: list[str] = []
+        # What the caller has drawn here, or on axes that share an axis, must stay in view.
+        self._earlier = {side: self._drawn(side) for side in "xy"}
 
     @classmethod
     def column(cls, scales: Scales, figure: Figure | None = None) -> Self:
@@ -83,18 +83,33 @@ class Canvas:
     def _axis(self, side: Side) -> Any:
         return self.axes.xaxis if side == "x" else self.axes.yaxis
 
+    def _drawn(self, side: str) -> list[float]:
+        """The least positive value and the largest, on all axes that share this axis."""
+        shared = getattr(self.axes, f"get_shared_{side}_axes")().get_siblings(self.axes)
+        boxes, i = [one.dataLim for one in shared if one.has_data()], "xy".index(side)
+        return [end for box in boxes for end in (box.minpos[i], box.max[i]) if np.isfinite(end)]
+
+    def highest(self, side: Side) -> float:
+        return max(self._drawn(side))
+
+    def _is_log(self, side: Side, wanted: bool | None, *, by_values: bool) -> bool:
+        """Unless the caller says, an axis that has been set up or drawn on keeps its scale."""
+        if wanted is not None:
+            return wanted
+        return self._axis(side).get_scale() != "linear" or (by_values and not self._earlier[side])
+
     def title_axis(self, side: Side, title: str) -> None:
         room = self.size(side) * (0.9 if side == "x" else 1)
         self._axis(side).set_label_text(fitted(title, self.font("axes.labelsize"), room, 2))
 
     def regret_axis(self, side: Side, title: str, typical: ArrayLike, shown: ArrayLike) -> bool:
         """It follows `log_y` on either side. `typical` decides if that says nothing."""
-        log = is_wide(typical) if self._scales.log_y is None else self._scales.log_y
+        log = self._is_log(side, self._scales.log_y, by_values=is_wide(typical))
         return self.number_axis(side, title, shown, log=log, from_zero=side == "y")
 
     def input_axis(self, title: str, shown: ArrayLike, *, log: bool = False) -> bool:
         """The horizontal axis of what regret is plotted against. It follows `log_x`."""
-        log = log if self._scales.log_x is None else self._scales.log_x
+        log = self._is_log("x", self._scales.log_x, by_values=log)
         return self.number_axis("x", title, shown, log=log)
 
     def number_axis(
@@ -107,7 +122,9 @@ class Canvas:
         from_zero: bool = False,
     ) -> bool:
         """Call it after drawing. Says whether the axis became logarithmic."""
-        axis, values = self._axis(side), np.ravel(shown).astype(float)
+        axis = self._axis(side)
+        zero = [0.0] * (axis.get_scale() == "symlog")
+        values = np.concatenate([np.ravel(shown), self._earlier[side], zero])
         self.title_axis(side, title)
         self.axes.grid(axis=side, alpha=0.25, linewidth=0.5)
         most = max(2, int(self.size(side) / self.font() / (6 if side == "x" else 3.2)))
@@ -115,10 +132,11 @@ class Canvas:
             self._make_logarithmic(side, values, most + 1)
             self.logarithmic.append(side)
         else:
+            self.axes.set(**{f"{side}scale": "linear"})
             whole = bool(values.max() >= 1 and (values % 1 == 0).all())
             axis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 2.5, 5], integer=whole))
             if from_zero:
-                self.axes.set(**{f"{side}lim": (0, None if values.any() else 1)})
+                self.axes.set(**{f"{side}lim": (0, 1.05 * self.highest(side) or 1)})
         axis.set_major_formatter(tick_text)
         return log
 
@@ -174,78 +192,18 @@ class Canvas:
     def add_to_legend(self, handle: Artist, name: str) -> None:
         self._entries.append((handle, name))
 
-    def finish(self) -> None:
+    def finish(self, *, legend: bool = True) -> None:
         """Puts the legend above the axes, and makes room for all that is around them."""
-        placed_by_others = self._figure.get_layout_engine() is not None and not self._alone
-        if self._entries:
-            wide = 72 * (COLUMN - 3 * _EDGE) - self.font() * 2 if self._alone else self.size("x")
-            self._legend(0.9 * wide if placed_by_others else wide)
-        if not placed_by_others:
-            room = self._room()
-            for _ in range(2):  # The ticks, and so what they need, depend on the size.
-                self._fit(room)
-
-    def _legend(self, room: float) -> None:
-        font = self.font("legend.fontsize")
-        handle, gap, between = 3.0, 0.5, 1.0
-        handles, names = zip(*self._entries, strict=True)
-        # Without a frame, markers alone would look like more points of the plot.
-        framed = all(isinstance(one, Line2D) and one.get_linestyle() == "None" for one in handles)
-        pad = 0.4 * framed
-        room -= 2 * pad * font
-        labels = [fitted(name, font, room - (handle + gap) * font, 2) for name in names]
-        widths = [width(label, font) + (handle + gap + between) * font for label in labels]
-        for columns in range(min(len(labels), 4), 0, -1):
-            needed = sum(max(part) for part in np.array_split(widths, columns)) - between * font
-            rows = math.ceil(len(labels) / columns)
-            if needed <= room and columns == math.ceil(len(labels) / rows):  # 2 + 2, not 3 + 1.
-                break
-        # One that is wider than the axes also takes the space above the vertical axis's labels.
-        centred = needed < 0.85 * self.size("x")
-        raised = ScaledTranslation(0, font / 72, self._figure.dpi_scale_trans)
-        self.axes.legend(
-            handles,
-            labels,
-            loc="lower center" if centred else "lower right",
-            bbox_to_anchor=(0.5 if centred else 1, 1),
-            bbox_transform=self.axes.transAxes + raised,
-            ncols=columns,
-            frameon=framed,
-            edgecolor="#cccccc",
-            borderpad=pad,
-            borderaxespad=0,
-            handlelength=handle,
-            handletextpad=gap,
-            columnspacing=between,
-            labelspacing=0.3,
-        )
-
-    def _room(self) -> Bbox:
-        """In pixels."""
-        dpi, (left, below, right, above) = self._figure.dpi, _MARGINS
-        whole = self.axes.figure.bbox.padded(-_EDGE * dpi)
-        if self._alone:
-            return whole
-        around = self.axes.bbox.get_points() + dpi * np.array([[-left, -below], [right, above]])
-        return Bbox.intersection(Bbox(around), whole) or whole
-
-    def _fit(self, room: Bbox) -> None:
-        figure, inner = self._figure, self.axes.bbox.frozen()
-        outer = self.axes.get_tightbbox() or inner
-        before, after = np.subtract(inner.min, outer.min), np.subtract(outer.max, inner.max)
-        if self._alone:
-            low, high = room.min + before, np.array([room.x1 - after[0], 0])
-            high[1] = low[1] + inner.height
-            figure.set_size_inches(COLUMN, (high[1] + after[1]) / figure.dpi + _EDGE)
-        else:
-            low, high = (
-                np.maximum(inner.min, room.min + before),
-                np.minimum(inner.max, room.max - after),
-            )
-        if (high > low).all():
-            box = Bbox([low, high]).transformed(self.axes.figure.transSubfigure.inverted())
-            self.axes.set_position(box)
-            self.axes.set_in_layout(True)  # A later tight_layout may still place it.
+        font, wide = self.font("legend.fontsize"), self.size("x")
+        # A layout may yet narrow the caller's axes.
+        room = 72 * (COLUMN - 3 * layout.EDGE) - 2 * self.font() if self._alone else 0.9 * wide
+        for handle, name in self._entries:
+            handle.set_label(layout.legend_label(name, font, room))
+        if legend and self._entries:
+            added = layout.add_legend(self.axes, font, room, wide)
+            if not self._alone:
+                layout.keep_titles_above(self.axes, added)
+        (layout.fit_alone if self._alone else layout.fit_among_others)(self.axes)
 
     def saved(self, kind: str) -> bytes:
         """With no date, so that the same results give the same file."""

@@ -59,7 +59,9 @@ FIGURES = {
 }
 
 
-def draw_onto(axes: Axes | None, name: str, series: Sequence[Series], scales: Scales) -> Axes:
+def draw_onto(
+    axes: Axes | None, name: str, series: Sequence[Series], scales: Scales, legend: bool
+) -> Axes:
     """The caller's axes keep the caller's style. Without any, the figure is as a report's."""
     if not isinstance(name, str) or not isinstance(axes, Axes | None):
         raise InputError('give a figure\'s name and then one Axes, as in plot("regret", ax)')
@@ -75,7 +77,7 @@ def draw_onto(axes: Axes | None, name: str, series: Sequence[Series], scales: Sc
 
             canvas = Canvas.column(scales, pyplot.figure(dpi=200))
         kind.draw(canvas, series)
-        canvas.finish()
+        canvas.finish(legend=legend)
     return canvas.axes
 
 
@@ -90,9 +92,11 @@ def shown(series: Sequence[Series]) -> Iterator[tuple[str, Kind, Sequence[Series
         yield f"sweep-{number}" if number > 1 else "sweep", FIGURES["sweep"], panel, where
     last = by_point(series)[-1]
     lines = series if _fit_together(series, len(series)) else last
+    # Where the varied key leaves the bytes as they are, its points would only lie in a stack.
+    along = panels and any(map(_traffic_differs, grouped(panels[-1], lambda one: one.label)))
     chosen = {
         "regret": lines,
-        "traffic": panels[-1] if panels else series,
+        "traffic": panels[-1] if along else last,
         "spread": lines,
         "agents": lines,
         "pulls": series,

@@ -53,7 +53,7 @@ def regret(canvas: Canvas, series: Sequence[Series]) -> str:
     for round_ in (changes := {round_ for round_ in changes if round_ <= max(every_round)}):
         axes.axvline(round_, color="grey", linestyle=":", linewidth=0.6)
     if not canvas.input_axis("Round t", every_round):
-        axes.set_xlim(0, max(every_round))
+        axes.set_xlim(0, canvas.highest("x"))
     canvas.regret_axis("y", "Cumulative network regret", [one.regret for one in series], every_mean)
     caption = f"Regret summed over the agents, {over_runs(series, 'a band')}."
     return caption + " Dotted upright lines mark the changes of the means." * bool(changes)
@@ -62,7 +62,8 @@ def regret(canvas: Canvas, series: Sequence[Series]) -> str:
 def sweep(canvas: Canvas, series: Sequence[Series], key: str | None = None) -> str:
     key = key or varied_keys(series)[0]
     values = list({as_text(one.point[key]): one.point[key] for one in series}.values())
-    numeric = all(type(value) in (int, float) for value in values)
+    # A seed is a name, though it is written as a number.
+    numeric = all(type(value) in (int, float) for value in values) and not key.endswith("seed")
     lines = lines_of(series, along=key)
     for place, line in enumerate(lines):
         if numeric:

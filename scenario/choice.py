@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from ..bandit.catalogue import OwnPolicy, built_in, check_policy_name, policy_names
 from ..common.errors import InputError, some, suggest
 from .schema import TABLES
+from .spec import SHORT_KEYS
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +39,8 @@ def policy_fields(
             cure = f"it is one of {some(takers)}"
         elif homes := [f"{table}.{name}" for table, keys in TABLES.items() if name in keys]:
             cure = f"in a scenario it is {' or '.join(homes)}"
+        elif close := get_close_matches(name.lower(), SHORT_KEYS.keys() - known, 1, 0.8):
+            cure += f". For the scenario's key {SHORT_KEYS[close[0]]}, vary '{close[0]}'"
         if name == "alpha":
             cure = "alpha goes above the scenario's first table, or in --alpha"
         raise InputError(f"'{name}' is not a parameter of {some(names)}: {cure}")

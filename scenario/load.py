@@ -1,5 +1,6 @@
 """From a TOML file or a built-in name to a checked scenario."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ from .model import Scenario, Settings, access_rows
 from .reward_section import read_rewards
 from .schema import ScenarioFile
 from .spec import ScenarioSpec
+
+log = logging.getLogger(__name__)
 
 
 def load(source: str, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -124,6 +127,14 @@ def check_size(agents: int, arms: int) -> None:
 def _network(source: NetworkSource, seed: int, path: Path) -> Digraph:
     if source.generator and source.agents:
         seed = seed if source.seed is None else source.seed
+        most, given = source.agents - 1, "degree" in source.model_fields_set
+        if given and source.generator == "random" and source.degree > most:
+            log.warning(
+                "the degree is lowered from %g to %d, the most that %d agents can have",
+                source.degree,
+                most,
+                source.agents,
+            )
         return generate(source.generator, source.agents, source.degree, seed)
     if source.file is not None:
         file = path.parent / source.file

@@ -1,5 +1,6 @@
 """An existing Dask cluster, as a pool of workers."""
 
+import logging
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -9,6 +10,8 @@ from typing import Any
 from ..common.errors import InputError, RunError
 from ..simulator.cores import Workers
 from ..simulator.release import release, require_release
+
+log = logging.getLogger(__name__)
 
 _PATIENCE = 30.0
 
@@ -27,6 +30,8 @@ def cluster(address: str) -> Iterator[Workers]:
         raise RunError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
         threads = partial(_threads, client, address)
+        if not client.nthreads():
+            log.info("waiting for a worker of the Dask scheduler at %s", address)
         threads()
         # Each job checks too, for a worker that joins later. Asking first names the culprit.
         _ask_release(f"the Dask scheduler at {address}", client.run_on_scheduler)

@@ -52,7 +52,7 @@ class Finished:
             raise InputError(
                 f"{results} holds an unfinished comparison with other settings or of another "
                 f"release, and {len(others):,} of its results would be lost. Go on with its own "
-                "command, give another --out, or add --overwrite"
+                "command, give another --out, or add --overwrite, which keeps those that still fit"
             )
         found = ((n, self._kept.load(n)) for n in self._kept.numbers if n in fingerprints)
         self.outcomes = {n: unpack_outcome(content["outcome"]) for n, content in found if content}

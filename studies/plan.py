@@ -29,7 +29,8 @@ def plan(
     alphas: Sequence[float] = (),
 ) -> list[Case]:
     """Every case is loaded and checked here, so that none fails for its input hours later."""
-    vary = vary or {}
+    vary = dict(vary or {})
+    policies = [*policies, *map(str, vary.pop("policy", ()))]
     _check_keys(spec, vary, alphas)
     cases = []
     with _each_warning_once():
@@ -53,8 +54,6 @@ def _check_keys(
     fixed = [*spec.settings, *(f"parameters.{name}" for name in spec.parameters)]
     keys = [*map(full_key, vary), *fixed, *["alpha"] * bool(alphas)]
     for key, values in vary.items():
-        if key == "policy":
-            raise InputError("a policy is not varied. Name each as a policy to compare")
         if keys.count(full_key(key)) > 1:
             raise InputError(f"'{key}' is varied, and is also given another way. Leave one out")
         if key in COLUMNS:

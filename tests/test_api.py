@@ -75,7 +75,8 @@ def test_labels_are_obeyed_in_every_order():
         for access in (shuffled, shuffled.T, shuffled.astype(bool)):
             assert same(simulate(GRAPH, MEANS, access, rounds=30), wanted)
     listed = {"shed": {"far", "us"}, "hall": "eu", "roof": np.array(["us"])}
-    assert same(simulate(GRAPH, MEANS.to_dict(), listed, rounds=30), wanted)
+    for access in (listed, pd.Series(listed), ACCESS.to_dict("index"), dict(ACCESS.iterrows())):
+        assert same(simulate(GRAPH, MEANS.to_dict(), access, rounds=30), wanted)
     assert same(simulate(GRAPH, MEANS.tolist(), ACCESS, rounds=30), wanted)
     assert same(simulate(GRAPH, MEANS[::-1], ACCESS, arms=MEANS.index, rounds=30), wanted)
     assert same(simulate(GRAPH, MEANS, pd.DataFrame(ACCESS.to_numpy()), rounds=30), wanted)
@@ -87,6 +88,33 @@ def test_the_numbers_that_pandas_gives_are_labels_only_if_they_name_the_nodes():
     assert result.agents == ("2", "0", "1") and result.arms == ("1", "2")
     assert result.pulls.tolist() == [[0, 9], [9, 0], [0, 9]]
     assert simulate(graph, MEANS, arms="xyz", rounds=1).arms == ("x", "y", "z")
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_columns_that_number_the_arms_may_be_in_any_order(first):
+    access = pd.DataFrame([[1, 0, 0], [1, 1, 0], [1, 1, 1]], columns=range(first, first + 3))
+    wanted = simulate(GRAPH, MEANS.tolist(), access.to_numpy(), rounds=50)
+    for means in (MEANS.tolist(), MEANS.reset_index(drop=True)):
+        result = simulate(GRAPH, means, access.iloc[:, [2, 0, 1]], rounds=50)
+        assert same(dataclasses.replace(result, arms=wanted.arms), wanted)
+
+
+def test_a_change_of_the_means_keeps_the_arms_names():
+    scenario = from_graph(GRAPH, MEANS, ACCESS).changed({"rewards.means": [0, 0, 1]})
+    result = simulate(scenario, rounds=40)
+    assert result.arms == ("us", "eu", "far") and result.pulls[2].argmax() == 2
+
+
+def test_where_takes_one_value_or_several():
+    vary = {
+        "alpha": np.arange(1.1, 1.35, 0.1),
+        "policy": ["ucb1", "a2c-ucb", "thompson"],
+        "delay": 1,
+    }
+    study = compare("paper-6", vary=vary, rounds=5, runs=1)
+    rows = study.where({"alpha": 1.2, "policy": ["thompson", "ucb1"]}).rows()
+    found = [(row["policy"], row["alpha"], row["delay"]) for row in rows]
+    assert found == [("ucb1", vary["alpha"][1], 1), ("thompson", vary["alpha"][1], 1)]
 
 
 def test_nodes_may_be_tuples():
@@ -113,11 +141,12 @@ def test_nodes_may_be_tuples():
         (lambda: api.load("paper-6", {"delivery": 2}), "delivery"),
         (lambda: api.load({"network": {"generator": "ring", "agents": 3}}), "rewards"),
         (lambda: compare(GRAPH), "from_graph"),
-        (lambda: compare("paper-6", vary={"delay": 3}), "list of values"),
+        (lambda: compare("paper-6", vary=["delay"]), "must be a dictionary"),
+        (lambda: compare("paper-6", scheduler=print), "must be an address"),
         (lambda: compare("paper-6", [print]), "subclass of Policy"),
         (lambda: compare("paper-6", rounds=2).rows("run"), "'runs'"),
         (lambda: compare("paper-6", rounds=2).where({"delay": 1}), "was not varied"),
-        (lambda: compare("paper-6", rounds=2).where({"policy": "x"}), "There are: a2c-ucb"),
+        (lambda: compare("paper-6", rounds=2).where({"policy": "x"}), "There are: 'a2c-ucb'"),
     ],
 )
 def test_bad_labels_and_arguments_are_named(call, cause):

@@ -5,6 +5,7 @@ import re
 
 import matplotlib.pyplot as plt
 import networkx as nx
+import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -135,20 +136,65 @@ def test_the_figures_of_the_papers_claims_fit(saved, cli):
     assert len(saved) > 7 and not any(saved), saved
 
 
-@pytest.mark.parametrize("layout", [None, "constrained"])
+@pytest.mark.parametrize("layout", [None, "constrained", "by hand"])
 def test_every_figure_draws_onto_the_callers_axes(layout):
     one = simulate("paper-6", rounds=50, runs=3)
     sweep = compare("random-30", FOUR, vary={"agents": [4, 8]}, rounds=50, runs=3)
     before = dict(plt.rcParams)
     for name in FIGURES:
-        figure = Figure((11, 4.5), layout=layout)
-        left, right = figure.subplots(1, 2, gridspec_kw=None if layout else {"wspace": 0.35})
+        by_hand = layout == "by hand"
+        figure = Figure((11, 4.5), layout=None if by_hand else layout)
+        left, right = figure.subplots(1, 2, gridspec_kw={"wspace": 0.35} if by_hand else None)
         assert (sweep if name in ("sweep", "traffic") else one).plot(name, left) is left
         assert left.has_data() and not right.has_data() and len(figure.axes) == 2
         sweep.plot(ax=right)
         assert figure.get_size_inches().tolist() == [11, 4.5]
         assert not faults(figure), name
     assert dict(plt.rcParams) == before and not plt.get_fignums()
+
+
+@pytest.fixture(scope="module")
+def sweep():
+    return compare("random-30", FOUR, vary={"agents": [5, 10, 20, 40]}, rounds=100, runs=3)
+
+
+@pytest.mark.parametrize("layout", [None, "constrained", "tight"])
+def test_panels_take_titles_and_a_later_layout(layout, sweep):
+    figure = Figure((8, 7), layout=layout)
+    for number, (axes, name) in enumerate(zip(figure.subplots(2, 2).flat, FIGURES, strict=False)):
+        axes.set_title("Before" * (number % 2))
+        sweep.where({} if name == "sweep" else {"agents": 10}).plot(name, axes)
+        axes.set_title(f"({number})", loc="left")
+    if layout is None:
+        figure.tight_layout()
+    assert not faults(figure)
+
+
+@pytest.mark.parametrize("log_y", [None, False, True])
+@pytest.mark.parametrize("sizes", [(5, 40), (40, 5)])
+def test_shared_axes_show_all_the_data_of_every_panel(sizes, log_y, sweep):
+    panels = Figure((8, 3), layout="constrained").subplots(1, 2, sharex=True, sharey=True)
+    for axes, size in zip(panels, sizes, strict=True):
+        sweep.where({"agents": size}).plot("regret", axes, log_y=log_y, legend=False)
+    drawn = np.concatenate([line.get_ydata() for axes in panels for line in axes.lines])
+    low, high = panels[0].get_ylim()
+    assert low <= drawn.min() and drawn.max() <= high < 3 * drawn.max()
+    assert not panels[0].get_legend() and len(panels[0].get_legend_handles_labels()[1]) == 4
+
+
+def test_a_legend_names_all_that_was_drawn_on_its_axes(sweep):
+    axes = Figure().subplots()
+    axes.plot([5, 40], [1, 9000], label=r"$\sqrt{N}$")
+    for policy in ("ucb1", "a2c-ucb"):
+        sweep.where({"policy": policy}).plot(ax=axes)
+    assert list(drawn_lines(axes)) == [r"$\sqrt{N}$", "UCB1 (no comm.)", "A2C-UCB"]
+    assert axes.get_ylim()[1] > 9000 and not faults(axes.figure)
+
+
+def test_a_figure_without_axes_fits_a_column(sweep):
+    figure = sweep.plot("regret").figure
+    plt.close(figure)
+    assert figure.get_figwidth() == 3.4 and not faults(figure)
 
 
 def drawn_lines(axes):
@@ -162,7 +208,7 @@ def test_a_policy_keeps_its_look_and_no_two_are_alike_in_grey():
     for part in ("colour", "dash", "marker"):
         assert len({getattr(look, part) for _, look in POLICIES.values()}) == len(POLICIES)
     looks = set()
-    for policies, vary in (FOUR, {}), (FOUR[2::-1], {"seed": [0, 1]}):
+    for policies, vary in (FOUR, {}), (FOUR[2::-1], {"alpha": [2, 3]}):
         study = compare("paper-30", policies, vary=vary, rounds=20, runs=2)
         line = drawn_lines(study.plot(ax=Figure().subplots()))["Dec-UCB"]
         looks.add((line.get_color(), line.get_linestyle(), line.get_marker()))

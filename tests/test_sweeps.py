@@ -179,6 +179,8 @@ def test_each_point_equals_a_scenario_that_was_written_so(key, values):
         (["--vary", "delivery=1,7"], "with delivery = 7"),
         (["--vary", "delivery=0.5,0.5"], "all differ"),
         (["--vary", "netwrok.delay=1,2"], "'network'"),
+        (["--vary", "agnets=4,8"], "vary 'agents'"),
+        (["--vary", "delay=1,,2"], "KEY=A,B"),
         (["--vary", "gamma=1,2"], "not a parameter"),
         (["--vary", "seed=1,2", "--seed", 3], "also given another way"),
         (["--vary", "delay=1", "--vary", "network.delay=2"], "also given another way"),
@@ -189,6 +191,14 @@ def test_a_bad_sweep_is_refused_before_anything_is_played(options, cause, cli, t
     result = cli("compare", "paper-6", *options)
     assert result.code == 2 and cause in result.err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_degree_that_cannot_be_had_draws_a_warning(cli):
+    result = cli(
+        "compare", "random-30", "--vary", "agents=4,8", "--vary", "degree=6", "--rounds", 2
+    )
+    assert result.code == 0 and result.err.count("the degree is lowered") == 1
+    assert "from 6 to 3" in result.err
 
 
 def test_a_key_that_changes_nothing_draws_a_warning(cli):
