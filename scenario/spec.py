@@ -83,8 +83,8 @@ class ScenarioSpec:
             "generator"
         ):
             raise InputError(
-                f"{self.where} lists its edges, so its number of agents cannot change. Use a "
-                "scenario with a generator, such as random-30, or set network.generator too"
+                f"{self.where} has no generator, so its number of agents cannot change. Use a "
+                "scenario with one, such as random-30, or set network.generator too"
             )
         return spec
 

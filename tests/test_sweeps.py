@@ -175,7 +175,7 @@ def test_each_point_equals_a_scenario_that_was_written_so(key, values):
     ("options", "cause"),
     [
         (["--vary", "agents"], "KEY=A,B"),
-        (["--vary", "agents=4,8"], "lists its edges"),
+        (["--vary", "agents=4,8"], "has no generator"),
         (["--vary", "delivery=1,7"], "with delivery = 7"),
         (["--vary", "delivery=0.5,0.5"], "all differ"),
         (["--vary", "netwrok.delay=1,2"], "'network'"),
