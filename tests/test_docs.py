@@ -47,7 +47,8 @@ def test_links_lead_somewhere_and_commands_have_their_options(page):
     for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text()):
         assert (page.parent / target).exists(), target
     commands = typer.main.get_command(app).commands
-    for line in re.findall(r"^a2c-ucb (.*)", "".join(blocks(page, "sh")), re.MULTILINE):
+    script = "".join(blocks(page, "sh")).replace("\\\n", "")
+    for line in re.findall(r"^a2c-ucb (.*)", script, re.MULTILINE):
         name, *words = shlex.split(line, comments=True)
         known = {option for parameter in commands[name].params for option in parameter.opts}
         assert {word for word in words if word.startswith("--")} <= known
