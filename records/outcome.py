@@ -21,6 +21,11 @@ def curve_rounds(rounds: int) -> list[int]:
     return sorted({-(-rounds * point // _POINTS) for point in range(1, _POINTS + 1)})
 
 
+def standard_error(samples: Floats) -> Any:
+    """Of the mean over the runs, which are the first axis."""
+    return samples.std(axis=0, ddof=1) / math.sqrt(len(samples))
+
+
 class Tally:
     """Counts pulls round by round, and notes each run's regret along the way."""
 
@@ -118,8 +123,7 @@ class Outcome:
 
     def mean_curve(self) -> tuple[Floats, Floats | None]:
         """The mean regret over time, and its standard error if there are several runs."""
-        spread = self.curves.std(axis=0, ddof=1) / math.sqrt(self.runs) if self.runs > 1 else None
-        return self.curves.mean(axis=0), spread
+        return self.curves.mean(axis=0), standard_error(self.curves) if self.runs > 1 else None
 
     def regret(self) -> tuple[float, float | None]:
         mean, stderr = self.mean_curve()

@@ -131,5 +131,6 @@ def _panels(series: Sequence[Series], keys: Sequence[str]) -> list[Sequence[Seri
 
 
 def _where(series: Sequence[Series], keys: Sequence[str]) -> str:
-    fixed = {key: series[0].point[key] for key in keys if key not in varied_keys(series)}
+    varied = varied_keys(series)
+    fixed = {key: series[0].point[key] for key in keys if key not in varied}
     return f" Here {describe(fixed)}." if fixed else ""

@@ -59,8 +59,8 @@ def regret(canvas: Canvas, series: Sequence[Series]) -> str:
     return caption + " Dotted upright lines mark the changes of the means." * bool(changes)
 
 
-def sweep(canvas: Canvas, series: Sequence[Series], key: str | None = None) -> str:
-    key = key or varied_keys(series)[0]
+def sweep(canvas: Canvas, series: Sequence[Series]) -> str:
+    key = varied_keys(series)[0]
     values = list({as_text(one.point[key]): one.point[key] for one in series}.values())
     # A seed is a name, though it is written as a number.
     numeric = all(type(value) in (int, float) for value in values) and not key.endswith("seed")

@@ -77,11 +77,12 @@ class ScenarioSpec:
             table, _, name = full_key(key).rpartition(".")
             if table == "parameters":
                 spec = spec.overridden({"parameters": {name: value}})
+            elif table:
+                spec = spec._with(table, name, value)
             else:
-                spec = spec._with(table, name, value) if table else spec.overridden({name: value})
-        if "network.agents" in map(full_key, changes) and not spec._table("network").get(
-            "generator"
-        ):
+                spec = spec.overridden({name: value})
+        generator = spec._table("network").get("generator")
+        if "network.agents" in map(full_key, changes) and not generator:
             raise InputError(
                 f"{self.where} has no generator, so its number of agents cannot change. Use a "
                 "scenario with one, such as random-30, or set network.generator too"

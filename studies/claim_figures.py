@@ -1,11 +1,11 @@
 """Figures for the paper's claims about the estimates. Each draws, and returns its caption."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..records.outcome import standard_error
 from ..reports.canvas import Canvas
 from ..reports.looks import Look
 from ..reports.regret_figures import CONFIDENCE, staggered
@@ -24,7 +24,7 @@ def _each(trackings: Sequence[Tracking]) -> Iterator[tuple[int, Tracking, Look]]
 def bias(canvas: Canvas, trackings: Sequence[Tracking]) -> str:
     canvas.axes.axhline(0, color="grey", **_LIMIT)
     for _, one, look in _each(trackings):
-        errors = CONFIDENCE * one.biases.std(axis=0, ddof=1) / math.sqrt(len(one.biases))
+        errors = CONFIDENCE * standard_error(one.biases)
         points = one.pulls.mean(axis=0), one.biases.mean(axis=0)
         bars = canvas.axes.errorbar(*points, errors, elinewidth=0.7, **look.points)
         canvas.add_to_legend(bars.lines[0], one.name)

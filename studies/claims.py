@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..records.outcome import curve_rounds
+from ..records.outcome import curve_rounds, standard_error
 from ..reports.series import Series
 from .tracking import Tracking
 
@@ -22,7 +22,7 @@ class Finding(NamedTuple):
 def beats(ours: Series, rival: Series) -> Finding:
     """The runs are paired, since both policies meet the same reward draws."""
     gains = rival.outcome.curves[:, -1] - ours.outcome.curves[:, -1]
-    mean, error = gains.mean(), gains.std(ddof=1) / math.sqrt(len(gains))
+    mean, error = gains.mean(), standard_error(gains)
     more_or_less = "less" if mean >= 0 else "more"
     return Finding(
         mean > _SIGNIFICANT * error, f"{more_or_less} regret by {abs(mean):,.1f} ± {error:.1f}"
@@ -42,8 +42,7 @@ def logarithmic(series: Series) -> Finding:
 
 
 def unbiased(tracking: Tracking) -> Finding:
-    means = tracking.biases.mean(axis=0)
-    errors = tracking.biases.std(axis=0, ddof=1) / math.sqrt(len(tracking.biases))
+    means, errors = tracking.biases.mean(axis=0), standard_error(tracking.biases)
     biased, worst = np.abs(means) > _SIGNIFICANT * errors, np.abs(means).argmax()
     return Finding(
         not biased.any(),
