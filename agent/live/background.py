@@ -60,8 +60,9 @@ class Background:
             entries[name] = fullest([*entries.get(name, ()), board.span(now)])
             return entries, board.spec, now
 
-        problems = filter(None, [self.trouble, speaker.watch.refusal, *speaker.contact.problems])
-        return status_from(*self.hold.with_board(snapshot), speaker.contact.cut_off, list(problems))
+        entries, spec, now = self.hold.with_board(snapshot)
+        problems = [self.trouble, speaker.watch.refusal(spec), *speaker.contact.problems]
+        return status_from(entries, spec, now, speaker.contact.cut_off, [*filter(None, problems)])
 
     def close(self) -> None:
         """Returns once this process's reports are saved, or another is sure to save them."""

@@ -33,7 +33,7 @@ def condition_of(agent: LiveAgent) -> Condition:
         trouble=here.trouble,
         cut_off=speaker.contact.cut_off,
         revision=board.spec.revision,
-        refused=bool(speaker.watch.refusal),
+        refused=bool(speaker.watch.refusal(board.spec)),
         reports={board.arms[k]: board.tallies[k].reports for k in board.spec.own_arms},
         ages=speaker.gossip.ledger.ages(time.monotonic()),
         dropped=dict(speaker.dropped),

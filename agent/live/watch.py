@@ -22,7 +22,7 @@ class Watch:
         self._failed: Bundle | None = None
         self._last_fault = ""
         # Why the bundle on disk is not in force, if it is not.
-        self.refusal = ""
+        self._refusal = ""
 
     def look(self, now: float) -> tuple[Bundle, AgentSpec] | None:
         """A sound bundle that is not the one in force."""
@@ -40,12 +40,17 @@ class Watch:
             return None
         self._last_fault = ""
         if (bundle.manifest, spec) == (self.manifest, self._spec):
-            self.refusal = ""
+            self._refusal = ""
             return None
         return None if bundle is self._failed and now < self._try_at else (bundle, spec)
 
+    def refusal(self, in_force: AgentSpec) -> str:
+        """Other threads see a new bundle on the board just before `took_up` is called."""
+        return self._refusal if in_force == self._spec else ""
+
     def took_up(self, manifest: Manifest, spec: AgentSpec) -> None:
-        self.manifest, self._spec, self.refusal = manifest, spec, ""
+        self._refusal = ""
+        self.manifest, self._spec = manifest, spec
         log.info("took up revision %d of the bundle", spec.revision)
 
     def could_not_use(self, bundle: Bundle, cause: str, now: float) -> None:
@@ -71,6 +76,6 @@ class Watch:
 
     def _refuse(self, cause: str) -> None:
         refusal = f"the changed bundle is refused, and the old one stays in force: {cause}"
-        if refusal != self.refusal:
+        if refusal != self._refusal:
             log.warning("%s", refusal)
-        self.refusal = refusal
+        self._refusal = refusal
