@@ -15,7 +15,8 @@ from ..scenario import model
 from ..scenario.choice import Choice
 from ..scenario.load import check_size, under_each
 from ..scenario.spec import ScenarioSpec
-from ..topologies.graph_files import from_networkx
+from ..tables.account import Account
+from ..topologies.digraph import Digraph, digraph_from
 from .labels import plain, read_access, read_means
 
 
@@ -93,7 +94,8 @@ def scenario_on(graph: Any, means: Any, access: Any, arms: Any) -> Scenario:
     """It is not checked yet."""
     if not hasattr(graph, "is_directed"):
         raise InputError("graph must be a NetworkX graph. For a matrix, use nx.from_numpy_array")
-    digraph, agents = from_networkx(graph, "graph"), distinct_names(list(graph), "graph")
+    agents = distinct_names(list(graph), "graph")
+    digraph = _digraph(graph, agents)
     by_arm = read_means(means, arms, access, agents)
     check_size(len(agents), len(by_arm))
     ends = zip(digraph.senders.tolist(), digraph.receivers.tolist(), strict=True)
@@ -104,6 +106,13 @@ def scenario_on(graph: Any, means: Any, access: Any, arms: Any) -> Scenario:
     if access is not None:
         keys["access"] = read_access(access, agents, list(by_arm))
     return Scenario(ScenarioSpec("graph", Path("graph"), keys), agents, list(by_arm))
+
+
+def _digraph(graph: Any, agents: Sequence[str]) -> Digraph:
+    account, names = Account("graph"), dict(zip(graph, agents, strict=True))
+    account.dropped("edge weights", sum("weight" in data for *_, data in graph.edges(data=True)))
+    edges = [(names[a], names[b]) for a, b in graph.edges()]
+    return digraph_from(edges, account, agents=agents, undirected=not graph.is_directed())
 
 
 def with_options(

@@ -1,36 +1,67 @@
-"""Reading ten times the measurements should take ten times as long."""
+"""Reading files: ten times the rows, and a million of them beside an earlier commit."""
 
+import json
 import random
-import time
-import tomllib
+import sys
 from functools import partial
 from pathlib import Path
 
-from a2c_ucb.scenario.load import load
-from a2c_ucb.scenario.measurements import read_measurements
-from a2c_ucb.scenario.schema import RewardSection
+from .measure import alternate, judge, output_of
+from .release import COMMIT, checked_out
 
-from .measure import REAL_SCENARIO, alternate
+_TIMED = """
+import logging, sys, time, networkx, scipy.sparse.csgraph
+from a2c_ucb.scenario.load import load
+logging.disable()
+load("paper-6")
+started = time.perf_counter()
+load(sys.argv[1])
+print(time.perf_counter() - started)
+"""
+_LOG = '[network]\nedges = [[1, 2], [2, 1]]\n[rewards]\nkind = "replay"\nworst = 500\nbest = 0\n'
+_NETWORK = '[rewards]\nkind = "bernoulli"\nmeans = [1]\n[network]\n'
+
+
+def _long(row: int) -> str:
+    return f"{1_800_000_000 + row},server-{row % 16},{random.uniform(1, 400):.3f}"
+
+
+def _wide(row: int) -> str:
+    return ",".join(f"{random.uniform(1, 400):.3f}" for _ in range(4))
+
+
+def _record(row: int) -> str:
+    return json.dumps({"server": row % 16, "ms": random.randint(1, 400)})
+
+
+def _edge(row: int) -> str:
+    return f"{row % 2000},{(row + 1 + row // 2000) % 2000},{random.random():.2f}"
+
+
+# The scenario, the file's header, and its rows.
+_FILES = {
+    "long CSV": (_LOG, "time,server,ms\n", _long),
+    "wide CSV": (_LOG, "a,b,c,d\n", _wide),
+    "JSON Lines": (_LOG, "", _record),
+    "edge list": (_NETWORK, "src,dst,pdr\n", _edge),
+}
 
 
 def growth(folder: Path) -> None:
-    if REAL_SCENARIO:
-        source = RewardSection(**tomllib.loads(Path(REAL_SCENARIO).read_text())["rewards"])
-        agents = load(REAL_SCENARIO).agents
-        header, rows = (Path(REAL_SCENARIO).parent / source.file).read_text().split("\n", 1)
-    else:
-        source, header = RewardSection(kind="replay", file=""), "arm,value"
-        agents = "1", "2"
-        rows = "".join(f"{i % 16},{random.random():.2f}\n" for i in range(100_000))
+    earlier = ["env", f"PYTHONPATH={checked_out(folder)}"]
 
-    def read(copies: int) -> float:
-        path = folder / "log.csv"
-        path.write_text(f"{header}\n{rows * copies}")
-        started = time.perf_counter()
-        read_measurements(path, source, [], agents)
-        return time.perf_counter() - started
+    def seconds(scenario: Path, *prefix: str) -> float:
+        return float(output_of(*prefix, sys.executable, "-c", _TIMED, scenario))
 
-    times = alternate({"once": partial(read, 1), "ten times": partial(read, 10)}, "s")
-    print(
-        f"{len(rows.splitlines()):,} rows; tenfold / once: {times['ten times'] / times['once']:.1f}"
-    )
+    for name, (keys, header, row) in _FILES.items():
+        ways = {}
+        for rows in 100_000, 1_000_000:
+            (folder / f"{rows}").write_text(header + "".join(f"{row(i)}\n" for i in range(rows)))
+            (scenario := folder / f"{rows}.toml").write_text(f'{keys}file = "{rows}"')
+            ways[f"{rows:,} rows"] = partial(seconds, scenario)
+        if "CSV" in name:
+            ways[COMMIT] = partial(seconds, scenario, *earlier)
+        few, many, *before = alternate(ways, "s").values()
+        judge(f"{name}: ten times the rows / once", many / few, most=12)
+        for one in before:
+            judge(f"{name}: a million rows, now / {COMMIT}", many / one, most=1)

@@ -14,7 +14,7 @@ from tests.helpers import COMMAND, PATIENCE, ROOT, rounds_in, wait_for_round
 
 from .measure import alternate, judge, output_of, rate_in
 
-_COMMIT = os.environ.get("BENCH_COMMIT", "888ea19")
+COMMIT = os.environ.get("BENCH_COMMIT", "888ea19")
 _SIMULATIONS = (
     "paper-30 --runs 100 --rounds 5000 --workers 1",
     "paper-30 --runs 100 --rounds 800 --workers 1 --policy relay-thompson",
@@ -24,11 +24,17 @@ _SIMULATIONS = (
 _TURNS = 40
 
 
-def speed(folder: Path) -> None:
+def checked_out(folder: Path) -> Path:
+    """A folder from which Python imports the earlier commit."""
     (folder / "a2c_ucb").mkdir()
-    archive = subprocess.check_output(["git", "archive", _COMMIT], cwd=ROOT)
+    archive = subprocess.check_output(["git", "archive", COMMIT], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder / "a2c_ucb"], input=archive, check=True)
-    commands = {_COMMIT: ["env", f"PYTHONPATH={folder}", str(COMMAND)], "now": [str(COMMAND)]}
+    return folder
+
+
+def speed(folder: Path) -> None:
+    earlier = ["env", f"PYTHONPATH={checked_out(folder)}", str(COMMAND)]
+    commands = {COMMIT: earlier, "now": [str(COMMAND)]}
 
     def rate(name: str, case: str) -> float:
         output_of(*commands[name], "simulate", *case.split(), "--out", folder / name, "--overwrite")
@@ -36,10 +42,10 @@ def speed(folder: Path) -> None:
 
     for scenario in ("paper-6", "paper-30"):
         played = _rounds_by_turns(commands, scenario, folder / scenario)
-        judge(f"run {scenario}: time, now / {_COMMIT}", played[_COMMIT] / played["now"], most=1.1)
+        judge(f"run {scenario}: time, now / {COMMIT}", played[COMMIT] / played["now"], most=1.1)
     for case in _SIMULATIONS:
         rates = alternate({name: partial(rate, name, case) for name in commands}, "rounds/s")
-        judge(f"simulate {case}: time, now / {_COMMIT}", rates[_COMMIT] / rates["now"], most=1.1)
+        judge(f"simulate {case}: time, now / {COMMIT}", rates[COMMIT] / rates["now"], most=1.1)
 
 
 def _rounds_by_turns(commands: dict[str, list[str]], scenario: str, folder: Path) -> dict[str, int]:

@@ -15,15 +15,17 @@ def inspect(
     alpha: o.Alpha = None,
     parameters: o.Parameters = None,
 ) -> None:
-    """Check a scenario and describe its network."""
-    from ..scenario.load import load
+    """Check a scenario, show how its files were read, and describe its network."""
+    from ..scenario.load import load_with_accounts
+    from ..scenario.spec import ScenarioSpec
     from ..simulator.check import check_policy
     from ..studies import inspection
     from .display import show_tables
 
-    scenario = load(source, o.settings(rounds, seed, policy, alpha, parameters))
+    settings = o.settings(rounds, seed, policy, alpha, parameters)
+    scenario, accounts = load_with_accounts(ScenarioSpec.read(source).overridden(settings))
     check_policy(scenario)
-    show_tables(inspection.inspect(scenario))
+    show_tables([*inspection.readings(accounts), *inspection.inspect(scenario)])
 
 
 def compare(

@@ -7,10 +7,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Self
 
-from .errors import InputError, suggest
+from .errors import InputError, some, suggest
 from .limits import NAME_LENGTH
 
 _SIGNED_NUMBER = re.compile(r"[+-][0-9]+(\.[0-9]+)?")
+_SURROGATE = re.compile("[\ud800-\udfff]")
 _INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
@@ -19,6 +20,8 @@ def check_name(name: str, where: str) -> str:
         raise InputError(f"{where}: a name is empty")
     if len(name) > NAME_LENGTH:
         raise InputError(f"{where}: '{name[:30]}…' is past the limit of {NAME_LENGTH} characters")
+    if _SURROGATE.search(name):
+        raise InputError(f"{where}: the name '{printable(name)}' is not valid Unicode. Rename it")
     if name[0] in "=+-@" and not _SIGNED_NUMBER.fullmatch(name):
         raise InputError(
             f"{where}: the name '{name}' starts with '{name[0]}', so a spreadsheet that opens "
@@ -63,17 +66,27 @@ def _fold(text: str) -> str:
     return unicodedata.normalize("NFC", text).casefold()
 
 
-def spellings(names: Iterable[str]) -> dict[str, list[str]]:
-    """The names, in groups that differ only in case or Unicode form."""
+def _groups(names: Iterable[str], key: Callable[[str], str]) -> dict[str, list[str]]:
     alike = defaultdict(list)
     for name in dict.fromkeys(names):
-        alike[_fold(name)].append(name)
+        alike[key(name)].append(name)
     return alike
+
+
+def look_alikes(names: Iterable[str]) -> str:
+    """For a message: names that differ only in case, width, spaces, an ending or unseen signs."""
+
+    def outline(name: str) -> str:
+        wide = unicodedata.normalize("NFKC", name).casefold()
+        seen = "".join(sign for sign in wide if sign.isprintable() and sign != " ")
+        return re.sub(r"^(\d+)\.0+$", r"\1", seen).rstrip("./。")
+
+    return some(" and ".join(group) for group in _groups(names, outline).values() if group[1:])
 
 
 def respeller(names: Iterable[str]) -> Callable[[str], str]:
     """Gives a cell the spelling of the one name that differs only in case or Unicode form."""
-    alike = spellings(names)
+    alike = _groups(names, _fold)
     return lambda cell: found[0] if len(found := alike.get(_fold(cell), [])) == 1 else cell
 
 

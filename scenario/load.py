@@ -12,11 +12,11 @@ from ..bandit.links import Links
 from ..common import limits
 from ..common.errors import InputError
 from ..common.names import as_name, natural_order
+from ..tables.account import Account
 from ..topologies.digraph import Digraph, digraph_from
+from ..topologies.files import read_network
 from ..topologies.generators import generate
-from ..topologies.graph_files import graph_format, read_graph
 from ..topologies.source import NetworkSource
-from ..topologies.table_files import read_table
 from .access import check_access, read_access
 from .choice import Choice, policy_choice, policy_fields
 from .model import Scenario, Settings, access_rows
@@ -32,6 +32,12 @@ def load(source: str, overrides: Mapping[str, Any] | None = None) -> Scenario:
     return under_each(ScenarioSpec.read(source).overridden(overrides or {}))[0]
 
 
+def load_with_accounts(spec: ScenarioSpec) -> tuple[Scenario, list[Account]]:
+    """Also how each of its files was read."""
+    scenarios, accounts = _read(spec, (), ())
+    return scenarios[0], accounts
+
+
 def under_each(
     spec: ScenarioSpec, policies: Sequence[Choice] = (), rivals: Sequence[str] = ()
 ) -> list[Scenario]:
@@ -40,6 +46,12 @@ def under_each(
     If there are none it is under its own policy, or else under `rivals`, if those are given. A
     user's own policy that a TOML file names is then the first of them.
     """
+    return _read(spec, policies, rivals)[0]
+
+
+def _read(
+    spec: ScenarioSpec, policies: Sequence[Choice], rivals: Sequence[str]
+) -> tuple[list[Scenario], list[Account]]:
     source, path, given, parameters = spec.where, spec.path, dict(spec.settings), spec.parameters
     if named := given.pop("policy", None):
         policies = policies or [named]
@@ -50,7 +62,7 @@ def under_each(
         choices = [_as_recorded(one, stored) for one in choices or rivals]
         choices = choices or [stored.with_policy(None, path.parent).policy]
         each = policy_fields(choices, parameters, stored.parameters)
-        return [stored.changed(**given, **one) for one in each]
+        return [stored.changed(**given, **one) for one in each], []
     data = {**spec.keys, **given}
     file = ScenarioFile.checked(data, source)
     if file.rewards.kind == "live" and "policy" not in data:
@@ -61,17 +73,18 @@ def under_each(
     else:
         choices = [policy_choice(file.policy, path.parent), *rivals]
         first, *others = policy_fields(choices, {**file.parameters, **parameters})
-    graph = _network(file.network, file.seed, path)
+    graph, of_network = _network(file.network, file.seed, path)
     links = _links(file.network, graph)
-    listed_arms, rewards = read_rewards(file.rewards, path, graph.agents)
+    listed_arms, rewards, of_rewards = read_rewards(file.rewards, path, graph.agents)
     check_size(len(graph.agents), len(listed_arms))
-    allowed = read_access(file.access, path, graph.agents, listed_arms, file.seed)
+    allowed, of_access = read_access(file.access, path, graph.agents, listed_arms, file.seed)
     if file.rewards.access_from_rows:
         allowed &= np.reshape(rewards.sample_counts, allowed.shape) > 0
     arms = natural_order(listed_arms)
     check_access(allowed, graph.agents, arms, source)
     fields = {key: getattr(file, key) for key in Settings.model_fields} | {
-        "name": path.stem,
+        # A file's name need not be valid Unicode.
+        "name": path.stem.encode(errors="replace").decode(),
         "agents": graph.agents,
         "arms": arms,
         "senders": graph.senders.tolist(),
@@ -82,7 +95,8 @@ def under_each(
         "rewards": rewards,
     }
     scenario = Scenario.checked(fields | first, source)
-    return [scenario, *(scenario.changed(**one) for one in others)]
+    accounts = [one for one in (of_network, of_rewards, of_access) if one]
+    return [scenario, *(scenario.changed(**one) for one in others)], accounts
 
 
 def _able(rivals: Sequence[str], kind: str) -> list[str]:
@@ -124,7 +138,7 @@ def check_size(agents: int, arms: int) -> None:
     limits.check_limit("agents × arms", agents * arms, limits.AGENT_ARM_PAIRS)
 
 
-def _network(source: NetworkSource, seed: int, path: Path) -> Digraph:
+def _network(source: NetworkSource, seed: int, path: Path) -> tuple[Digraph, Account | None]:
     if source.generator and source.agents:
         seed = seed if source.seed is None else source.seed
         most, given = source.agents - 1, "degree" in source.model_fields_set
@@ -135,15 +149,12 @@ def _network(source: NetworkSource, seed: int, path: Path) -> Digraph:
                 most,
                 source.agents,
             )
-        return generate(source.generator, source.agents, source.degree, seed)
+        return generate(source.generator, source.agents, source.degree, seed), None
     if source.file is not None:
-        file = path.parent / source.file
-        if graph_format(file):
-            return read_graph(file, source)
-        return read_table(file, source)
+        return read_network(path.parent / source.file, source)
     where = f"{path}: network.edges"
     edges = [(as_name(a, where), as_name(b, where)) for a, b in source.edges or ()]
-    return digraph_from(edges, where, undirected=source.undirected)
+    return digraph_from(edges, Account(where), undirected=source.undirected), None
 
 
 def _links(source: NetworkSource, graph: Digraph) -> Links | None:

@@ -1,239 +1,142 @@
-"""Measurements for replay: a row for each (long form), or a column for each arm (wide form)."""
+"""Measurements for replay, as each agent's rewards for each arm."""
 
-import re
-from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from ..bandit.arrays import Floats
+from ..bandit.arrays import Flags, Floats, Ints
 from ..bandit.scale import rescale
 from ..common import limits
 from ..common.errors import InputError, some
-from ..common.names import respeller, spellings
-from ..tables.delimiter import SPACES
-from ..tables.numbers import MISSING, Numbers, is_number
-from ..tables.table import Row, Table, find_column, heading
-from .owners import Owners
+from ..common.names import look_alikes
+from ..tables.account import FIRST_ROWS, Account
+from ..tables.formats import open_file
+from ..tables.numbers import is_missing
+from ..tables.read import read_table
+from ..tables.table import Table
+from .failures import failed_cells, failed_rows
+from .layout import Layout, find_layout
+from .pooling import notice_mixed_values, notice_pooled_agents, owners
 from .schema import RewardSection
 
-ARM_HEADINGS = ("arm", "armid", "arms", "action", "channel", "server", "serverid", "option")
-_VALUE_HEADINGS = ("reward", "value", "latency", "latencyms", "pdr", "rtt", "rttms", "delay", "ms")
-_INDEX_HEADINGS = {
-    "", "t", "time", "timestamp", "date", "datetime", "round", "step", "trial", "sample", "index",
-    "row", "id", "unnamed0",
-}  # fmt: skip
-_SUMMARY_LABELS = {"total", "totals", "grandtotal", "sum", "average", "avg", "mean"}
-_AMBIGUOUS = (
-    "cannot tell which columns hold arms and values. Set arm_column and value_column in "
-    '[rewards], or list the columns of arms in arms, or set layout = "wide"'
-)
-
-# A row, an arm and the cell that holds its value.
-_Cells = Iterator[tuple[Row, str, str]]
+# For each arm, its rewards by agent, or under "" without `agent_column`.
+Measurements = dict[str, dict[str, Floats]]
 
 
 def read_measurements(
     path: Path, source: RewardSection, arms: Sequence[str], agents: Sequence[str]
-) -> dict[str, dict[str, Floats]]:
-    """Each arm's rewards by agent, or under "" without `agent_column`. With `arms`, only theirs."""
-    table = Table(path, source.encoding, source.delimiter)
-    numbers = Numbers(table.delimiter, table.error)
-    columns: dict[str, dict[str, array[float]]] = {arm: {} for arm in arms}
-    empty = unlisted = 0
-    owners = Owners(table, agents)
-    agent_column, cells = _cells(table, source, arms, owners)
-    for row, arm, cell in cells:
-        line, agent = row.line, "" if agent_column is None else owners.of(row, agent_column)
-        if agent is None:
-            continue
-        column = columns.get(arm)
-        if column is None:
-            if arms:
-                unlisted += 1
-                continue
-            column = columns[arm] = {}
-            limits.check_limit(f"arms in {path}", len(columns), limits.ARMS)
-        if len(cell) < 5 and cell.lower() in MISSING:
-            empty += 1
-            continue
-        value = numbers.read(cell, line)
-        if source.worst is None and not 0 <= value <= 1:
-            raise table.error(
-                line,
-                f"{cell} is outside 0…1. To turn values such as latencies into rewards, "
-                "set worst and best in [rewards]",
-            )
-        if agent not in column:
-            column[agent] = array("d")
-        column[agent].append(value)
-    numbers.finish()
-    owners.finish()
-    if empty:
-        table.notice(f"skipped empty cells: {empty:,}")
-    if unlisted:
-        table.notice(f"skipped rows of arms that are not in rewards.arms: {unlisted:,}")
-    if alike := [" and ".join(group) for group in spellings(columns).values() if len(group) > 1]:
-        table.notice(
-            f"read as separate arms, though only case or Unicode form differs: {some(alike)}"
-        )
-    if bare := [f"'{arm}'" for arm, column in columns.items() if not column]:
-        raise InputError(f"{path} has no value for arm {some(bare)}")
-    if not columns:
-        raise InputError(f"{path} has no measurements")
-    worst, best = (0.0, 1.0) if source.worst is None else (source.worst, source.best or 0.0)
-    values = np.concatenate([one for column in columns.values() for one in column.values()])
-    if clipped := np.count_nonzero((values < min(worst, best)) | (values > max(worst, best))):
-        table.notice(f"clipped values beyond worst or best: {clipped:,} of {len(values):,}")
-    limits.check_limit("agents × arms", len(agents) * len(columns), limits.AGENT_ARM_PAIRS)
-    return {
-        arm: {agent: rescale(np.frombuffer(one), worst, best) for agent, one in column.items()}
-        for arm, column in columns.items()
-    }
-
-
-def _cells(
-    table: Table, source: RewardSection, arms: Sequence[str], owners: Owners
-) -> tuple[int | None, _Cells]:
-    """The column of agents, if one is named, and the values."""
-    arm_names = [source.arm_column] if source.arm_column else ARM_HEADINGS
-
-    def is_long_header(cells: list[str]) -> bool:
-        return len(cells) > 1 and find_column(cells, arm_names) is not None
-
-    header = None if source.layout == "wide" else table.header(is_long_header)
-    first = header or next(table.body())
-    named = source.agent_column
-    agent = table.column(first, named, "agent_column") if named else None
-    if header or source.arm_column or source.value_column:
-        used: Sequence[int] = _long_columns(table, first, source, agent)
-        cells = _long(table, first, *used)
-    elif source.layout == "long" or (source.layout is None and _is_bare_long(table, first, source)):
-        if named:
-            raise table.error(first.line, _AMBIGUOUS)
-        return None, _long(table, None, 0, 1)
+) -> tuple[Measurements, Account]:
+    """With `arms`, only theirs."""
+    table = read_table(open_file(path, source), source, {*arms, *agents})
+    layout, account = find_layout(table, source, arms, agents), table.account
+    table, used = layout.table, layout.used
+    failed = failed_rows(table, source, used)
+    table.drop_others(used, aloud=not (source.arm_column and source.value_column))
+    if layout.agent is None:
+        notice_pooled_agents(table, table.others(used), () if arms else layout.values, agents)
+        whose, agents = np.zeros(len(table), np.int64), [""]
     else:
-        cells = _wide(table, first, arms, agent, sure=source.layout == "wide" or bool(arms))
-        used = [i for i, cell in enumerate(first.cells) if cell in arms]
-    if not named:
-        unused = [i for i, cell in enumerate(first.cells) if i not in used and not _is_index(cell)]
-        owners.notice_if_pooled(first, unused)
-    return agent, cells
-
-
-def _is_index(cell: str) -> bool:
-    return heading(cell) in _INDEX_HEADINGS
-
-
-def _long_columns(
-    table: Table, header: Row, source: RewardSection, agent: int | None
-) -> tuple[int, int]:
-    plain = [re.sub(r"[(\[].*", "", cell) for cell in header.cells]
-    arm, value = (
-        table.column(header, given, key) if given else find_column(plain, usual)
-        for given, key, usual in (
-            (source.arm_column, "arm_column", ARM_HEADINGS),
-            (source.value_column, "value_column", _VALUE_HEADINGS),
+        whose = owners(table, layout.agent, agents)
+    names, arm_of = _arms(layout, arms, whose >= 0)
+    kept = (whose >= 0) & (arm_of[:, 0] >= 0 if arm_of.size else False)
+    table, whose, arm_of = table.take(kept), whose[kept], arm_of[kept]
+    limits.check_limit(f"arms in {path}", len(names), limits.ARMS)
+    limits.check_limit("agents × arms", len(agents) * len(names), limits.AGENT_ARM_PAIRS)
+    if alike := look_alikes(names):
+        account.guessed(f"read as separate arms, though only the spelling differs: {alike}")
+    rewards = _rewards(table, layout.values, failed[kept], source)
+    if isinstance(layout.arms, int):
+        notice_mixed_values(table, table.others(used), layout.values[0], arm_of[:, 0])
+    found = _grouped(rewards, arm_of, whose, names, agents)
+    if bare := [f"'{arm}'" for arm, own in found.items() if not own]:
+        raise InputError(f"{path} has no value for arm {some(bare)}")
+    if not found:
+        raise InputError(f"{path} has no measurements")
+    account.used(f"{np.isfinite(rewards).sum():,} values of {len(names):,} arms")
+    shown = table.take(slice(FIRST_ROWS))
+    rows = (
+        (line, agents[whose[i]], names[arm], cell, "–" if np.isnan(reward) else f"{reward:.4g}")
+        for i, line in enumerate(shown.lines)
+        for arm, cell, reward in zip(
+            arm_of[i], shown.cells[i, layout.values], rewards[i], strict=True
         )
     )
-    rest = [i for i, c in enumerate(plain) if i not in (agent, arm, value) and not _is_index(c)]
-    if len(rest) == 1:
-        arm, value = rest[0] if arm is None else arm, rest[0] if value is None else value
-    if arm is None or value is None or len({agent, arm, value}) < 3:
-        raise table.error(header.line, _AMBIGUOUS)
-    rivals = [i for i in rest if i != value and heading(plain[i]) in _VALUE_HEADINGS]
-    if rivals and not source.value_column:
-        raise table.error(header.line, "several columns may hold the values. Set value_column")
-    if rest and not (source.arm_column and source.value_column):
-        table.notice(
-            f"arms are read from '{header.cells[arm]}', values from '{header.cells[value]}'"
+    account.show((account.unit, "agent" * any(agents), "arm", "value", "reward"), rows)
+    return found, account
+
+
+def _arms(layout: Layout, listed: Sequence[str], wanted: Flags) -> tuple[list[str], Ints]:
+    """The arms, and the place among them of each value's, or −1."""
+    table = layout.table
+    if isinstance(layout.arms, int):
+        found, places = table.names(layout.arms)
+        places = places[:, None]
+    else:
+        found, places = layout.arms, np.tile(np.arange(len(layout.arms)), (len(table), 1))
+    names = list(listed) or [found[i] for i in np.flatnonzero(np.bincount(places[wanted].ravel()))]
+    index = {name: i for i, name in enumerate(names)}
+    places = np.array([index.get(name, -1) for name in found], np.int64)[places]
+    others = f" ({some(name for name in found if name not in index)})"
+    table.account.dropped("rows of arms that are not in arms", np.sum(places[wanted] < 0), others)
+    return names, places
+
+
+def _rewards(table: Table, columns: list[int], failed_row: Flags, source: RewardSection) -> Floats:
+    """Rows × columns, with NaN for an empty cell."""
+    account, cells, values = table.account, table.cells[:, columns], table.amounts(columns)
+    worst, best = (0.0, 1.0) if source.worst is None else (source.worst, source.best or 0.0)
+    failed = failed_row[:, None] | failed_cells(table, columns, values, source)
+    empty = np.isnan(values) & ~failed
+    for row, column in np.argwhere(empty):
+        if not is_missing(cell := cells[row, column]):
+            raise table.error(
+                row,
+                f"'{cell}' is not a finite number. Leave out units and signs; or, if it marks a "
+                f'failure, set failed = ["{cell}"] in [rewards]',
+            )
+    if source.worst is None and len(
+        outside := np.argwhere(~failed & ((values < 0) | (values > 1)))
+    ):
+        raise table.error(
+            outside[0, 0],
+            f"{cells[*outside[0]]} is outside 0…1. To turn values such as latencies into rewards, "
+            "set worst and best in [rewards]",
         )
-    return arm, value
+    account.dropped("empty cells", empty.sum(), '. If they are failures, set failed = [""]')
+    where = f" ({account.places(table.lines[failed.any(axis=1)])})"
+    account.changed("failures, which count as the worst", failed.sum(), where)
+    _account_for_ends(values[~empty & ~failed], worst, best, account)
+    return np.where(failed, 0.0, rescale(values, worst, best))
 
 
-def _is_bare_long(table: Table, first: Row, source: RewardSection) -> bool:
-    """Whether the first row is an arm and its value, not the names of two arms."""
-    if len(first.cells) != 2 or not is_number(first.cells[1]):
-        return False
-    if not first.cells[1].isdecimal() or not is_number(first.cells[0]):
-        return True
-    below = [row.cells for row in table.head if row.line > first.line]
-    if source.worst is None and int(first.cells[1]) > 1:
-        return False
-    if all(cells[0].isdecimal() for cells in below):
-        raise table.error(first.line, _AMBIGUOUS + ', or layout = "long" for no header')
-    return False
-
-
-def _fitting(table: Table, rows: Iterable[Row], width: int) -> Iterator[Row]:
-    row = None
-    for row in rows:
-        if len(row.cells) != width:
-            if any(row.cells[width:]):
-                raise table.error(
-                    row.line,
-                    f"{len(row.cells)} cells, where {width} are expected. Put cells that hold "
-                    "the delimiter in quotes, or separate with semicolons",
-                )
-            if table.delimiter == SPACES and width > 2:
-                raise table.error(row.line, "a cell is missing, and spaces do not show which")
-            row.cells.extend([""] * (width - len(row.cells)))
-        yield row
-    # Only a notice, since an arm may have such a name.
-    if row and heading(row.cells[0]) in _SUMMARY_LABELS:
-        table.notice(
-            f"line {row.line}, '{row.cells[0]}', is read like any other. "
-            "Remove it if it sums up the rows above"
+def _account_for_ends(values: Floats, worst: float, best: float, account: Account) -> None:
+    upwards = np.sign(best - worst)
+    beyond = {"worst": np.sum(upwards * values < upwards * worst)}
+    beyond["best"] = np.sum(upwards * values > upwards * best)
+    if ends := [end for end, count in beyond.items() if count]:
+        counts = " and ".join(f"{beyond[end]:,} beyond {end}" for end in ends)
+        more = f" of {len(values):,} ({counts}). They run from {values.min():g} to {values.max():g}"
+        if beyond[ends[0]] == len(values):
+            more += f". Every value lies beyond {ends[0]}: are worst and best in the file's unit?"
+        account.changed("clipped values beyond worst or best", sum(beyond.values()), more)
+    if 0 <= best < worst and (zeros := np.sum(values == 0)) and not np.isin(values, (0, 1)).all():
+        account.guessed(
+            f"values of 0 are the best: {zeros:,}. If they are failures, set failed = [0]"
         )
 
 
-def _long(table: Table, header: Row | None, arm: int, value: int) -> _Cells:
-    names: dict[str, str] = {}
-    for row in _fitting(table, table.body(header), len(header.cells) if header else 2):
-        cell = row.cells[arm]
-        if cell not in names:
-            names[cell] = table.name(row, arm)
-        yield row, names[cell], row.cells[value]
-
-
-def _wide(table: Table, header: Row, arms: Sequence[str], agent: int | None, sure: bool) -> _Cells:
-    def is_arm(i: int, cell: str) -> bool:
-        return i != agent and (cell in arms if arms else not _is_index(cell))
-
-    named = Row(header.line, list(map(respeller(arms), header.cells)))
-    columns = {i: table.name(named, i) for i, cell in enumerate(named.cells) if is_arm(i, cell)}
-    if len(set(columns.values())) < len(columns):
-        raise table.error(header.line, "two columns have the same name")
-    if not sure and _looks_long(table, header, list(columns)):
-        raise table.error(header.line, _AMBIGUOUS)
-    table.notice(f"read as one column for each arm: {some(columns.values())}")
-    unnamed = [i for i, cell in enumerate(header.cells) if i and not cell]
-    if ignored := [
-        cell for i, cell in enumerate(header.cells) if cell and i not in (agent, *columns)
-    ]:
-        table.notice(f"ignored columns: {some(ignored)}")
-    for row in _fitting(table, table.body(header), len(header.cells)):
-        if unnamed and any(row.cells[i] for i in unnamed):
-            raise table.error(row.line, "a value stands in a column that has no name")
-        for i, arm in columns.items():
-            yield row, arm, row.cells[i]
-
-
-def _looks_long(table: Table, header: Row, columns: list[int]) -> bool:
-    """Whether a wide reading is in doubt: no names on top, or a column of labels below."""
-    if any(is_number(cell) and not cell.isdecimal() for cell in header.cells):
-        return True
-    if find_column(header.cells, _VALUE_HEADINGS) is not None:
-        return True
-    below = [row.cells for row in table.head if row.line > header.line]
-    values = [[c[i] for c in below if i < len(c) and c[i].lower() not in MISSING] for i in columns]
-    if any(cells and not any(map(is_number, cells)) for cells in values):
-        return True
-    labels = [
-        all(map(str.isdecimal, cells))
-        and set(cells) - {"0", "1"}
-        and 2 * len(set(cells)) <= len(cells)
-        for cells in values
-    ]
-    return len(columns) <= 3 and any(labels) and not all(labels)
+def _grouped(
+    rewards: Floats, arm_of: Ints, whose: Ints, arms: Sequence[str], agents: Sequence[str]
+) -> Measurements:
+    known = ~np.isnan(rewards)
+    keys = (arm_of * len(agents) + whose[:, None])[known]
+    # NumPy sorts small whole numbers in linear time.
+    order = np.argsort(keys.astype(np.min_scalar_type(keys.max(initial=0))), kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    found: Measurements = {arm: {} for arm in arms}
+    for key, part in zip(
+        keys[order][starts], np.split(rewards[known][order], starts[1:]), strict=False
+    ):
+        found[arms[key // len(agents)]][agents[key % len(agents)]] = part
+    return found

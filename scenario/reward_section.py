@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..common.names import Names, distinct_names, natural_order
+from ..tables.account import Account
 from .measurements import read_measurements
 from .rewards import Kind, Rewards, Row, check_mean
 from .schema import ChangeSection, RewardSection
@@ -24,16 +25,17 @@ _PLAIN_KEYS = {
 
 def read_rewards(
     section: RewardSection, path: Path, agents: Sequence[str]
-) -> tuple[list[str], Rewards]:
-    """The arms as the user listed them, and the rewards."""
+) -> tuple[list[str], Rewards, Account | None]:
+    """The arms as the user listed them, the rewards, and how their file was read."""
     where = f"{path}: rewards"
     arms = distinct_names(section.arms or [], f"{where}.arms")
     if section.kind == "replay":
-        columns = read_measurements(path.parent / str(section.file), section, arms, agents)
+        file = path.parent / str(section.file)
+        columns, account = read_measurements(file, section, arms, agents)
         order = natural_order(columns)
         owners = agents if section.agent_column else [""]
         values = [[columns[arm].get(agent, np.zeros(0)) for arm in order] for agent in owners]
-        return arms or list(order), Rewards.replaying(values)
+        return arms or list(order), Rewards.replaying(values), account
     fields = {key: getattr(section, key) for key in ("kind", *_PLAIN_KEYS.get(section.kind, ()))}
     if section.means == "random":
         fields["between"] = section.between
@@ -42,7 +44,7 @@ def read_rewards(
         fields |= _MeansReader(agents, arms, section.kind).everything(section, where)
     if section.kind == "python":
         fields |= _function(str(section.function), path)
-    return arms, Rewards.checked(fields, where)
+    return arms, Rewards.checked(fields, where), None
 
 
 def _arms_of(section: RewardSection, listed: list[str], where: str) -> list[str]:

@@ -6,18 +6,19 @@ from pydantic import AfterValidator, Field, StrictBool, StrictInt, field_validat
 
 from ..common import limits
 from ..common.stored import Record
-from ..topologies.source import FileSource, NetworkSource
+from ..tables.source import Column, FileSource, PairSource, Values
+from ..topologies.source import NetworkSource
 from .model import Settings
 from .rewards import LARGEST, Kind, Number
 
 _MEANS_KEYS = {"means", "agents", "changes", "arms"}
-_TABLE_KEYS = {"encoding", "delimiter", "layout", "agent_column", "arm_column", "value_column"}
+_TABLE_KEYS = {*FileSource.model_fields, "layout", "agent_column", "arm_column", "value_column"}
 # For each kind of reward: the keys it needs, and the others it takes.
 _KEYS: dict[str, tuple[set[str], set[str]]] = {
     "bernoulli": ({"means"}, _MEANS_KEYS | {"between"}),
     "beta": ({"means"}, _MEANS_KEYS | {"between", "concentration"}),
     "gaussian": ({"means"}, _MEANS_KEYS | {"between", "sigma"}),
-    "replay": ({"file"}, _TABLE_KEYS | {"arms", "worst", "best", "access_from_rows"}),
+    "replay": ({"file"}, _TABLE_KEYS | {"arms", "worst", "best", "failed", "access_from_rows"}),
     "python": ({"function", "arms"}, _MEANS_KEYS | {"worst", "best", "call_timeout"}),
     "live": ({"arms"}, {"worst", "best", "half_life", "timeout"}),
 }
@@ -54,9 +55,10 @@ class RewardSection(FileSource):
     concentration: float = Field(10, ge=0.1, le=1e9)
     sigma: float = Field(1, gt=0, le=LARGEST, strict=True)
     layout: Literal["long", "wide"] | None = None
-    agent_column: str | None = Field(None, min_length=1)
-    arm_column: str | None = None
-    value_column: str | None = None
+    agent_column: Column | None = None
+    arm_column: Column | None = None
+    value_column: Column | None = None
+    failed: dict[str, Values] | Values | None = None
     access_from_rows: StrictBool = False
     worst: float | None = None
     best: float | None = None
@@ -123,11 +125,11 @@ class RewardSection(FileSource):
         return self
 
 
-class AccessSource(FileSource):
+class AccessSource(PairSource):
     file: str
     layout: Literal["pairs", "matrix"] | None = None
-    agent_column: str | None = None
-    arm_column: str | None = None
+    agent_column: Column | None = None
+    arm_column: Column | None = None
 
 
 class RandomAccess(Record):

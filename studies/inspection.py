@@ -1,7 +1,7 @@
 """What can be said of a scenario without playing it."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..common.errors import some
 from ..reports.text_tables import MOST_ROWS, TextTable, number
 from ..scenario.means import Means
 from ..scenario.model import Scenario
+from ..tables.account import Account
 from ..topologies import diagnostics
 from .pitfalls import pooling_loss, warn_of_pitfalls
 
@@ -26,6 +27,12 @@ def theorem_bounds(scenario: Scenario, gaps: Floats, tracking: float) -> Floats:
 def _meets_assumptions(scenario: Scenario, means: Means) -> bool:
     alike = not means.agents_differ and len(scenario.periods) == 1
     return alike and not scenario.links and scenario.rewards.bounded and scenario.alpha > 1
+
+
+def readings(accounts: Iterable[Account]) -> Iterator[TextTable]:
+    for account in accounts:
+        yield TextTable(account.source, ("read as", account.format), account.entries)
+        yield TextTable("Its first rows, as read", account.columns, account.first_rows)
 
 
 def inspect(scenario: Scenario) -> list[TextTable]:

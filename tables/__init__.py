@@ -1,1 +1,1 @@
-"""Users' files as they come: one decoder for text, one reader for tables."""
+"""Users' files as they come: their formats, one kind of table, and an account of each reading."""

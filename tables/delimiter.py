@@ -7,15 +7,15 @@ from collections.abc import Sequence
 
 SPACES = " "
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+_QUOTED = re.compile(r'(?<![^\s,;|])"[^"]*"')
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
-# NetworkX ends each line of an edge list with the edge's attributes.
-_ATTRIBUTES = re.compile(r"(?<=\s)\{('.*)?\}\s*$")
 
 
 def split(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
-        tokens = _TOKEN.findall(_ATTRIBUTES.sub("", line))
-        return [bare or quoted.replace('""', '"').strip() for quoted, bare in tokens]
+        if '"' not in line:
+            return line.split()
+        return [bare or quoted.replace('""', '"').strip() for quoted, bare in _TOKEN.findall(line)]
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -23,17 +23,18 @@ def split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def usual_width(rows: Sequence[Sequence[str]]) -> int:
+def usual_width(widths: Sequence[int]) -> int:
     """The commonest number of cells. A tie goes to the last rows, as titles come first."""
-    return Counter(len(row) for row in reversed(rows)).most_common(1)[0][0]
+    return Counter(reversed(widths)).most_common(1)[0][0]
 
 
 def detect(lines: Sequence[str]) -> str:
     """The delimiter that splits most lines. Tabs and semicolons win over commas in cells."""
-    lines = [_ATTRIBUTES.sub("", line) for line in lines]
 
     def splits(delimiter: str) -> bool:
-        divided = [len(split(line, delimiter)) > 1 for line in lines]
+        divided = [delimiter in _QUOTED.sub("", line) for line in lines]
+        if _is_within_names(delimiter, spaced, divided):
+            return False
         # Titles above the first line that splits say nothing against the delimiter.
         body = divided[divided.index(True) :] if any(divided[:20]) else [False]
         return 2 * sum(body) > len(body)
@@ -52,6 +53,14 @@ def detect(lines: Sequence[str]) -> str:
     return SPACES
 
 
+def _is_within_names(sign: str, spaced: Sequence[Sequence[str]], divided: Sequence[bool]) -> bool:
+    """Whether spaces split the lines, and the sign is only a part of some of their words."""
+    firsts = {row[0] for row in spaced if row and sign in row[0]}
+    lasts = {word for row in spaced for word in row[1:] if sign in word}
+    alike = len({len(row) for row in spaced}) == 1 < len(spaced[0])
+    return (alike and not all(divided[1:])) or bool(firsts & lasts and not all(divided))
+
+
 def _commas_are_decimal(spaced: Sequence[Sequence[str]]) -> bool:
     """True for `1 2 0,5` and for a headed `a 0,5`, but not for `Room 1,2` alone."""
     body = spaced[1:]
@@ -59,6 +68,6 @@ def _commas_are_decimal(spaced: Sequence[Sequence[str]]) -> bool:
         "," in cell and not _DECIMAL_COMMA.fullmatch(cell) for row in body for cell in row
     ):
         return False
-    width = usual_width(body)
+    width = usual_width([len(row) for row in body])
     headed = len(spaced[0]) == width and not any("," in cell for cell in spaced[0])
     return width > 2 or (width == 2 and headed)

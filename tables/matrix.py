@@ -1,29 +1,14 @@
 """A table read as a matrix, with or without labels along either side."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..bandit.arrays import Floats
-from .numbers import Numbers
-from .table import Row, Table
-
-_TRUTH = {"": 0.0, "false": 0.0, "no": 0.0, "true": 1.0, "yes": 1.0, "x": 1.0}
-
-
-def is_flag(cell: str) -> bool:
-    """Whether a cell says plainly yes or no."""
-    try:
-        return cell.casefold() in _TRUTH or float(cell.replace(",", ".")) in (0, 1)
-    except ValueError:
-        return False
-
-
-def trimmed(rows: Sequence[Row]) -> list[Row]:
-    """The rows without the empty columns on their right."""
-    width = max(max(i for i, cell in enumerate(row.cells) if cell) for row in rows) + 1
-    return [Row(row.line, row.cells[:width]) for row in rows]
+from .account import Account
+from .headers import is_summary_word
+from .numbers import is_missing
+from .table import Table, as_name_of
 
 
 @dataclass(frozen=True)
@@ -34,33 +19,42 @@ class Matrix:
     column_names: list[str] | None
 
 
-def read_matrix(table: Table, rows: Sequence[Row], *, top: bool, side: bool) -> Matrix:
+def read_matrix(table: Table, top: bool, side: bool) -> Matrix:
     """`top` and `side` say whether the first row and the first column hold labels."""
-    body = rows[top:]
-    if not body:
-        raise table.error(rows[0].line, "the matrix has no rows")
-    width = len(body[0].cells)
-    numbers = Numbers(table.delimiter, table.error)
-    values = np.empty((len(body), width - side))
-    for index, (line, cells) in enumerate(body):
-        if len(cells) != width:
-            raise table.error(line, f"{len(cells)} cells, where line {body[0].line} has {width}")
-        values[index] = [
-            _TRUTH[cell.casefold()] if cell.casefold() in _TRUTH else numbers.read(cell, line)
-            for cell in cells[side:]
-        ]
-    column_names = None
+    body, first = table.take(slice(top, None)), table.row(0)
+    if (uneven := body.widths != body.widths[0]).any():
+        row = int(np.argmax(uneven))
+        cause = f"{body.widths[row]} cells, where line {body.lines[0]} has {body.widths[0]}"
+        raise body.error(row, cause)
+    values = body.amounts(range(side, body.widths[0]))
+    for row, column in np.argwhere(np.isnan(values)).tolist():
+        if not is_missing(cell := body.cells[row, column + side]):
+            raise body.error(row, f"'{cell}' is not a finite number. Write 0 for none")
+    lines, column_names, row_names = body.lines.tolist(), None, None
     if top:
-        corner = len(rows[0].cells) - values.shape[1]
-        if not 0 <= corner <= side:
-            raise table.error(rows[0].line, f"the labels do not fit {values.shape[1]} columns")
-        column_names = [table.name(rows[0], i) for i in range(corner, len(rows[0].cells))]
-    row_names = [table.name(row, 0) for row in body] if side else None
-    lines = [row.line for row in body]
-    for names, places in ((row_names, lines), (column_names, [rows[0].line] * width)):
-        seen: set[str] = set()
-        for name, line in zip(names or (), places, strict=False):
-            if name in seen:
-                raise table.error(line, f"the label '{name}' is there twice")
-            seen.add(name)
-    return Matrix(values, lines, row_names, column_names)
+        if not 0 <= (corner := len(first.cells) - values.shape[1]) <= side:
+            raise table.error(0, f"the labels do not fit {values.shape[1]} columns")
+        column_names = _names([(first.line, cell) for cell in first.cells[corner:]], table.account)
+    if side:
+        row_names = _names(list(zip(lines, body.cells[:, 0], strict=True)), table.account)
+    return Matrix(np.nan_to_num(values), lines, row_names, column_names)
+
+
+def without_margins(matrix: Matrix, account: Account) -> Matrix:
+    """Without a last row and column of totals, as a pivot table has."""
+    values, rows, columns = matrix.values, matrix.row_names, matrix.column_names
+    if not (rows and columns and is_summary_word(rows[-1]) and is_summary_word(columns[-1])):
+        return matrix
+    if len(rows) < 3 or not np.allclose(values[:-1].sum(axis=0), values[-1]):
+        return matrix
+    account.dropped("a row and a column that sum up the others", 2, f" ('{rows[-1]}')")
+    return Matrix(values[:-1, :-1], matrix.lines[:-1], rows[:-1], columns[:-1])
+
+
+def _names(labels: list[tuple[int, str]], account: Account) -> list[str]:
+    names: dict[str, None] = {}
+    for line, label in labels:
+        if (name := as_name_of(label, account.where(line))) in names:
+            raise account.error(line, f"the label '{name}' is there twice")
+        names[name] = None
+    return list(names)

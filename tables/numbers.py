@@ -1,69 +1,100 @@
-"""Numbers with a decimal point or a decimal comma. One that reads two ways is an error."""
+"""Cells as numbers, with a decimal point or a decimal comma, and as yes or no."""
 
 import math
 import re
-from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
-from ..common.errors import InputError
+import numpy as np
+from numpy.typing import NDArray
 
-MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "-"})
+from ..bandit.arrays import Floats
 
-_NUMBER = re.compile(r"[+\-−]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
+# Text, in an array of any shape.
+Cells = NDArray[Any]
+
+_MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "-"}
+_TRUTH = {"false": 0.0, "no": 0.0, "true": 1.0, "yes": 1.0, "x": 1.0}
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '’\xa0\u202f]\d{3})+(\.\d+)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’\xa0\u202f]\d{3})+(,\d+)?"),
 }
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+
+
+def as_cell(value: object) -> str:
+    """A value from a format with types. A whole number may be a name, so it gets no `.0`."""
+    if isinstance(value, float):
+        return str(value).removesuffix(".0")
+    return "" if value is None else str(value).strip()
+
+
+def to_number(cell: str) -> float:
+    """NaN unless the cell is a finite number."""
+    try:
+        value = float(cell.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        marks = (mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(cell))
+        mark = next(marks, None) if cell[-1:].isdecimal() else None
+        value = float(re.sub(rf"[^\d{mark}+-]", "", cell).replace(",", ".")) if mark else math.nan
+    return value if math.isfinite(value) and "_" not in cell else math.nan
+
+
+def to_numbers(cells: Cells) -> Floats:
+    with suppress(ValueError):
+        plain = cells.astype(np.float64)
+        if np.isfinite(plain).all() and "_" not in "".join(cells.flat):
+            return plain
+    return np.fromiter(map(to_number, cells.flat), np.float64).reshape(cells.shape)
+
+
+def to_amount(cell: str) -> float:
+    """As `to_number`, with 1 for a yes and 0 for a no."""
+    return _TRUTH[word] if (word := cell.casefold()) in _TRUTH else to_number(cell)
+
+
+def to_amounts(cells: Cells) -> Floats:
+    values = to_numbers(cells)
+    words = cells[np.isnan(values)]
+    meanings = {word: to_amount(word) for word in set(words)}
+    values[np.isnan(values)] = [meanings[word] for word in words]
+    return values
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return not math.isnan(to_number(cell))
 
 
-class Numbers:
-    """Reads one file's numbers. Call `finish` at the end: only then is 1,234 known to be safe."""
+def is_whole(cell: str) -> bool:
+    return to_number(cell).is_integer()
 
-    def __init__(self, delimiter: str, error: Callable[[int, str], InputError]) -> None:
-        self._delimiter, self._error = delimiter, error
-        self._proven: set[str] = set()
-        self._doubts: dict[str, tuple[int, str]] = {}
 
-    def read(self, cell: str, line: int) -> float:
-        text = cell
-        if "," in cell or ("." in cell and "." not in self._proven):
-            text = self._with_point(cell, line)
-        elif "." in cell and "." not in self._doubts and _EITHER.fullmatch(cell):
-            self._doubts["."] = line, cell
-        try:
-            value = float(text.replace("−", "-"))
-        except ValueError:
-            value = self._unusual(cell)
-        if not math.isfinite(value) or "_" in cell:
-            raise self._error(line, f"'{cell}' is not a finite number. Leave out units and signs")
-        return value
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
 
-    def finish(self) -> None:
-        for mark, (line, cell) in self._doubts.items():
-            other = "." if mark == "," else ","
-            usual = mark == "." or self._delimiter == ";"
-            if other in self._proven or not (usual or mark in self._proven):
-                raise self._error(
-                    line,
-                    f"'{cell}' is ambiguous: '{mark}' may mark decimals or thousands. "
-                    "Save the numbers without thousands separators",
-                )
 
-    def _with_point(self, cell: str, line: int) -> str:
-        mark = "," if cell.rfind(",") > cell.rfind(".") else "."
-        if _EITHER.fullmatch(cell):
-            self._doubts.setdefault(mark, (line, cell))
-        else:
-            self._proven.add(mark)
-        return cell.replace(",", ".")
+def is_amount(cell: str) -> bool:
+    return is_missing(cell) or not math.isnan(to_amount(cell))
 
-    @staticmethod
-    def _unusual(cell: str) -> float:
-        for mark, pattern in _GROUPED.items():
-            if pattern.fullmatch(cell):
-                return float(re.sub(rf"[^\d{mark}+-]", "", cell).replace(",", "."))
-        return math.nan
+
+def is_flag(cell: str) -> bool:
+    return is_missing(cell) or to_amount(cell) in (0, 1)
+
+
+def ambiguous_number(cells: Cells, delimiter: str) -> str | None:
+    """A number such as 1,234, unless the other numbers show what its mark means."""
+    text = "\n".join(cells.flat)
+    if "," not in text:
+        return None
+
+    def is_decimal(mark: str, other: str) -> bool:
+        last = rf"(?!{_EITHER})[^{mark}\n]*[{mark}][\deE+-]+"
+        beside_groups = rf"[+-]?\d+([{other}]\d{{3}}){{2,}}"
+        return re.search(rf"^({last}|{beside_groups})$", text, re.MULTILINE) is not None
+
+    for mark, other in ".,", ",.":
+        if doubtful := re.search(rf"^(?={_EITHER}).*[{mark}].*", text, re.MULTILINE):
+            usual = mark == "." or delimiter == ";"
+            if is_decimal(other, mark) or not (usual or is_decimal(mark, other)):
+                return doubtful[0]
+    return None

@@ -1,36 +1,40 @@
-"""The one reader of tables. It yields rows of trimmed cells, and says aloud what it leaves out."""
+"""Every format of table becomes this one: a grid of trimmed text, under a header or none."""
 
-import csv
-import itertools
-import logging
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from pathlib import Path
-from typing import NamedTuple
+from array import array
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
+import numpy as np
+
+from ..bandit.arrays import Flags, Floats, Ints
+from ..common import limits
 from ..common.errors import InputError, some, suggest
 from ..common.names import check_name
-from .delimiter import SPACES, detect, split, usual_width
-from .numbers import is_number
-from .text import read_text
+from .account import Account
+from .numbers import Cells, ambiguous_number, to_amount, to_amounts
 
-log = logging.getLogger(__name__)
-
-_HEAD = 200
-# A spreadsheet's error values start with # too, and are cells.
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")
-_TRAILING_COMMENT = re.compile(r'\s+#(\s[^"]*)?$')
-_MATLAB_INTEGER = re.compile(r"\d\.\d{6,}e\+\d\d")
+# The rows that are looked at where all of them would be slow.
+HEAD = 200
+_BATCH = 10_000
+# As MATLAB and NumPy save a whole number.
+_SCIENTIFIC = re.compile(r"\d\.\d{6,}e\+\d\d")
 
 
 class Row(NamedTuple):
     line: int
-    cells: list[str]
+    cells: Sequence[str]
 
 
 def heading(cell: str) -> str:
     """A column's name with letter case, spaces and punctuation left out."""
     return re.sub(r"[\W_]", "", cell.casefold())
+
+
+def plain_heading(cell: str) -> str:
+    """Also without a unit in brackets."""
+    return heading(re.sub(r"[(\[].*", "", cell))
 
 
 def find_column(cells: Sequence[str], names: Iterable[str]) -> int | None:
@@ -44,143 +48,165 @@ def find_column(cells: Sequence[str], names: Iterable[str]) -> int | None:
     return None
 
 
+def check_size(rows: int, columns: int, account: Account, file_bytes: int) -> None:
+    """A small file can stand for a huge table, by leaving its empty cells out."""
+    limits.check_limit(f"rows in {account.source}", rows, limits.FILE_LINES)
+    what = f"cells in {account.source}, at {rows:,} rows of {columns:,}"
+    limits.check_limit(what, rows * columns, max(limits.CELLS, file_bytes))
+
+
+@dataclass(frozen=True)
 class Table:
-    def __init__(self, path: Path, encoding: str | None = None, delimiter: str | None = None):
-        self.path = path
-        self._text = read_text(path, encoding)
-        self._first_line = 1
-        self._empty_columns = 0
-        self._noticed: set[str] = set()
-        opening = self._text.open().readline()
-        if declared := re.fullmatch(r'"?sep=(.)"?\s*', opening):
-            delimiter, self._first_line = delimiter or declared[1], 2
-        lines = itertools.islice(self._text.open(), self._first_line - 1, None)
-        content = (line for line in lines if line.strip() and not _is_comment(line))
-        sample = [line.rstrip("\n") for line in itertools.islice(content, _HEAD)]
-        if not sample:
-            raise InputError(f"{path} has no rows")
-        self.delimiter = delimiter or detect([_TRAILING_COMMENT.sub("", x) for x in sample])
-        self.width = 0
-        self.head = list(itertools.islice(self.rows(), _HEAD))
-        if not self.head:
-            raise InputError(f"{path} has no rows")
-        self.width = usual_width([row.cells for row in self.head])
-        # A table need not start in a spreadsheet's first column.
-        while self.width > 2 and not any(row.cells[0] and any(row.cells[1:]) for row in self.head):
-            self._empty_columns += 1
-            self.width -= 1
-            self.head = list(itertools.islice(self.rows(), _HEAD))
-        self.head = list(itertools.islice(self.rows(), _HEAD))
+    account: Account
+    # Short rows are filled with empty cells, and `widths` has their own lengths.
+    cells: Cells
+    widths: Ints
+    lines: Ints
+    # Whether the first row is a header, if the format or the scenario says.
+    headed: bool | None = None
+    delimiter: str = ""
+    # The comments above the first row.
+    remarks: Sequence[Row] = ()
+    # Once it is taken from among the rows.
+    header: Row | None = None
 
-    def where(self, line: int) -> str:
-        return f"{self.path}, line {line}"
+    @classmethod
+    def of(cls, rows: Iterable[tuple[int, Sequence[str]]], account: Account, size: int) -> Self:
+        """The rows may come in any order of their lines. `size` is that of the file."""
+        parts, lines, widths, width = [], array("q"), array("q"), 0
+        batch: list[str] = []
 
-    def error(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self.where(line)}: {cause}")
+        def store() -> None:
+            check_size(len(lines), width, account, size)
+            # Equal cells share one string, which saves most of the memory.
+            parts.append(np.fromiter(map(dict[str, str]().setdefault, batch, batch), object))
+            batch.clear()
 
-    def notice(self, text: str) -> None:
-        if text not in self._noticed:
-            self._noticed.add(text)
-            log.warning("%s: %s", self.path, text)
+        for line, cells in rows:
+            lines.append(line)
+            widths.append(length := len(cells))
+            batch += cells
+            if length > width or len(batch) > _BATCH:
+                width = max(width, length)
+                store()
+        if not width:
+            raise InputError(f"{account.source} has no rows")
+        store()
+        grid, numbers = np.concatenate(parts), np.array(lines)
+        if len(grid) < len(lines) * width:
+            grid, given = np.full((len(lines), width), "", object), grid
+            grid[np.arange(width) < np.array(widths)[:, None]] = given
+        table = cls(account, grid.reshape(-1, width), np.array(widths), numbers)
+        return table.take(np.argsort(numbers)) if (np.diff(numbers) < 0).any() else table
 
-    def name(self, row: Row, column: int) -> str:
-        if column >= len(row.cells) or not row.cells[column]:
-            raise self.error(row.line, f"column {column + 1} should hold a name and is empty")
-        cell = row.cells[column]
-        if _MATLAB_INTEGER.fullmatch(cell) and float(cell).is_integer():
-            return str(int(float(cell)))
-        return check_name(cell, self.where(row.line))
+    def __len__(self) -> int:
+        return len(self.lines)
 
-    def column(self, header: Row, name: str, key: str) -> int:
-        """The column that the scenario's `key` names."""
-        found = find_column(header.cells, [name])
+    @property
+    def width(self) -> int:
+        return int(self.cells.shape[1])
+
+    def row(self, index: int) -> Row:
+        return Row(int(self.lines[index]), self.cells[index, : self.widths[index]].tolist())
+
+    def take(self, rows: Flags | Ints | slice) -> Self:
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self
+        cells, widths, lines = self.cells[rows], self.widths[rows], self.lines[rows]
+        return replace(self, cells=cells, widths=widths, lines=lines)
+
+    def error(self, row: int, cause: str) -> InputError:
+        return self.account.error(int(self.lines[row]), cause)
+
+    def header_error(self, cause: str) -> InputError:
+        return self.account.error(self.header.line, cause) if self.header else self.error(0, cause)
+
+    def title(self, column: int) -> str:
+        names = self.header.cells if self.header else ()
+        return names[column] if column < len(names) else ""
+
+    def label(self, column: int) -> str:
+        return f"'{title}'" if (title := self.title(column)) else f"column {column + 1}"
+
+    def key(self, column: int) -> str:
+        """How a scenario names the column."""
+        return f'"{title}"' if (title := self.title(column)) else str(column + 1)
+
+    def column(self, given: str | int, key: str) -> int:
+        """The column that the scenario's `key` names or numbers."""
+        names = self.header.cells if self.header else ()
+        found = find_column(names, [given]) if isinstance(given, str) else None
+        if found is not None and names.count(names[found]) > 1:
+            raise self.header_error(f"two columns are named '{given}'")
+        if found is None and str(given).isdecimal() and 0 < int(given) <= self.width:
+            found = int(given) - 1
         if found is None:
-            raise self.error(
-                header.line, f"{key}: no column '{name}'; {suggest(name, header.cells)}"
-            )
-        if header.cells.count(header.cells[found]) > 1:
-            raise self.error(header.line, f"two columns are named '{name}'")
+            cure = suggest(str(given), names) if names else f"give its number, 1…{self.width}"
+            raise self.header_error(f"{key}: no column '{given}'; {cure}")
         return found
 
-    def header(self, fits: Callable[[list[str]], bool]) -> Row | None:
-        """The first row that fits, past any title. A comment just above the data counts too."""
-        for row in self.head[:20]:
-            if fits(row.cells):
-                return row
-            if len(row.cells) > 1 and is_number(row.cells[0]) and is_number(row.cells[1]):
-                break
-        above = itertools.islice(enumerate(self._text.open(), 1), self.head[0].line - 1)
-        for number, line in reversed(list(above)):
-            cells = split(line.strip().lstrip("#%/ "), self.delimiter)
-            if len(cells) == self.width and fits(cells):
-                return Row(number, cells)
-        return None
+    def others(self, used: Collection[int | None]) -> list[int]:
+        """The columns that hold something and are not among these."""
+        taken = set(used)
+        return [i for i in range(self.width) if i not in taken and any(self.cells[:, i])]
 
-    def body(self, header: Row | None = None, names: Collection[str] = ()) -> Iterator[Row]:
-        """The rows below the header, or below any title where there is no header."""
-        if header is None:
-            titles = list(itertools.takewhile(lambda row: self._is_title(row, names), self.head))
-            start = titles[-1].line if titles else 0
-        else:
-            titles = [row for row in self.head if row.line < header.line]
-            start = header.line
-        if titles:
-            self.notice(f"skipped as a title: line {some(title.line for title in titles)}")
-        repeated = header.cells if header else None
-        return (row for row in self.rows() if row.line > start and row.cells != repeated)
+    def drop_others(self, used: Collection[int | None], *, aloud: bool = True) -> None:
+        others = self.others(used)
+        listed = some(map(self.label, others), most=20)
+        self.account.dropped("columns", len(others), f" ({listed})", aloud=aloud)
 
-    def _is_title(self, row: Row, names: Collection[str]) -> bool:
-        first = row.cells[0]
-        if not first or is_number(first) or first in names or row is self.head[-1]:
-            return False
-        if self.delimiter == SPACES and self.width > 1:
-            reappears = any(first in other.cells for other in self.head if other is not row)
-            return (abs(len(row.cells) - self.width) > 1 and not reappears) or len(row.cells) == 1
-        return self.width > 1 and not any(row.cells[1:])
+    def matches(self, column: int, test: Callable[[str], bool]) -> Flags:
+        cells = self.cells[:, column]
+        passing = set(filter(test, set(cells)))
+        return np.fromiter(map(passing.__contains__, cells), bool, len(cells))
 
-    def rows(self) -> Iterator[Row]:
-        """Every row that is neither blank nor a comment."""
-        delimiter, skip = self.delimiter, self._empty_columns
-        lines = itertools.islice(enumerate(self._text.open(), 1), self._first_line - 1, None)
-        doubtful = []
-        for number, line in lines:
-            if "#" in line or "%" in line or "//" in line:
-                if _is_comment(line):
-                    if re.match(r"\s*[#%]\w", line) and len(split(line, delimiter)) == self.width:
-                        doubtful.append(number)
-                    continue
-                bare = _TRAILING_COMMENT.sub("", line.rstrip("\n"))
-                if delimiter == SPACES or len(split(bare, delimiter)) >= self.width:
-                    line = bare
-            if delimiter == SPACES:
-                cells = split(line, SPACES)
-            elif '"' in line:
-                cells = self._quoted(number, line, lines)
-            else:
-                cells = [cell.strip() for cell in line.split(delimiter)]
-            if any(cells):
-                yield Row(number, cells[skip:] if skip and not any(cells[:skip]) else cells)
-        if doubtful:
-            self.notice(
-                f"skipped as a comment, though shaped like a row: line {some(doubtful)}. "
-                "Put a name that starts with # or % in quotes"
+    def holding(self, column: int, values: Collection[str]) -> Flags:
+        """The rows with one of these values, as text or as a number."""
+        amounts = set(filter(np.isfinite, map(to_amount, values)))
+        return self.matches(column, lambda cell: cell in values or to_amount(cell) in amounts)
+
+    def picked(self, where: Mapping[str, Collection[str]]) -> Self:
+        table = self
+        for name, values in where.items():
+            column = table.column(name, "where")
+            if not (kept := table.holding(column, values)).any():
+                held = some(dict.fromkeys(table.cells[:, column]))
+                raise self.header_error(
+                    f"where: no row has {some(values)} in {table.label(column)}. It holds {held}"
+                )
+            what = f"rows whose {table.label(column)} is not {some(values, separator=' or ')}"
+            self.account.dropped(what, int((~kept).sum()), aloud=False)
+            table = table.take(kept)
+        return table
+
+    def names(self, column: int) -> tuple[list[str], Ints]:
+        """The distinct names in a column, and each row's place among them."""
+        cells = self.cells[:, column] if column < self.width else np.full(len(self), "", object)
+        names: dict[str, int] = {}
+        places = {}
+        for cell in dict.fromkeys(cells):
+            try:
+                if not cell:
+                    raise InputError(f": column {column + 1} should hold a name and is empty")
+                places[cell] = names.setdefault(as_name_of(cell, ""), len(names))
+            except InputError as error:  # Only now is it worth finding the line.
+                line = self.lines[np.argmax(cells == cell)]
+                raise InputError(f"{self.account.where(line)}{error}") from None
+        return list(names), np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
+
+    def amounts(self, columns: Sequence[int]) -> Floats:
+        """Their numbers, with 1 for a yes, 0 for a no, and NaN for anything else."""
+        cells = self.cells[:, columns]
+        if cell := ambiguous_number(cells, self.delimiter):
+            raise self.error(
+                np.argwhere(cells == cell)[0, 0],
+                f"'{cell}' is ambiguous: '{cell[-4]}' may mark decimals or thousands. "
+                "Save the numbers without thousands separators",
             )
-
-    def _quoted(self, number: int, line: str, rest: Iterator[tuple[int, str]]) -> list[str]:
-        """A row with quotes, which may run on over the next lines."""
-
-        def continued() -> Iterator[str]:
-            yield line
-            for _, following in itertools.islice(rest, 20):
-                yield following
-            raise self.error(number, "a quote is opened and never closed")
-
-        try:
-            cells = next(csv.reader(continued(), delimiter=self.delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise self.error(number, str(error)) from None
-        return [cell.strip() for cell in cells]
+        return to_amounts(cells)
 
 
-def _is_comment(line: str) -> bool:
-    return _COMMENT.match(line) is not None
+def as_name_of(cell: str, where: str) -> str:
+    if _SCIENTIFIC.fullmatch(cell) and float(cell).is_integer():
+        return str(int(float(cell)))
+    return check_name(cell, where)

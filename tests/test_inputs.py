@@ -197,7 +197,8 @@ def test_a_bad_file_exits_2_with_its_cause(part, content, keys, cause, cli, tmp_
     [
         ("g.graphml", "<graphml><graph>", "is not valid GraphML"),
         ("g.gml", "graph [ node [", "is not valid GML"),
-        ("g.json", "[1, 2]", "is not valid JSON"),
+        ("g.json", '{"nodes": [1, 2}', "is not valid JSON"),
+        ("g.json", "[1, 2]", "has one column"),
         ("g.json", '{"nodes": [], "links": []}', "does not say whether it is directed"),
         (
             "g.json",
@@ -229,8 +230,8 @@ def test_undirected_means_both_directions(content, keys, name, tmp_path):
     [
         ("network", EDGES + "1,1\n", "self-loops: 1"),
         ("network", EDGES + "1,2\n1,2\n", "repeated edges: 2"),
-        ("network", EDGES.replace("\n", ",0.5\n"), "weights and other extra columns are ignored"),
-        ("network", EDGES + "#2,1\n", "shaped like a row: line 5"),
+        ("network", EDGES.replace("\n", ",0.5\n"), "weights in column 3 whose size is ignored: 4"),
+        ("network", EDGES + "#2,1\n", "shaped like a row: 1 (line 5)"),
         ("log", CLEAN["log"] + "a,\nb,\n", "empty cells: 2"),
         ("log", CLEAN["log"].encode("cp1252"), "Windows-1252"),
     ],
@@ -246,8 +247,9 @@ def test_what_is_left_out_is_said_aloud(part, content, notice, cli, tmp_path):
     [
         ("arm,value\neu,0.5\nus,0.25\nEU,1\n", ("EU", "eu", "us"), "differs: eu and EU"),
         ("arm,value\né,0.5\ne\u0301,1\n", ("e\u0301", "é"), "differs: é and e\u0301"),
-        ("arm,value\neu,0.5\nus,0.25\nTotal,0.75\n", ("Total", "eu", "us"), "line 4, 'Total'"),
-        ("time,eu,us\n9:00,0.5,0.25\nAverage:,0.5,0.25\n", ("eu", "us"), "line 3, 'Average:'"),
+        ("arm,value\neu.org,0.5\neu.org.,1\n", ("eu.org", "eu.org."), "eu.org and eu.org."),
+        ("arm,value\neu,0.5\nｅｕ,1\n", ("eu", "ｅｕ"), "differs: eu and ｅｕ"),
+        ("arm,value\neu,0.5\nus,0.25\nTotal,0.9\n", ("Total", "eu", "us"), "line 4, 'Total'"),
     ],
 )
 def test_doubtful_measurements_are_kept_with_a_notice(content, arms, notice, cli, tmp_path):

@@ -1,6 +1,5 @@
 """A strongly connected digraph in canonical order, with no self-loop and no repeated edge."""
 
-import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..bandit.arrays import Floats, Ints
+from ..bandit.arrays import Flags, Floats, Ints
 from ..common import limits
 from ..common.errors import InputError, some
-from ..common.names import natural_order
-
-log = logging.getLogger(__name__)
+from ..common.names import look_alikes, natural_order
+from ..tables.account import Account
+from ..tables.numbers import Cells
 
 
 @dataclass(frozen=True)
@@ -62,40 +61,50 @@ class Digraph:
 
 
 def digraph_from(
-    edges: Sequence[tuple[str, str]],
-    where: str,
+    edges: Sequence[tuple[str, str]] | Cells,
+    account: Account,
     *,
     agents: Iterable[str] = (),
-    undirected: bool = False,
-    delivery: Sequence[float] | None = None,
+    undirected: bool | Flags = False,
+    delivery: Floats | None = None,
 ) -> Digraph:
-    """Check a list of (sender, receiver) against the paper's assumptions."""
+    """Check a list of (sender, receiver) against the paper's assumptions.
+
+    `undirected` is for all of them, or for each.
+    """
+    where = account.source
     limits.check_limit(f"edges in {where}", len(edges), limits.EDGES)
-    names = natural_order({*agents, *(name for edge in edges for name in edge)})
+    ends = np.asarray(edges, object).ravel()
+    names = natural_order({*agents, *ends})
     limits.check_limit(f"agents in {where}", len(names), limits.AGENTS)
     if len(names) < 2:
         raise InputError(f"{where}: a network needs at least two agents")
+    if alike := look_alikes(names):
+        account.guessed(f"read as separate agents, though only the spelling differs: {alike}")
     index = {name: i for i, name in enumerate(names)}
-    pairs = np.array([(index[a], index[b]) for a, b in edges], np.int64).reshape(-1, 2)
+    pairs = np.fromiter(map(index.get, ends), np.int64).reshape(-1, 2)
     loops = pairs[:, 0] == pairs[:, 1]
-    if loops.any():
-        log.warning("%s: ignored self-loops: %d. An agent always keeps a share", where, loops.sum())
+    account.dropped("self-loops", loops.sum(), ". An agent always keeps a share")
     size = len(names)
     listed = pairs[~loops, 0] * size + pairs[~loops, 1]
-    codes, shares = np.unique(listed), None
-    if repeats := len(listed) - len(codes):
-        what = "ignored" if delivery is None else "took the mean delivery of"
-        log.warning("%s: %s repeated edges: %d", where, what, repeats)
-    if undirected:
-        codes = np.union1d(codes, _reversed(codes, size))
+    codes, shares = _distinct(listed), None
+    mean = "" if delivery is None else ". Each link has the mean delivery of its rows"
+    account.dropped("repeated edges", len(listed) - len(codes), mean)
+    two_way = np.broadcast_to(undirected, loops.shape)[~loops]
+    codes = _distinct(np.concatenate([codes, _reversed(listed[two_way], size)]))
     if delivery is not None:
-        shares = _delivery_of(codes, listed, np.array(delivery)[~loops], size)
-        if not shares.all():
-            log.warning("%s: left out links that deliver nothing: %d", where, np.sum(shares == 0))
-            codes, shares = codes[shares > 0], shares[shares > 0]
+        shares = _delivery_of(codes, listed, delivery[~loops], size)
+        account.dropped("links that deliver nothing", np.sum(shares == 0))
+        codes, shares = codes[shares > 0], shares[shares > 0]
     graph = Digraph(names, codes // size, codes % size, shares)
     _check_strongly_connected(graph, where)
     return graph
+
+
+def _distinct(codes: Ints) -> Ints:
+    """On millions of edges, sorting is several times quicker than the hashing in `np.unique`."""
+    ordered = np.sort(codes)
+    return ordered[np.diff(ordered, prepend=-1) > 0]
 
 
 def _reversed(codes: Ints, size: int) -> Ints:
@@ -112,14 +121,6 @@ def _delivery_of(codes: Ints, listed: Ints, values: Floats, size: int) -> Floats
     return means[np.searchsorted(known, sources)]
 
 
-def checked_delivery(value: object, where: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1:
-        raise InputError(
-            f"{where}: delivery_column must hold a share of messages in 0…1, not {value!r:.40}"
-        )
-    return value
-
-
 def _check_strongly_connected(graph: Digraph, where: str) -> None:
     from scipy.sparse.csgraph import breadth_first_order, connected_components
 
@@ -134,7 +135,7 @@ def _check_strongly_connected(graph: Digraph, where: str) -> None:
         reached = set(breadth_first_order(matrix, root, return_predecessors=False).tolist())
         if cut := [f"'{name}'" for i, name in enumerate(graph.agents) if i not in reached]:
             faults.append(f"{some(cut, most=20)} {fault} agent '{graph.agents[root]}'")
-    raise InputError(
-        f"{where}: the digraph is not strongly connected: {'; '.join(faults)}. "
-        "Add edges, or set undirected = true if each link works both ways"
-    )
+    cure = "Add edges"
+    if connected_components(adjacency, connection="weak")[0] == 1:
+        cure += ", or set undirected = true if each link works both ways"
+    raise InputError(f"{where}: the digraph is not strongly connected: {'; '.join(faults)}. {cure}")

@@ -8,6 +8,7 @@ import numpy as np
 from ..bandit.draws import Purpose, derive, streams, uniform
 from ..common import limits
 from ..common.errors import InputError, suggest
+from ..tables.account import Account
 from .digraph import Digraph, digraph_from
 
 _Edges = set[tuple[int, int]]
@@ -30,7 +31,7 @@ def generate(kind: str, agents: int, degree: float, seed: int) -> Digraph:
         known = ["ring", "complete", "star", "grid", "random"]
         raise InputError(f"unknown generator '{kind}': {suggest(kind, known)}")
     named = [(str(a + 1), str(b + 1)) for a, b in edges]
-    return digraph_from(named, f"the {kind} network", undirected=kind in ("star", "grid"))
+    return digraph_from(named, Account(f"the {kind} network"), undirected=kind in ("star", "grid"))
 
 
 def _cycle(order: list[int]) -> _Edges:

@@ -5,30 +5,22 @@ from typing import Any, Literal, Self
 from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
 from ..bandit.links import Delay, Delivery, Outage
-from ..common.stored import Record
+from ..tables.source import Column, PairSource
 
 
-class FileSource(Record):
-    """The keys that every table file takes."""
-
-    file: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = Field(None, min_length=1, max_length=1)
-
-
-class NetworkSource(FileSource):
+class NetworkSource(PairSource):
     edges: list[tuple[Any, Any]] | None = None
     generator: str | None = None
     agents: StrictInt | None = Field(None, ge=2)
     degree: float = Field(3, ge=1, le=1e6)
     seed: StrictInt | None = Field(None, ge=0, lt=2**63)
     undirected: StrictBool = False
-    layout: Literal["edges", "matrix"] | None = None
+    layout: Literal["edges", "matrix", "adjacency"] | None = None
     senders: Literal["rows", "columns"] | None = None
-    source_column: str | None = None
-    target_column: str | None = None
+    source_column: Column | None = None
+    target_column: Column | None = None
     delivery: Delivery | None = None
-    delivery_column: str | None = Field(None, min_length=1)
+    delivery_column: Column | None = None
     outage: Outage | None = None
     delay: Delay = 0
     budget: StrictInt | None = Field(None, ge=1_000, le=10**9)
@@ -48,6 +40,8 @@ class NetworkSource(FileSource):
             raise ValueError("generator and agents go together")
         if (self.source_column is None) != (self.target_column is None):
             raise ValueError("source_column and target_column go together")
+        if not self.file and (self.where or self.weight_column or self.min_weight is not None):
+            raise ValueError("where, weight_column and min_weight need a file")
         if self.generator and self.undirected:
             raise ValueError("undirected applies to edges and files, not to a generator")
         if self.delivery_column and self.delivery is not None:

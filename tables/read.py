@@ -1,0 +1,53 @@
+"""A file in any format that holds a table."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..common.errors import InputError
+from . import arrays, records
+from .delimited import read_delimited
+from .formats import File, Format
+from .source import FileSource
+from .table import HEAD, Table
+from .workbook import read_sheet
+
+
+def read_table(
+    file: File, source: FileSource, names: Collection[str] = (), parsed: Any = None
+) -> Table:
+    """`names` are those of the agents and arms. `parsed` is the JSON or matrix, if it is read."""
+    if file.format is Format.WORKBOOK:
+        table = read_sheet(file, source.sheet)
+    elif file.format is Format.NPY:
+        table = arrays.read_npy(file)
+    elif file.format is Format.MATRIX_MARKET:
+        table = arrays.table_of(arrays.read_matrix_market(file) if parsed is None else parsed, file)
+    elif file.format is Format.JSON and (
+        (parsed := records.read_json(file) if parsed is None else parsed) is not None
+    ):
+        table = records.table_of_json(parsed, file)
+    elif file.format in (Format.GRAPHML, Format.GEXF, Format.GML, Format.PAJEK):
+        raise InputError(f"{file.account.source} is {file.format}, not a table. Save it as CSV")
+    else:
+        file.account.format = Format.TABLE
+        lines, size = file.text.lines(), len(file.text.data)
+        table = read_delimited(lines, source.delimiter, file.account, size, names)
+    table = _moved_left(table)
+    return table if source.header is None else replace(table, headed=source.header)
+
+
+def _moved_left(table: Table) -> Table:
+    """A table need not start in a spreadsheet's first column, though its title may."""
+    filled = table.cells[:HEAD].astype(bool)
+    rows = filled[filled.sum(axis=1) > 1]
+    if not len(rows) or rows[:, 0].any():
+        return table
+    start, cells = int(np.argmax(rows.any(axis=0))), table.cells
+    for row in np.flatnonzero(cells[:, :start].astype(bool).any(axis=1)):
+        if row >= HEAD:
+            return table
+        cells[row, start] = next(filter(None, cells[row]))
+    return replace(table, cells=cells[:, start:], widths=np.maximum(table.widths - start, 1))

@@ -1,0 +1,62 @@
+"""A network from a file in any format that is read."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..tables.account import Account
+from ..tables.arrays import read_matrix_market
+from ..tables.formats import File, Format, open_file
+from ..tables.read import read_table
+from ..tables.records import read_json
+from . import graph_files, networkx_lists
+from .digraph import Digraph
+from .edge_list import read_edge_list
+from .edges import Edges, digraph_of
+from .json_graphs import read_json_graph
+from .matrix import read_adjacency_matrix, read_sparse_matrix
+from .source import NetworkSource
+
+_GRAPH_READERS = {
+    Format.GRAPHML: graph_files.read_xml,
+    Format.GEXF: graph_files.read_xml,
+    Format.GML: graph_files.read_gml,
+    Format.PAJEK: graph_files.read_pajek,
+}
+
+
+def read_network(path: Path, source: NetworkSource) -> tuple[Digraph, Account]:
+    file = open_file(path, source, instead="CSV with an edge in each row, or as GraphML")
+    return digraph_of(_edges(file, source), source), file.account
+
+
+def _edges(file: File, source: NetworkSource) -> Edges:
+    parsed = None
+    if file.format in _GRAPH_READERS:
+        with file.parsing():
+            return _GRAPH_READERS[file.format](file)
+    if file.format is Format.NETWORKX:
+        return networkx_lists.read_attributed_edges(file, source)
+    if file.format is Format.MULTILINE:
+        return networkx_lists.read_multiline(file, source)
+    if file.format is Format.MATRIX_MARKET:
+        if not isinstance(parsed := read_matrix_market(file), np.ndarray):
+            return read_sparse_matrix(parsed, file)
+    elif file.format is Format.JSON:
+        parsed = read_json(file)
+        with file.parsing("has a graph that cannot be read"):
+            if edges := read_json_graph(parsed, file, source):
+                return edges
+    elif file.format in (Format.TABLE, Format.ADJACENCY) and (
+        source.layout == "adjacency" or (file.format is Format.ADJACENCY and not source.layout)
+    ):
+        file.account.format = Format.ADJACENCY
+        if edges := networkx_lists.read_adjacency_lists(file, source):
+            return edges
+    table = read_table(file, source, parsed=parsed)
+    if source.layout == "adjacency":
+        lists = map(table.row, range(len(table)))
+        return networkx_lists.edges_of_lists([(n, [*filter(None, row)]) for n, row in lists], file)
+    if source.source_column or source.delivery_column or source.layout == "edges":
+        return read_edge_list(table, source)
+    return read_adjacency_matrix(table, source, file) or read_edge_list(table, source)
