@@ -10,7 +10,8 @@ from ..bandit.arrays import Flags
 from ..common.errors import InputError, some
 from ..common.names import as_name
 from ..tables.account import Account
-from .access_file import Grants, read_access_file
+from .access_file import read_access_file
+from .grants import Grants
 from .random_access import random_access
 from .schema import AccessSource, RandomAccess
 

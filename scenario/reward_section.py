@@ -10,7 +10,7 @@ import numpy as np
 from ..common.errors import InputError
 from ..common.names import Names, distinct_names, natural_order
 from ..tables.account import Account
-from .measurements import read_measurements
+from .replay.measurements import read_measurements
 from .rewards import Kind, Rewards, Row, check_mean
 from .schema import ChangeSection, RewardSection
 

@@ -5,8 +5,9 @@ import re
 import numpy as np
 
 from ..bandit.arrays import Floats
+from .headings import heading, plain_heading
 from .numbers import to_numbers
-from .table import HEAD, Table, heading, plain_heading
+from .table import HEAD, Table
 
 _INDEX = re.compile("|t|time|timestamp|date|datetime|round|step|trial|sample|index|row|id|unnamed0")
 # These are an index only if they never go down.
@@ -62,3 +63,10 @@ def may_be_clock(table: Table, column: int) -> bool:
 
 def _rises(values: Floats) -> bool:
     return len(values) > 1 and bool((np.diff(values) >= 0).all() and values[-1] > values[0])
+
+
+def without_clocks(table: Table, columns: list[int]) -> list[int]:
+    columns = [i for i in columns if not has_index_name(table, i)]
+    # Where all of them rise evenly, they are tidy values.
+    rest = [i for i in columns if not is_clock(table, i)]
+    return rest or [i for i in columns if not is_named_clock(table, i)]

@@ -1,30 +1,15 @@
-"""Where a table's data begins and ends: titles, the header, and rows that sum up."""
+"""Where a table's data begins: below its titles and its header."""
 
-import re
-import warnings
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..bandit.arrays import Flags, Floats
 from .delimiter import SPACES, usual_width
-from .numbers import Cells, is_amount, is_number, to_numbers
-from .table import HEAD, Row, Table, heading
+from .numbers import Cells, is_amount, is_number
+from .table import HEAD, Row, Table
 
 _MOST_TITLES = 20
-_STATISTICS: list[Callable[[Floats, int], Floats]] = [
-    np.nansum,
-    np.nanmean,
-    np.nanmedian,
-    np.nanmin,
-    np.nanmax,
-    np.nanstd,
-]
-_SUMMARY = re.compile(
-    "(grand|sub)?totals?|sum|all|overall|aggregated?|average|avg|mean|median|min(imum)?|max(imum)?"
-    "|count|std|stdev|sd"
-)
 
 
 def find_header(table: Table, fits: Callable[[Sequence[str]], bool]) -> Row | None:
@@ -110,52 +95,17 @@ def trimmed(table: Table) -> Table:
     return replace(table, cells=table.cells[:, :width], widths=np.minimum(table.widths, width))
 
 
-def is_numbering(labels: Sequence[str]) -> bool:
-    """Whether these are the labels that pandas or R gives where there are no names."""
-    numberings = ("", 0), ("", 1), ("V", 1), ("X", 1)
-    return any(
-        all(label == f"{letter}{i}" for i, label in enumerate(labels, first))
-        for letter, first in numberings
-    )
-
-
-def is_summary_word(label: str) -> bool:
-    return _SUMMARY.fullmatch(heading(label)) is not None
-
-
-def sums_up(summary: Floats, values: Floats) -> Flags:
-    """For each column of the values, whether the summary has a usual statistic of it, rounded."""
-    with warnings.catch_warnings(action="ignore"):  # Of columns with too few numbers.
-        usual = [one(values, 0) for one in _STATISTICS]
-        usual += [np.nanstd(values, 0, ddof=1), np.isfinite(values).sum(0)]
-    return np.asarray(np.isclose(usual, summary, rtol=0.02).any(axis=0))
-
-
-def without_summaries(table: Table, names: Collection[str]) -> Table:
-    """Without the last rows, if they are labelled as totals or means and the numbers agree."""
-
-    def is_labelled(row: int) -> bool:
-        return any(
-            is_summary_word(cell) and cell not in names and (table.cells[:, i] == cell).sum() == 1
-            for i, cell in enumerate(table.cells[row])
+def rectangular(table: Table) -> Table:
+    """Every row must fit the header, or else the first row."""
+    width = len(table.header.cells) if table.header else int(table.widths[0])
+    if (long := table.cells[:, width:].astype(bool).any(axis=1)).any():
+        row = int(np.argmax(long))
+        raise table.error(
+            row,
+            f"{table.widths[row]} cells, where {width} are expected. Put cells that hold the "
+            "delimiter in quotes, or separate with semicolons",
         )
-
-    end = len(table)
-    while end > 1 and is_labelled(end - 1):
-        end -= 1
-    if end == len(table):
-        return table
-    summaries = to_numbers(table.cells[end:])
-    numeric = np.flatnonzero(np.isfinite(summaries).any(axis=0))
-    above = to_numbers(table.cells[:end, numeric])
-    agree = np.array([sums_up(row[numeric], above).any() for row in summaries])
-    where = table.account.places(table.lines[end:][agree])
-    cure = "To keep one, list it in rewards.arms"
-    table.account.dropped("rows that sum up the others", agree.sum(), f" ({where}). {cure}")
-    for row in end + np.flatnonzero(~agree):
-        label = next(filter(is_summary_word, table.cells[row]))
-        table.account.guessed(
-            f"{table.account.places([table.lines[row]])}, '{label}', is read like any other, as "
-            "it is no sum or mean of the rows above. Remove it if it is no measurement"
-        )
-    return table.take(np.concatenate([np.ones(end, bool), ~agree]))
+    if table.delimiter == SPACES and width > 2 and (short := table.widths < width).any():
+        cause = "a cell is missing, and spaces do not show which. Save it as CSV"
+        raise table.error(int(np.argmax(short)), cause)
+    return replace(table, cells=table.cells[:, :width])

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..bandit.arrays import Floats
 from .account import Account
-from .headers import is_summary_word
 from .numbers import is_missing
+from .summaries import is_summary_word
 from .table import Table, as_name_of
 
 

@@ -13,6 +13,7 @@ from ..common import limits
 from ..common.errors import InputError, some, suggest
 from ..common.names import check_name
 from .account import Account
+from .headings import find_column
 from .numbers import Cells, ambiguous_number, to_amount, to_amounts
 
 # The rows that are looked at where all of them would be slow.
@@ -25,27 +26,6 @@ _SCIENTIFIC = re.compile(r"\d\.\d{6,}e\+\d\d")
 class Row(NamedTuple):
     line: int
     cells: Sequence[str]
-
-
-def heading(cell: str) -> str:
-    """A column's name with letter case, spaces and punctuation left out."""
-    return re.sub(r"[\W_]", "", cell.casefold())
-
-
-def plain_heading(cell: str) -> str:
-    """Also without a unit in brackets."""
-    return heading(re.sub(r"[(\[].*", "", cell))
-
-
-def find_column(cells: Sequence[str], names: Iterable[str]) -> int | None:
-    """The column that bears the earliest of these names."""
-    headings = [heading(cell) for cell in cells]
-    for name in names:
-        if name in cells:
-            return cells.index(name)
-        if heading(name) and heading(name) in headings:
-            return headings.index(heading(name))
-    return None
 
 
 def check_size(rows: int, columns: int, account: Account, file_bytes: int) -> None:
@@ -135,7 +115,7 @@ class Table:
     def column(self, given: str | int, key: str) -> int:
         """The column that the scenario's `key` names or numbers."""
         names = self.header.cells if self.header else ()
-        found = find_column(names, [given]) if isinstance(given, str) else None
+        found = find_column(names, (), given)
         if found is not None and names.count(names[found]) > 1:
             raise self.header_error(f"two columns are named '{given}'")
         if found is None and str(given).isdecimal() and 0 < int(given) <= self.width:

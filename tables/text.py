@@ -69,7 +69,7 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(data: bytes, encoding: str | None, account: Account) -> Text:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or encoding or _detect(data, account)
+    encoding = marked or (encoding if data else None) or _detect(data, account)
     try:
         text = data.decode(encoding)
     except LookupError:

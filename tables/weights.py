@@ -7,9 +7,10 @@ import numpy as np
 
 from ..bandit.arrays import Flags, Ints
 from .clocks import has_index_name, is_sorted
+from .headings import plain_heading
 from .numbers import is_amount, is_flag
 from .source import PairSource
-from .table import Table, plain_heading
+from .table import Table
 
 # Under any other name, such as delay or loss, a 0 may mark the best link there is.
 _WEIGHT = re.compile(

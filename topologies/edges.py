@@ -12,9 +12,10 @@ from ..common import limits
 from ..common.errors import InputError
 from ..tables.formats import File
 from ..tables.headers import under_first
+from ..tables.headings import heading
 from ..tables.numbers import is_flag
 from ..tables.records import of_records
-from ..tables.table import HEAD, Table, as_name_of, heading
+from ..tables.table import HEAD, Table, as_name_of
 from ..tables.weights import kept_by_weight
 from .digraph import Digraph, digraph_from
 from .source import NetworkSource

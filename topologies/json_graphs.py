@@ -7,8 +7,8 @@ from ..common.errors import InputError
 from ..tables.formats import File
 from ..tables.numbers import is_missing, is_number, to_amount
 from ..tables.records import cell_of
-from .edge_list import names_ends
 from .edges import TWO_WAY, Edge, Edges
+from .ends import named_ends
 from .source import NetworkSource
 
 
@@ -113,7 +113,7 @@ def _of_lists(data: dict[str, list[Any]], file: File) -> Edges | None:
     """Each agent's neighbours, unless the lists are a table's columns."""
     lists = [[*map(cell_of, others)] for others in data.values()]
     names = {name for others in lists for name in others}
-    named = any(not is_number(name) for name in names & data.keys()) and not names_ends([*data])
+    named = any(not is_number(name) for name in names & data.keys()) and not named_ends([*data])
     listed = names <= data.keys() and all(len(set(others)) == len(others) for others in lists)
     if not (named or listed or (names & data.keys() and len(set(map(len, lists))) > 1)):
         return None

@@ -8,12 +8,13 @@ import numpy as np
 from ..common import limits
 from ..common.names import respeller
 from ..tables.formats import File
-from ..tables.headers import count_titles, is_numbering, trimmed, untitled
+from ..tables.headers import count_titles, trimmed, untitled
+from ..tables.headings import are_plain_pair, is_numbering
 from ..tables.matrix import read_matrix, without_margins
 from ..tables.numbers import Cells, as_cell, is_amount, is_flag, is_number, is_whole, to_numbers
 from ..tables.table import Table
-from .edge_list import are_plain_pair, names_ends
 from .edges import Edges
+from .ends import named_ends
 from .source import NetworkSource
 
 
@@ -96,7 +97,7 @@ def _labels(table: Table, told: bool, undirected: bool) -> tuple[bool, bool] | N
         is_number(x) and not is_whole(x) for x in labels
     ):
         return None
-    if names_ends(first) and (width < 3 or np.nan_to_num(to_numbers(body.diagonal())).any()):
+    if named_ends(first) and (width < 3 or np.nan_to_num(to_numbers(body.diagonal())).any()):
         return None
     return (top, side) if told or _is_no_edge_list(table, body, labels, undirected) else None
 

@@ -12,8 +12,8 @@ from ..tables.delimited import Splitter
 from ..tables.delimiter import SPACES
 from ..tables.formats import ATTRIBUTES, File
 from ..tables.table import HEAD
-from .edge_list import SPACED_NAMES
 from .edges import Edge, Edges
+from .other_lists import SPACED_NAMES
 from .source import NetworkSource
 
 _COMMENT = re.compile(r"\s*([#%]|//\s)")

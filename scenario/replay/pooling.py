@@ -5,15 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..bandit.arrays import Ints
-from ..common.errors import some
-from ..common.names import Names
-from ..tables.clocks import has_index_name, is_clock
-from ..tables.numbers import is_amount, to_numbers
-from ..tables.table import HEAD, Table, find_column, heading
+from ...bandit.arrays import Ints
+from ...common.errors import some
+from ...common.names import Names
+from ...tables.clocks import has_index_name, is_clock
+from ...tables.headings import AGENT, find_column, heading
+from ...tables.numbers import is_amount, to_numbers
+from ...tables.table import HEAD, Table
 
-AGENT_HEADINGS = ("agent", "agentid", "agents", "node", "nodeid", "device", "deviceid", "client")
-_SENDER_HEADINGS = ("src", "source", "sender")
 _KIND_OF_VALUE = re.compile(".*(metric(name)?|units?|measure(ment)?|quantity|variable|field)")
 
 
@@ -42,7 +41,7 @@ def notice_pooled_agents(
 
     suspects = {*unused, *guessed}
     titles = [table.title(i) if i in suspects else "" for i in range(table.width)]
-    column = find_column(titles, AGENT_HEADINGS + _SENDER_HEADINGS)
+    column = find_column(titles, (*AGENT, "src", "source", "sender"))
     if column is None:
         column = next(filter(holds_agents, unused), None)
     if column is not None:

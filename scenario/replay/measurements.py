@@ -5,20 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ..bandit.arrays import Flags, Floats, Ints
-from ..bandit.scale import rescale
-from ..common import limits
-from ..common.errors import InputError, some
-from ..common.names import look_alikes
-from ..tables.account import FIRST_ROWS, Account
-from ..tables.formats import open_file
-from ..tables.numbers import is_missing
-from ..tables.read import read_table
-from ..tables.table import Table
+from ...bandit.arrays import Flags, Floats, Ints
+from ...bandit.scale import rescale
+from ...common import limits
+from ...common.errors import InputError, some
+from ...common.names import look_alikes
+from ...tables.account import FIRST_ROWS, Account
+from ...tables.formats import open_file
+from ...tables.numbers import is_missing
+from ...tables.read import read_table
+from ...tables.table import Table
+from ..schema import RewardSection
 from .failures import failed_cells, failed_rows
 from .layout import Layout, find_layout
 from .pooling import notice_mixed_values, notice_pooled_agents, owners
-from .schema import RewardSection
 
 # For each arm, its rewards by agent, or under "" without `agent_column`.
 Measurements = dict[str, dict[str, Floats]]
@@ -39,7 +39,7 @@ def read_measurements(
     else:
         whose = owners(table, layout.agent, agents)
     names, arm_of = _arms(layout, arms, whose >= 0)
-    kept = (whose >= 0) & (arm_of[:, 0] >= 0 if arm_of.size else False)
+    kept = (whose >= 0) & (arm_of[:, 0] >= 0)
     table, whose, arm_of = table.take(kept), whose[kept], arm_of[kept]
     limits.check_limit(f"arms in {path}", len(names), limits.ARMS)
     limits.check_limit("agents × arms", len(agents) * len(names), limits.AGENT_ARM_PAIRS)

@@ -5,11 +5,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..bandit.arrays import Flags, Floats
-from ..common.errors import some
-from ..tables.numbers import is_flag, is_missing, is_number, to_amount, to_number
-from ..tables.table import HEAD, Table, plain_heading
-from .schema import RewardSection
+from ...bandit.arrays import Flags, Floats
+from ...common.errors import some
+from ...tables.headings import plain_heading
+from ...tables.numbers import is_amount, is_flag, is_missing, is_number, to_amount, to_number
+from ...tables.table import HEAD, Table
+from ..schema import RewardSection
 
 _FAILURE = re.compile(
     r"(?!#).*(time[d _-]*out|fail|error|lost|unreach|refused|dropped|no (reply|answer|response)).*"
@@ -32,6 +33,10 @@ _STATUS = re.compile(".*(status(code)?|(response|resp|http)code)|code|response|r
 def is_failure(cell: str) -> bool:
     """A word such as `timeout`."""
     return _FAILURE.fullmatch(cell) is not None and not _SUCCESS.fullmatch(cell)
+
+
+def is_value(cell: str) -> bool:
+    return is_amount(cell) or is_failure(cell)
 
 
 def failed_cells(table: Table, columns: list[int], values: Floats, source: RewardSection) -> Flags:

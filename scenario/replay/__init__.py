@@ -1,0 +1,1 @@
+"""A file of measurements, from its header to each agent's rewards."""
