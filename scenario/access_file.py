@@ -13,7 +13,7 @@ from ..tables.headers import find_header, under, under_first, untitled
 from ..tables.numbers import Cells, is_amount, is_flag, is_missing
 from ..tables.read import read_table
 from ..tables.table import Table
-from ..tables.weights import kept_by_weight
+from ..tables.weights import kept_by_weight, require_weights
 from . import access_matrix
 from .grants import Grants
 from .schema import AccessSource
@@ -102,6 +102,8 @@ def _read_pairs(table: Table, source: AccessSource, grants: Grants, agent: int, 
         if table.matches(column, is_flag).all():
             table.cells[table.matches(column, is_missing), column] = "0"
     kept = kept_by_weight(table, who * len(arms) + what, source, used, "pairs")
+    for column in used[2:]:
+        require_weights(table, column)
     table.drop_others(used)
     for line, i, k, keep in zip(table.lines.tolist(), who, what, kept, strict=True):
         where = table.account.where(line)

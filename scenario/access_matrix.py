@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.errors import InputError, some
 from ..common.names import Names
-from ..tables.headings import is_numbering
+from ..tables.headings import ARM, find_column, is_numbering
 from ..tables.matrix import read_matrix
 from ..tables.numbers import is_amount, is_flag
 from ..tables.table import Table
@@ -43,9 +43,11 @@ def layout_of(table: Table, grants: Grants) -> tuple[bool, bool, bool] | None:
     Labels that are names go before those that only number the rows or columns.
     """
     first, width = table.row(0).cells, int(table.widths[-1])
+    # Where agents and arms have the same names, only the corner can say which are in the rows.
+    arms_down = find_column(first[:1], ARM) is not None
     fits: Callable[[Sequence[str], Names], bool]
     for fits in _are_names, lambda labels, names: _are_names(labels, names) or is_numbering(labels):
-        for flipped in (False, True):
+        for flipped in (arms_down, not arms_down):
             down, across = (grants.arms, grants.agents) if flipped else (grants.agents, grants.arms)
             top, side = len(table) - len(down), width - len(across)
             if top not in (0, 1) or side not in (0, 1):

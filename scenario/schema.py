@@ -54,7 +54,7 @@ class RewardSection(FileSource):
     between: tuple[Number, Number] = (0.0, 1.0)
     concentration: float = Field(10, ge=0.1, le=1e9)
     sigma: float = Field(1, gt=0, le=LARGEST, strict=True)
-    layout: Literal["long", "wide"] | None = None
+    layout: Literal["long", "wide", "rows"] | None = None
     agent_column: Column | None = None
     arm_column: Column | None = None
     value_column: Column | None = None

@@ -5,11 +5,10 @@ import re
 import numpy as np
 
 from ..bandit.arrays import Floats
-from .headings import heading, plain_heading
+from .headings import is_index, plain_heading
 from .numbers import to_numbers
 from .table import HEAD, Table
 
-_INDEX = re.compile("|t|time|timestamp|date|datetime|round|step|trial|sample|index|row|id|unnamed0")
 # These are an index only if they never go down.
 _CLOCK = re.compile(
     ".*(time|seq|stamp|epoch|elapsed|index|round|step|iter|slot|slice|tick|sample|trial).*"
@@ -23,7 +22,7 @@ _MANY = 8
 
 
 def has_index_name(table: Table, column: int) -> bool:
-    return table.header is not None and bool(_INDEX.fullmatch(heading(table.title(column))))
+    return table.header is not None and is_index(table.title(column))
 
 
 def is_named_clock(table: Table, column: int) -> bool:
@@ -31,7 +30,7 @@ def is_named_clock(table: Table, column: int) -> bool:
     if not is_sorted(table, column):
         return False
     name = plain_heading(table.title(column))
-    named = bool(name and (_INDEX.fullmatch(name) or _CLOCK.fullmatch(name)))
+    named = bool(name and (is_index(name) or _CLOCK.fullmatch(name)))
     dated = bool(_DATE_OR_TIME.fullmatch(table.cells[0, column]))
     return dated or (named and _rises(to_numbers(table.cells[:, column])))
 
@@ -44,7 +43,10 @@ def is_clock(table: Table, column: int) -> bool:
         return False
     # A few tidy values rise evenly too, so it takes more of them, or a count in the first column.
     steps = np.diff(values)
-    counts = column == 0 and steps[0] == 1 and values[0] in (0, 1) and len(values) > 2
+    from_zero = values[0] == 0 and not table.header
+    counts = (
+        column == 0 and len(values) > 2 and (from_zero or (steps[0] == 1 and values[0] in (0, 1)))
+    )
     even = np.allclose(steps, steps[0], atol=0) and (counts or len(values) >= _MANY)
     return bool(even or values[0] >= _SECONDS_SINCE_1970)
 

@@ -75,6 +75,7 @@ _TEXT: dict[str, str] = {
     rf"{_COMMENTS}LEDA\.GRAPH": "a LEDA file",
     r"(c( .*)?\n)*p [a-z]+ \d+ \d+": "a DIMACS file",
     r">>(graph|sparse|digraph)6<<": "a graph6 or sparse6 file",
+    r"% bip\b": "a two-mode KONECT network, whose two sides share their numbers",
     r"\(tlp ": "a Tulip (TLP) file",
     r"\?SNDlib": "an SNDlib file",
     r"Topology: \(": "a BRITE file",
@@ -128,7 +129,7 @@ def open_file(path: Path, source: FileSource, instead: str = "CSV") -> File:
     text = Text(data, "ascii") if found else decode(data, source.encoding, account)
     found = found or _format_of(text.open().read(_OPENING), path)
     if not isinstance(found, Format):
-        raise InputError(f"{path} is {found}, which is not read. Save it as {instead}")
+        raise InputError(f"{path} is {found}, and is not read. Save it as {instead}")
     if source.sheet is not None and found is not Format.WORKBOOK:
         raise InputError(f"{path} is {found}, which has no sheets. Leave out the key 'sheet'")
     account.format = found

@@ -12,6 +12,7 @@ _RECEIVERS = ("target", "dst", "dest", "destination", "to", "receiver", "rx", "h
 _FORMS = ("{}", "{}id", "{}node", "{}nodeid", "{}agent", "{}name", "node{}")
 SENDER = tuple(form.format(word) for word in _SENDERS for form in _FORMS)
 RECEIVER = tuple(form.format(word) for word in _RECEIVERS for form in _FORMS)
+_INDEX = re.compile("|t|time|timestamp|date|datetime|round|step|trial|sample|index|row|id|unnamed0")
 
 
 def heading(cell: str) -> str:
@@ -22,6 +23,10 @@ def heading(cell: str) -> str:
 def plain_heading(cell: str) -> str:
     """Also without a unit in brackets."""
     return heading(re.sub(r"[(\[].*", "", cell))
+
+
+def is_index(cell: str) -> bool:
+    return _INDEX.fullmatch(heading(cell)) is not None
 
 
 def find_column(

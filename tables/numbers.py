@@ -32,7 +32,7 @@ def as_cell(value: object) -> str:
 def to_number(cell: str) -> float:
     """NaN unless the cell is a finite number."""
     try:
-        value = float(cell.replace(",", ".").replace("−", "-"))
+        value = float(cell.replace(",", ".").replace("−", "-").replace("．", "."))
     except ValueError:
         marks = (mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(cell))
         mark = next(marks, None) if cell[-1:].isdecimal() else None

@@ -157,7 +157,11 @@ def _of_keyed(data: dict[str, dict[str, Any]], file: File) -> Table:
     if _likeness_to_rows(outer) < _likeness_to_rows(inner):
         rows = ([one.get(key) for one in data.values()] for key in inner)
         return _of_columns(outer, rows, inner, file)
-    raise file.account.error(
+    raise unknown_orientation(file)
+
+
+def unknown_orientation(file: File) -> InputError:
+    return file.account.error(
         0,
         "its objects within objects do not show which keys are the rows. Save it as CSV, or with "
         'orient="split" in pandas',

@@ -7,8 +7,9 @@ from collections.abc import Callable, Collection
 import numpy as np
 
 from ..bandit.arrays import Flags, Floats
+from .clocks import is_sorted
 from .headings import heading
-from .numbers import to_numbers
+from .numbers import is_number, to_numbers
 from .table import HEAD, Table
 
 _STATISTICS: list[Callable[[Floats, int], Floats]] = [
@@ -21,8 +22,9 @@ _STATISTICS: list[Callable[[Floats, int], Floats]] = [
 ]
 _SUMMARY = re.compile(
     "(grand|sub)?totals?|sum|all|overall|aggregated?|average|avg|mean|median|min(imum)?|max(imum)?"
-    "|count|std|stdev|sd"
+    "|count|stdd?(ev)?|stdev|standarddeviation|sd|var(iance)?"
 )
+_LAST_ROWS = 12
 
 
 def is_summary_word(label: str) -> bool:
@@ -38,33 +40,45 @@ def _sums_up(summary: Floats, values: Floats) -> Flags:
 
 
 def without_summary_rows(table: Table, names: Collection[str]) -> Table:
-    """Without the last rows, if they are labelled as totals or means and the numbers agree."""
+    """Without the last rows, from one that is labelled as a total or a mean and agrees with that.
 
-    def is_labelled(row: int) -> bool:
-        return any(
-            is_summary_word(cell) and cell not in names and (table.cells[:, i] == cell).sum() == 1
-            for i, cell in enumerate(table.cells[row])
-        )
+    `names` are no such labels.
+    """
+    account = table.account
+    for row in range(max(1, len(table) - _LAST_ROWS), len(table)):
+        column = _label_column(table, row, names)
+        if column is None:
+            continue
+        label, summary = table.cells[row, column], to_numbers(table.cells[row])
+        numeric = np.flatnonzero(np.isfinite(summary))
+        if _sums_up(summary[numeric], to_numbers(table.cells[:row, numeric])).any():
+            # Those below, such as percentiles, go with it unless their labels are like the others'.
+            above, below = table.cells[:row, column], table.cells[row + 1 :, column]
+            alike = set(above) & set(below) or any(map(is_number, below))
+            one_each = len(set(above)) == row and not is_sorted(table.take(slice(row)), column)
+            end = row + 1 if alike or (one_each and not all(map(is_summary_word, below))) else None
+            gone = np.arange(len(table))[row:end]
+            more = f" ({account.places(table.lines[gone])}). To keep an arm, list it in arms"
+            account.dropped("rows that sum up the others", len(gone), more)
+            return without_summary_rows(table.take(np.delete(np.arange(len(table)), gone)), names)
+        if label:
+            account.guessed(
+                f"{account.places([table.lines[row]])}, '{label}', is read like any other, as it "
+                "is no sum or mean of the rows above. Remove it if it is no measurement"
+            )
+    return table
 
-    end = len(table)
-    while end > 1 and is_labelled(end - 1):
-        end -= 1
-    if end == len(table):
-        return table
-    summaries = to_numbers(table.cells[end:])
-    numeric = np.flatnonzero(np.isfinite(summaries).any(axis=0))
-    above = to_numbers(table.cells[:end, numeric])
-    agree = np.array([_sums_up(row[numeric], above).any() for row in summaries])
-    where = table.account.places(table.lines[end:][agree])
-    cure = "To keep one, list it in rewards.arms"
-    table.account.dropped("rows that sum up the others", agree.sum(), f" ({where}). {cure}")
-    for row in end + np.flatnonzero(~agree):
-        label = next(filter(is_summary_word, table.cells[row]))
-        table.account.guessed(
-            f"{table.account.places([table.lines[row]])}, '{label}', is read like any other, as "
-            "it is no sum or mean of the rows above. Remove it if it is no measurement"
+
+def _label_column(table: Table, row: int, names: Collection[str]) -> int | None:
+    """Where the row has a summary's word, or the last row nothing, and no other row has that."""
+    for i, cell in enumerate(table.cells[row]):
+        unlabelled = (
+            not cell and i == 0 and row == len(table) - 1 and is_sorted(table.take(slice(row)), 0)
         )
-    return table.take(np.concatenate([np.ones(end, bool), ~agree]))
+        telling = unlabelled or (is_summary_word(cell) and cell not in names)
+        if telling and (table.cells[:, i] == cell).sum() == 1:
+            return i
+    return None
 
 
 def without_summary_columns(table: Table, columns: list[int]) -> list[int]:

@@ -13,8 +13,8 @@ from ..common import limits
 from ..common.errors import InputError, some, suggest
 from ..common.names import check_name
 from .account import Account
-from .headings import find_column
-from .numbers import Cells, ambiguous_number, to_amount, to_amounts
+from .headings import find_column, is_index
+from .numbers import Cells, ambiguous_number, is_missing, to_amount, to_amounts
 
 # The rows that are looked at where all of them would be slow.
 HEAD = 200
@@ -130,10 +130,13 @@ class Table:
         taken = set(used)
         return [i for i in range(self.width) if i not in taken and any(self.cells[:, i])]
 
-    def drop_others(self, used: Collection[int | None], *, aloud: bool = True) -> None:
+    def drop_others(self, used: Collection[int | None]) -> None:
+        """It is no surprise to lose an index, or a column that is the same in every row."""
         others = self.others(used)
+        indices = [i for i in others if self.header and is_index(self.title(i))]
+        varied = any((self.cells[:, i] != self.cells[0, i]).any() for i in {*others} - {*indices})
         listed = some(map(self.label, others), most=20)
-        self.account.dropped("columns", len(others), f" ({listed})", aloud=aloud)
+        self.account.dropped("columns", len(others), f" ({listed})", aloud=varied)
 
     def matches(self, column: int, test: Callable[[str], bool]) -> Flags:
         cells = self.cells[:, column]
@@ -141,9 +144,15 @@ class Table:
         return np.fromiter(map(passing.__contains__, cells), bool, len(cells))
 
     def holding(self, column: int, values: Collection[str]) -> Flags:
-        """The rows with one of these values, as text or as a number."""
+        """The rows with one of these values, as text or as a number. "" stands for NA too."""
         amounts = set(filter(np.isfinite, map(to_amount, values)))
-        return self.matches(column, lambda cell: cell in values or to_amount(cell) in amounts)
+
+        def is_one(cell: str) -> bool:
+            return (
+                cell in values or to_amount(cell) in amounts or ("" in values and is_missing(cell))
+            )
+
+        return self.matches(column, is_one)
 
     def picked(self, where: Mapping[str, Collection[str]]) -> Self:
         table = self

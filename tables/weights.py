@@ -1,14 +1,15 @@
 """A weight or a flag beside a pair. One of 0 means that there is no such link, or no access."""
 
+import math
 import re
 from collections.abc import Collection
 
 import numpy as np
 
-from ..bandit.arrays import Flags, Ints
-from .clocks import has_index_name, is_sorted
-from .headings import plain_heading
-from .numbers import is_amount, is_flag
+from ..bandit.arrays import Flags, Floats, Ints
+from .clocks import is_sorted
+from .headings import is_index, plain_heading
+from .numbers import is_flag, is_missing, to_amount
 from .source import PairSource
 from .table import Table
 
@@ -22,6 +23,8 @@ _WEIGHT = re.compile(
 )
 # What pandas and R call a column that has no name.
 _UNNAMED = re.compile("([vx]?[0-9]+)?")
+_YES = {"y", "t", "up", "allow", "allowed"}
+_NO = {"n", "f", "down", "deny", "denied", "blocked"}
 
 
 def kept_by_weight(
@@ -32,36 +35,50 @@ def kept_by_weight(
     Rows of one pair have the same number in `pairs`. The weights' columns are added to `used`.
     """
     columns = _weight_columns(table, source, used, what)
-    kept, least = np.ones(len(table), bool), source.min_weight
+    kept, least, account = np.ones(len(table), bool), source.min_weight, table.account
     _, groups = np.unique(pairs, return_inverse=True)
     for column in columns:
         used.append(column)
-        label, weights = table.label(column), table.amounts([column])[:, 0]
-        threshold = least if column == columns[0] else None
-        table.account.used(f"{label} to tell which {what} there are")
-        unknown = np.isnan(weights)
-        if threshold is not None and unknown.any():
-            cell = table.cells[row := int(np.argmax(unknown)), column]
-            raise table.error(row, f"min_weight needs a number in {label}, not '{cell}'")
+        label, weights = table.label(column), _weights(table, column)
+        account.used(f"{label} to tell which {what} there are")
+        if least is not None:
+            weights = np.nan_to_num(weights)
         sound = (np.bincount(groups, weights != 0) > 0) | (least == 0)
-        cure = ". To keep them, set min_weight = 0"
-        table.account.dropped(f"{what} with 0 or false in {label}", (~sound).sum(), cure)
-        if threshold is not None:
+        cure = "" if (weights < 0).any() else ". To keep them, set min_weight = 0"
+        account.dropped(f"{what} with 0 or false in {label}", (~sound).sum(), cure)
+        if least is not None:
             means = np.bincount(groups, weights) / np.bincount(groups)
-            weak = sound & (means < threshold) & ~np.isclose(means, threshold, 1e-12, 0)
-            table.account.dropped(f"{what} below min_weight", weak.sum(), aloud=False)
+            weak = sound & (means < least) & ~np.isclose(means, least, 1e-12, 0)
+            account.dropped(f"{what} below min_weight", weak.sum(), aloud=False)
             sound &= ~weak
-        elif source.weight_column is None:
-            sized = np.count_nonzero(~unknown & (weights != 0) & (weights != 1))
-            more = ". Any but 0 is enough, unless you set min_weight"
-            table.account.changed(f"weights in {label} whose size is ignored", sized, more)
-        if threshold is None and (odd := np.count_nonzero(unknown | (weights < 0))):
-            table.account.guessed(
-                f"{what} with an empty or negative {label} are kept: {odd:,}. "
-                "Write 0 for those that are none, or set min_weight"
-            )
+        elif odd := np.sum(~(weights >= 0)):
+            cure = "Write 0 for those that are none, or set min_weight"
+            account.guessed(f"kept {what} whose {label} is negative or no number: {odd:,}. {cure}")
+        elif source.weight_column is None and not np.isin(weights, (0, 1)).all():
+            account.guessed(f"weights in {label} are ignored unless they are 0. See min_weight")
         kept &= sound[groups]
     return kept
+
+
+def require_weights(table: Table, column: int) -> None:
+    if (words := table.matches(column, _is_other_word)).any():
+        cell = table.cells[row := int(np.argmax(words)), column]
+        raise table.error(
+            row, f"'{cell}' in {table.label(column)} is neither a number, true nor false"
+        )
+
+
+def _weights(table: Table, column: int) -> Floats:
+    weights = table.amounts([column])[:, 0]
+    words = table.cells[np.isnan(weights), column]
+    weights[np.isnan(weights)] = list(map(_to_weight, words))
+    return weights
+
+
+def _to_weight(cell: str) -> float:
+    if (word := cell.lower()) in _YES | _NO:
+        return float(word in _YES)
+    return to_amount(cell[:-1]) / 100 if cell.endswith("%") else to_amount(cell)
 
 
 def _weight_columns(
@@ -69,28 +86,41 @@ def _weight_columns(
 ) -> list[int]:
     if source.weight_column is not None:
         column = table.column(source.weight_column, "weight_column")
-        if (words := ~table.matches(column, is_amount)).any():
-            cell = table.cells[row := int(np.argmax(words)), column]
-            raise table.error(row, f"weight_column: '{cell}' is neither a number, true nor false")
+        require_weights(table, column)
         return [column]
     found: list[int] = []
     for column in table.others(used):
-        cells, name = set(table.cells[:, column]), plain_heading(table.title(column))
-        if (column < max(used) and not name) or not all(map(is_amount, cells)):
-            continue
-        zeros = table.holding(column, ["0"])
-        if _UNNAMED.fullmatch(name):
-            times = is_sorted(table, column) and not all(map(is_flag, cells))
-            fits = column == max(used) + 1 and not (times and zeros.any()) and not zeros.all()
-        else:
-            fits = bool(_WEIGHT.fullmatch(name)) and not (zeros.all() and name == "weight")
-        if fits:
+        zeros = table.matches(column, lambda cell: _to_weight(cell) == 0)
+        if _holds_weights(table, column, zeros, follows_pair=column == max(used) + 1):
             found.append(column)
-        elif zeros.any() and source.min_weight is None and not has_index_name(table, column):
+        elif zeros.any() and source.min_weight is None and _may_hold_weights(table, column):
             table.account.guessed(
-                f"{what} with 0 or false in {table.label(column)} are kept: {zeros.sum():,}. "
-                f"If that means that they are none, set weight_column = {table.key(column)}"
+                f"{table.label(column)} is ignored, and is 0 or false for {zeros.sum():,} {what}. "
+                f"To drop those, set weight_column = {table.key(column)}; to keep only those, "
+                f"where = {{ {table.key(column)} = 0 }}"
             )
     if source.min_weight is not None and len(found) != 1:
         raise table.header_error("min_weight needs one column of weights. Set weight_column")
     return found
+
+
+def _holds_weights(table: Table, column: int, zeros: Flags, follows_pair: bool) -> bool:
+    name, cells = plain_heading(table.title(column)), set(table.cells[:, column])
+    if _UNNAMED.fullmatch(name):
+        # Among times, or among negative numbers, a 0 is a value like any other.
+        plain = not is_sorted(table, column) and not any(cell.startswith("-") for cell in cells)
+        telling = not zeros.all() and (plain or all(map(is_flag, cells)) or not zeros.any())
+        return follows_pair and telling and not any(map(_is_other_word, cells))
+    if _WEIGHT.fullmatch(name):
+        return not all(map(_is_other_word, cells)) and not (zeros.all() and name == "weight")
+    # Words such as `down` or `deny` say what they mean under any name.
+    return all(len(cell) > 1 and cell.lower() in _YES | _NO for cell in cells) and not zeros.all()
+
+
+def _may_hold_weights(table: Table, column: int) -> bool:
+    counts = is_index(table.title(column)) and (table.header or column == 0)
+    return not counts and not table.matches(column, _is_other_word).any()
+
+
+def _is_other_word(cell: str) -> bool:
+    return math.isnan(_to_weight(cell)) and not is_missing(cell)

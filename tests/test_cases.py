@@ -49,7 +49,7 @@ READ = {
     "per-device-latency": ({"eu": 0.5, "us": 0.5}, 'agent_column = "device"'),
 }
 REFUSED = {
-    "dot": "Graphviz (DOT) file, which is not read. Save it as CSV",
+    "dot": "Graphviz (DOT) file, and is not read. Save it as CSV",
     "names-with-spaces": "If names hold spaces",
     "edge-as-header": "line 1: this may be a header or an edge",
 }

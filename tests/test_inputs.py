@@ -230,7 +230,7 @@ def test_undirected_means_both_directions(content, keys, name, tmp_path):
     [
         ("network", EDGES + "1,1\n", "self-loops: 1"),
         ("network", EDGES + "1,2\n1,2\n", "repeated edges: 2"),
-        ("network", EDGES.replace("\n", ",0.5\n"), "weights in column 3 whose size is ignored: 4"),
+        ("network", EDGES.replace("\n", ",0.5\n"), "weights in column 3 are ignored"),
         ("network", EDGES + "#2,1\n", "shaped like a row: 1 (line 5)"),
         ("log", CLEAN["log"] + "a,\nb,\n", "empty cells: 2"),
         ("log", CLEAN["log"].encode("cp1252"), "Windows-1252"),

@@ -66,6 +66,13 @@ NETWORKS = {
     "a threshold in dBm": ("n.csv", "tx,rx,rssi\na,b,-60\nb,c,-70\nc,a,-80\nb,a,-95\nc,b,0\n", 'weight_column = "rssi"\nmin_weight = -85', RING, ""),
     "a threshold on a matrix": ("n.csv", ",a,b,c\na,0,.9,.1\nb,.1,0,.9\nc,.9,.1,0\n", 'min_weight = 0.5\nsenders = "rows"', RING, ""),
     "a threshold on delivery": ("n.csv", "src,dst,q\na,b,1\nb,c,1\nc,a,1\nb,a,0.1\n", 'delivery_column = "q"\nmin_weight = 0.5', RING, ""),
+    "a threshold and an empty cell": ("n.csv", "src,dst,pdr\na,b,1\nb,c,1\nc,a,1\nb,a,\n", "min_weight = 0.5", RING, ""),
+    "percentages": ("n.csv", "src,dst,pdr\na,b,90%\nb,c,80 %\nc,a,#DIV/0!\nb,a,0%\n", "", RING, "no number: 1"),
+    "up and down": ("n.csv", "src,dst,state\na,b,up\nb,c,UP\nc,a,up\nb,a,down\n", "", RING, "in 'state': 1"),
+    "0 among negative numbers": ("n.txt", "1|2|-1\n2|3|0\n3|1|-1\n", "", NUMBERED, "column 3 is ignored"),
+    "a loss of 0": ("n.csv", "src,dst,loss\na,b,0\nb,c,0\nc,a,0\nb,a,1\n", 'where = { "loss" = 0 }', RING, ""),
+    "arrows": ("n.txt", "a -> b\nb -> c\nc -> a\n", "", RING, ""),
+    "weights within objects": ("n.json", '{"a": {"b": 2}, "b": {"c": 1}, "c": {"a": 1, "b": 0}}', "", RING, ""),
     "a delay of 0 is a link": ("n.csv", "src,dst,delay\na,b,0\nb,c,4\nc,a,2\n", "", RING, 'set weight_column = "delay"'),
     "zeros kept on request": ("n.txt", "a b 0\nb c 4\nc a 2\n", "min_weight = 0", RING, ""),
     "times that start at 0": ("n.txt", "a b 0\nb c 20\nc a 20\n", "", RING, "dropped columns: 1 (column 3)"),
@@ -93,7 +100,7 @@ NETWORKS = {
     "write.table of edges": ("n.txt", '"to" "from"\n"1" "b" "a"\n"2" "c" "b"\n"3" "a" "c"\n', "", RING, ""),
     "a pivot table's margins": ("n.csv", "src,a,b,c,All\na,0,1,0,1\nb,0,0,1,1\nc,1,0,0,1\nAll,1,1,1,3\n", 'senders = "rows"', RING, "sum up"),
     "weights that NumPy wrote": ("n.txt", "a b {}\nb c {'weight': np.float64(0.5)}\nc a {}\na c {'x': 1, 'weight': np.float64(0.0)}\n", "", RING, "in 'weight': 1"),
-    "lists with colons": ("n.txt", "a: b\nb: c a\nc: a\n", 'layout = "adjacency"', RING + " b>a", ""),
+    "lists with colons": ("n.txt", "a: b\nb: c, a\nc: a\n", 'layout = "adjacency"', RING + " b>a", ""),
     "lists in a sheet": ("n.xlsx", workbook(s=[[*"ab"], [*"bca"], [*"ca"]]), 'layout = "adjacency"', RING + " b>a", ""),
     "a matrix named .adj": ("n.adj", "0 1 0\n0 0 1\n1 0 0\n", 'senders = "rows"', NUMBERED, ""),
     "GraphML of both kinds": ("n.txt", xml("graphml", 'edgedefault="directed"', '<edge source="a" target="b"/><edge source="b" target="c" directed="false"/><edge source="c" target="a"/>'), "", RING + " c>b", ""),
@@ -120,12 +127,22 @@ LOGS = {
     "false among times": ("l.csv", "eu,us\n20,False\n20,60\n", MS, {"eu": 0.8, "us": 0.2}, "worst: 1"),
     "negative values on their own scale": ("l.csv", "arm,noise\neu,-90\nus,-70\n", "worst = -50\nbest = -100", {"eu": 0.8, "us": 0.4}, ""),
     "HTTP codes": ("l.csv", "server,ms,status\neu,20,200\neu,20,304\nus,1,503\nus,,0\n", MS, {"eu": 0.8, "us": 0}, "worst: 2"),
+    "HTTP codes with no header": ("l.txt", "eu 200 20\nus 200 20\nus 503 1\nus 000 0\n", MS + "arm_column = 1\nvalue_column = 3", {"eu": 0.8, "us": 0.2667}, "worst: 2"),
+    "flags with no header": ("l.csv", "eu,20,true\nus,1,false\n", MS + "arm_column = 1\nvalue_column = 2", {"eu": 0.8, "us": 0.99}, "failed = { 3 = "),
+    "a count of failures": ("l.csv", "Name,Failure Count,ms\neu,0,20\nus,90,1\n", MS + 'arm_column = "Name"', {"eu": 0.8, "us": 0.99}, "'Failure Count' is ignored"),
+    "no status": ("l.csv", "server,ms,status\neu,20,200\nus,1,\n", MS, {"eu": 0.8, "us": 0}, "worst: 1"),
+    "a failure that no row has": ("l.csv", "server,ms,status\neu,20,503\n", MS + 'failed = { status = "5xx" }', {"eu": 0.8}, "which holds 503"),
+    "a row for each arm": ("l.txt", "eu : 10 30\nus : 80 - - 40\n", MS + 'layout = "rows"\nfailed = [""]', {"eu": 0.8, "us": 0.2}, "worst: 2"),
+    "a row for each arm, under a header": ("l.csv", "host,try 1,try 2\neu,10,30\n", MS + 'layout = "rows"', {"eu": 0.8}, ""),
+    "times with no header": ("l.csv", "0.0,10,40\n0.5,20,60\n1.0,30,50\n", MS + 'layout = "wide"', {"1": 0.8, "2": 0.5}, "(column 1)"),
+    "a total and a percentile": ("l.csv", "time,eu,us\n9:00,20,40\n9:01,40,60\nTotal,60,100\np95,39,59\n", MS, {"eu": 0.7, "us": 0.5}, "others: 2"),
+    "a total with no label": ("l.csv", "time,eu,us\n9:00,20,40\n9:01,40,60\n,60,100\n", MS, {"eu": 0.7, "us": 0.5}, "others: 1"),
     "an expected 404": ("l.csv", "server,ms,responseCode,success\neu,20,404,true\nus,1,200,false\n", MS, {"eu": 0.8, "us": 0}, "worst: 1"),
     "verdicts under any name": ("l.csv", "server,ms,how\neu,20,OK\nus,1,KO\n", MS, {"eu": 0.8, "us": 0}, "worst: 1"),
     "error messages": ("l.jsonl", '{"server": "eu", "ms": 20}\n{"server": "us", "ms": 1, "error": "reset by peer"}\n', MS, {"eu": 0.8, "us": 0}, "worst: 1"),
     "a flag for failure": ("l.csv", "server,ms,failed\neu,20,0\nus,1,1\n", MS, {"eu": 0.8, "us": 0}, "worst: 1"),
-    "an error that is a number": ("l.csv", "server,ms,error\neu,20,0.5\nus,40,0\n", MS, {"eu": 0.8, "us": 0.6}, "no row has failed"),
-    "a time-out that is a setting": ("l.csv", "server,ms,timeout\neu,20,1\nus,40,1\n", MS, {"eu": 0.8, "us": 0.6}, "'timeout'"),
+    "an error that is a number": ("l.csv", "server,ms,error\neu,20,0.5\nus,40,0\n", MS, {"eu": 0.8, "us": 0.6}, "'error' is ignored"),
+    "a time-out that is a setting": ("l.csv", "server,ms,timeout\neu,20,1\nus,40,1\n", MS, {"eu": 0.8, "us": 0.6}, ""),
     "a status of unknown meaning": ("l.csv", "server,ms,status\neu,20,0\nus,1,14\n", MS, {"eu": 0.8, "us": 0.99}, 'failed = { "status"'),
     "failures by column": ("l.csv", "server,ms,status\neu,20,0\nus,1,14\n", MS + "failed = { status = 14 }", {"eu": 0.8, "us": 0}, "worst: 1"),
     "failures by value": ("l.csv", "eu,us\n20,0\n20,\n20,40\n", MS + 'failed = [0, ""]', {"eu": 0.8, "us": 0.2}, "worst: 2"),
@@ -157,6 +174,7 @@ LOGS = {
 ACCESS = {
     "a flag": ("a.csv", "agent,arm,permitted\na,eu,yes\nb,us,1\nc,eu,x\nc,us,\nb,eu,False\n", ""),
     "a weight": ("a.csv", "agent,arm,weight\na,eu,2\nb,us,0.5\nc,eu,1\nc,us,0\n", ""),
+    "words": ("a.csv", "agent,arm,rule\na,eu,allow\nb,us,allow\nc,eu,allow\nc,us,deny\n", ""),
     "a named flag": ("a.csv", "agent,arm,q\na,eu,1\nb,us,1\nc,eu,1\nc,us,0\n", 'weight_column = "q"'),
     "no header": ("a.txt", "a eu 1\nb us 1\nc eu 1\nc us 0\n", ""),
     "picked rows": ("a.csv", "agent,arm,site\na,eu,x\nb,us,x\nc,eu,x\nc,us,y\n", 'where = { site = "x" }'),
@@ -187,6 +205,12 @@ def test_access_is_read_rightly(case, tmp_path):
     assert load(str(scenario_with(tmp_path, "access", *ACCESS[case]))).access == ("10", "01", "10")
 
 
+def test_the_corner_says_which_way_a_square_access_matrix_is(tmp_path):
+    (tmp_path / "a.csv").write_text("arm,1,2\n1,1,1\n2,0,1\n")
+    source = write_scenario(tmp_path, PAIR, 'kind = "beta"\nmeans = [1, 0]', access="a.csv")
+    assert load(str(source)).access == ("10", "11")
+
+
 def npy_header(shape):
     header = {"descr": "<f8", "fortran_order": False, "shape": shape}
     return written(lambda f: np.lib.format.write_array_header_1_0(f, header))
@@ -206,8 +230,10 @@ REFUSED = [
     ("network", "n.npy", written(lambda f: np.save(f, [[0, 1, 2, 0], [1, 2, 0, 2]])), "undirected = true", "Transpose"),
     ("network", "n.csv", "0,1,2,3\n1,0,1,2\n2,1,0,1\n3,2,1,0\n", "", "may be labels or weights"),
     ("network", "n.csv", "src,dst\na,b\nb,a\n", "min_weight = 1", "Set weight_column"),
-    ("network", "n.csv", "src,dst,q\na,b,1\nb,a,\n", 'weight_column = "q"\nmin_weight = 1', "line 3: min_weight needs a number"),
-    ("network", "n.csv", "src,dst,q\na,b,1\nb,a,good\n", 'weight_column = "q"', "line 3: weight_column: 'good'"),
+    ("network", "n.json", pd.DataFrame(np.roll(np.eye(3), 1, 1), [*"abc"], [*"abc"]).to_json(), 'senders = "rows"', 'orient="split"'),
+    ("network", "out.x", "% bip unweighted\n1 2\n2 1\n", "", "two-mode KONECT"),
+    ("access", "a.csv", "agent,arm,allowed\na,eu,1\nb,us,maybe\n", "", "line 3: 'maybe' in 'allowed'"),
+    ("network", "n.csv", "src,dst,q\na,b,1\nb,a,good\n", 'weight_column = "q"', "line 3: 'good' in 'q'"),
     ("network", "n.csv", "a,b\nb,a\n", "source_column = 0\ntarget_column = 1", "its number from 1"),
     ("network", "n.json", '{"nodes": [{"id": "a"}], "links": [{"source": "a"}], "directed": true}', "", "no 'source' and 'target'"),
     ("network", "n.json", '{"directed": false, "nodes": [{"id": "\\ud800"}, {"id": "b"}], "links": [{"source": "\\ud800", "target": "b"}]}', "", "not valid Unicode"),

@@ -67,9 +67,13 @@ def test_a_graph_is_read_back(writer, tmp_path, caplog):
         if graph.graph["names"] in ("spaces", "odd"):
             answers["tabs"] = True
         if refusal := follow_advice(read, truth, keys, answers, caplog):
-            assert "tabs" in answers and "save the file with tabs" in refusal, seed
-            nx.write_edgelist(graph, tmp_path / file.name, delimiter="\t")
-            del answers["tabs"]
+            if 'orient="split"' in refusal:
+                matrix = nx.to_pandas_adjacency(nx.relabel_nodes(graph, str))
+                matrix.to_json(tmp_path / file.name, orient="split")
+            else:
+                assert "tabs" in answers and "save the file with tabs" in refusal, seed
+                nx.write_edgelist(graph, tmp_path / file.name, delimiter="\t")
+            answers.pop("tabs", None)
             assert not follow_advice(read, truth, keys, answers, caplog), seed
 
 

@@ -131,8 +131,7 @@ def matrix_by_pandas(ending):
         whole = (matrix % 1 == 0).all() and draw.random() < 0.7
         frame = pd.DataFrame(matrix.astype(int) if whole else matrix, names, names)
         FRAME_WRITERS[ending](frame, folder / f"net.{ending}")
-        answers = {"senders": "columns" if ending == "columns.json" else "rows"}
-        answers |= {"layout": "matrix", "header": ending not in HEADERLESS}
+        answers = {"senders": "rows", "layout": "matrix", "header": ending not in HEADERLESS}
         return Written(f"net.{ending}", answers, nameless=ending in ("bare.csv", "values.json"))
 
     return writer

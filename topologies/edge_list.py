@@ -51,7 +51,7 @@ def _without_usual_names(table: Table, source: NetworkSource) -> tuple[Table, En
     symmetric = undirected or pairs == {(b, a) for a, b in pairs}
     if not symmetric and not are_plain_pair(*map(body.title, ends)):
         cause = f"this looks like a header, but does not say which column sends. {NAME_THE_ENDS}"
-        raise body.header_error(cause)
+        raise body.header_error(cause + ', or layout = "matrix" if it is one' * (body.width > 3))
     if not table.headed:
         where = table.account.places(table.lines[:1])
         table.account.guessed(f"{where} is a header, and {body.label(ends[0])} is the sender")

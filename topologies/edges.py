@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -25,7 +25,7 @@ Edge = tuple[Any, Any, Mapping[str, Any]]
 # An attribute with this name and value makes one edge go both ways.
 TWO_WAY = {"direction": "undirected"}
 
-_TWO_WAY_WORDS = {"undirected", "mutual", "bidirectional"}
+_TWO_WAY_WORDS = {"undirected", "mutual", "bidirectional", "--", "<->"}
 # As SNAP, KONECT and others say it, in a comment.
 _SAYS_UNDIRECTED = re.compile(
     r"(an? |(graph |network )?(type)?\W+)?(undirected\b(?!\W+(false|no|0)\b)|sym(metric)?\b)"
@@ -41,10 +41,9 @@ class Edges:
     # Those that the file lists, whether or not they have an edge.
     agents: Sequence[str] = ()
     undirected: bool = False
-    # Of a matrix, whose direction is the scenario's to say: what the first end of an edge is.
-    rows_are: str = ""
-    # A sparse matrix is laid out as an edge list, so its rows send unless the scenario objects.
-    ask: bool = True
+    # The scenario says whether a matrix's rows or columns send. A sparse one is laid out as an
+    # edge list, so its rows do unless the scenario objects.
+    matrix: Literal["dense", "sparse"] | None = None
 
     @classmethod
     def of(
@@ -72,9 +71,9 @@ def digraph_of(edges: Edges, source: NetworkSource) -> Digraph:
     if not len(table):
         raise InputError(f"{account.source} has no edges")
     limits.check_limit(f"edges in {account.source}", len(table), limits.EDGES)
-    ends = edges.ends[::-1] if edges.rows_are and source.senders == "columns" else edges.ends
+    ends = edges.ends[::-1] if edges.matrix and source.senders == "columns" else edges.ends
     (senders, sending), (receivers, receiving) = map(table.names, ends)
-    if not edges.rows_are:
+    if not edges.matrix:
         account.used(
             f"{table.label(ends[0])} as the sender, {table.label(ends[1])} as the receiver"
         )
@@ -85,11 +84,11 @@ def digraph_of(edges: Edges, source: NetworkSource) -> Digraph:
         if source.min_weight is not None and source.weight_column is None:
             source = source.model_copy(update={"weight_column": source.delivery_column})
     kept = kept_by_weight(table, sending * len(receivers) + receiving, source, used, "links")
-    table.drop_others(used, aloud=source.source_column is None)
+    table.drop_others(used)
     pairs = np.column_stack(
         [np.array(senders, object)[sending[kept]], np.array(receivers, object)[receiving[kept]]]
     )
-    if edges.rows_are and source.senders is None and not two_way.all():
+    if edges.matrix and source.senders is None and not two_way.all():
         _question_direction([*map(tuple, pairs)], table.take(kept), edges)
     rows = zip(table.lines[kept], pairs, two_way[kept], strict=True)
     arrows = ((line, a, "↔" if both else "→", b) for line, (a, b), both in rows)
@@ -150,9 +149,9 @@ def _question_direction(pairs: Sequence[tuple[str, str]], table: Table, edges: E
     a, b = pairs[row]
     doubt = (
         f"the matrix is not symmetric (row '{a}', column '{b}'), so its direction matters. "
-        f'Set senders = "rows" in [network] if its {edges.rows_are} send, so that {a} → {b}; or '
+        f'Set senders = "rows" in [network] if its rows send, so that {a} → {b}; or '
         'else senders = "columns", as in the paper\'s P'
     )
-    if edges.ask:
+    if edges.matrix == "dense":
         raise table.error(row, doubt)
     table.account.guessed(f"its rows are read as the senders, but {doubt}")

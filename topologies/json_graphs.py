@@ -6,7 +6,7 @@ from typing import Any
 from ..common.errors import InputError
 from ..tables.formats import File
 from ..tables.numbers import is_missing, is_number, to_amount
-from ..tables.records import cell_of
+from ..tables.records import cell_of, unknown_orientation
 from .edges import TWO_WAY, Edge, Edges
 from .ends import named_ends
 from .source import NetworkSource
@@ -32,7 +32,7 @@ def read_json_graph(data: Any, file: File, source: NetworkSource) -> Edges | Non
     if all(isinstance(one, list) for one in data.values()):
         return _of_lists(data, file)
     if all(isinstance(one, dict) and one.keys() <= data.keys() for one in data.values()):
-        return _of_objects(data, file)
+        return _of_objects(data, file, source.undirected)
     return None
 
 
@@ -120,14 +120,17 @@ def _of_lists(data: dict[str, list[Any]], file: File) -> Edges | None:
     return _edges(((a, b, {}) for a, others in data.items() for b in others), data, file)
 
 
-def _of_objects(data: dict[str, dict[str, Any]], file: File) -> Edges:
-    """Each agent's neighbours with their attributes, or else a matrix."""
+def _of_objects(data: dict[str, dict[str, Any]], file: File, undirected: bool) -> Edges:
+    """Each agent's neighbours, with their attributes or their weights."""
     entries = [(a, b, value) for a, others in data.items() for b, value in others.items()]
     if all(isinstance(value, dict) for *_, value in entries):
         return _edges(((a, b, one) for a, b, value in entries for one in _each(value)), data, file)
     weights = ((a, b, cell_of(value)) for a, b, value in entries)
-    edges = ((a, b, {"weight": w}) for a, b, w in weights if to_amount(w) and not is_missing(w))
-    return _edges(edges, data, file, rows_are="outer keys (the columns, if pandas wrote it)")
+    linked = {(a, b): one for a, b, one in weights if to_amount(one) and not is_missing(one)}
+    whole_matrix = len(entries) == len(data) ** 2
+    if whole_matrix and not undirected and any((b, a) not in linked for a, b in linked):
+        raise unknown_orientation(file)
+    return _edges(((a, b, {"weight": one}) for (a, b), one in linked.items()), data, file)
 
 
 def _each(attributes: dict[str, Any]) -> list[dict[str, Any]]:

@@ -46,10 +46,10 @@ def read_adjacency_matrix(table: Table, source: NetworkSource, file: File) -> Ed
         raise file.account.error(line, cause)
     file.account.used(f"a matrix of {len(names):,} agents")
     entries = (
-        (matrix.lines[a], (names[a], names[b], {"weight": float(values[a, b])}))
+        (matrix.lines[a], (names[a], names[b], {"value": float(values[a, b])}))
         for a, b in _within_limit(np.argwhere(values), file).tolist()
     )
-    return Edges.of(entries, names, file, rows_are="rows")
+    return Edges.of(entries, names, file, matrix="dense")
 
 
 def read_sparse_matrix(matrix: Any, file: File) -> Edges:
@@ -62,8 +62,8 @@ def read_sparse_matrix(matrix: Any, file: File) -> Edges:
     file.account.unit = "row"
     ends = _within_limit(np.transpose(matrix.coords) + 1, file).tolist()
     entries = zip(ends, map(as_cell, matrix.data.tolist()), strict=True)
-    edges = ((a, (a, b, {"weight": weight})) for (a, b), weight in entries)
-    return Edges.of(edges, map(str, range(1, size + 1)), file, rows_are="rows", ask=False)
+    edges = ((a, (a, b, {"value": weight})) for (a, b), weight in entries)
+    return Edges.of(edges, map(str, range(1, size + 1)), file, matrix="sparse")
 
 
 def _within_limit(pairs: Any, file: File) -> Any:

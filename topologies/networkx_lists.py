@@ -73,9 +73,12 @@ def read_multiline(file: File, source: NetworkSource) -> Edges:
 
 def read_adjacency_lists(file: File, source: NetworkSource) -> Edges | None:
     """A line has an agent and those it sends to. None if only the file's ending says so."""
+    first = next((line for line in file.text.open() if not _COMMENT.match(line)), "")
+    if re.match(r"\S+:\s", first) and not source.delimiter:
+        source = source.model_copy(update={"delimiter": SPACES})
     rows = [(line, names) for line, names, _ in _rows(file, source)]
     if all(names[0].endswith(":") for _, names in rows):
-        rows = [(line, [names[0][:-1], *names[1:]]) for line, names in rows]
+        rows = [(line, [name.rstrip(":,") for name in names]) for line, names in rows]
     agents = dict.fromkeys(names[0] for _, names in rows)
     strangers = {name: line for line, names in rows for name in names if name not in agents}
     if source.layout != "adjacency":
@@ -87,10 +90,9 @@ def read_adjacency_lists(file: File, source: NetworkSource) -> Edges | None:
             raise file.account.error(min(strangers.values(), default=0), cause)
         if len(agents) < len(rows):
             return None
-        if strangers:
-            file.account.guessed(
-                f"these have no line of their own: {some(strangers)}. {SPACED_NAMES}"
-            )
+    if strangers:
+        doubt = f"these are read as agents, but have no line of their own: {some(strangers)}"
+        file.account.guessed(f"{doubt}. {SPACED_NAMES}")
     return edges_of_lists(rows, file)
 
 

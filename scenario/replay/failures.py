@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from http import HTTPStatus
 
 import numpy as np
 
@@ -67,54 +68,69 @@ def failed_rows(table: Table, source: RewardSection, used: list[int | None]) -> 
         failing = _guessed(table, used)
     failed = np.zeros(len(table), bool)
     for column, cells in failing.items():
-        failed |= table.holding(column, cells)
+        rows = table.holding(column, cells)
+        if cells and not rows.any():
+            held = some(dict.fromkeys(table.cells[:, column]))
+            table.account.guessed(f"no row has failed by {table.label(column)}, which holds {held}")
+        failed |= rows
         used.append(column)
         table.account.used(f"{table.label(column)} to tell failures: {some(cells) or 'none'}")
     return failed
 
 
 def _guessed(table: Table, used: Collection[int | None]) -> dict[int, list[str]]:
-    found, unclear = {}, []
+    found, unclear = {}, {}
     for column in table.others(used):
         name = plain_heading(table.title(column))
-        telling = any(one.fullmatch(name) for one in (_SAYS_SUCCESS, _SAYS_FAILURE, _STATUS))
-        if telling or _ERROR_CODE.fullmatch(name) or _verdicts(table.cells[:HEAD, column]):
-            cells = set(table.cells[:, column])
-            failing = _failing(name, {cell for cell in cells if not is_missing(cell)})
-            # If every row had failed, the column is something else, such as a setting.
-            if failing is not None and failing != cells:
-                found[column] = sorted(failing)
-            elif len(cells) > 1:
-                unclear.append(column)
-    for column in unclear if not found else ():
-        name, held = table.title(column), some(sorted(set(table.cells[:, column])))
+        if not _may_tell(name, set(table.cells[:HEAD, column])):
+            continue
+        cells = set(table.cells[:, column])
+        failing = _failing(name, cells)
+        # If every row had failed, the column is something else, such as a setting.
+        if failing is not None and failing != cells:
+            found[column] = sorted(failing)
+        elif len(cells) > 1 and not any(cell.startswith("(") for cell in cells):
+            unclear[column] = some(sorted(cells))
+    for column, held in unclear.items() if not found else ():
         table.account.guessed(
-            f"no row has failed, though {table.label(column)} holds {held}. If some of those are "
-            f'failures, list them: failed = {{ "{name or column + 1}" = […] }}'
+            f"{table.label(column)} is ignored, and holds {held}. If some of those mark failures, "
+            f"list them: failed = {{ {table.key(column)} = […] }}"
         )
     # A tool's own verdict goes before a status, since it may have expected that 404.
     own = {i: found[i] for i in found if _SAYS_SUCCESS.fullmatch(plain_heading(table.title(i)))}
     return own or found
 
 
-def _verdicts(cells: Collection[str]) -> bool:
-    said = {cell for cell in cells if not is_missing(cell)}
-    return bool(said) and all(_SUCCESS.fullmatch(cell) or is_failure(cell) for cell in said)
+def _may_tell(name: str, cells: set[str]) -> bool:
+    """By its name, or by its first cells."""
+    if any(one.fullmatch(name) for one in (_SAYS_SUCCESS, _SAYS_FAILURE, _ERROR_CODE, _STATUS)):
+        return True
+    if is_failure(name) or any(_SUCCESS.fullmatch(cell) or is_failure(cell) for cell in cells):
+        return True
+    return _are_http_codes(cells) or (not name and all(map(is_flag, cells)))
+
+
+def _are_http_codes(cells: set[str]) -> bool:
+    """Clients write 0 where no answer came."""
+    codes = {to_number(cell) for cell in cells if not is_missing(cell)}
+    return 200 in codes and codes <= {0, *HTTPStatus}
 
 
 def _failing(name: str, cells: set[str]) -> set[str] | None:
     """The cells that mark a failure, or None if they do not bear the column's name out."""
-    good = set(filter(_SUCCESS.fullmatch, cells))
-    numbers = {cell: to_number(cell) for cell in cells if is_number(cell)}
-    if all(map(is_flag, cells)) and _SAYS_SUCCESS.fullmatch(name):
-        return {cell for cell in cells if not to_amount(cell)}
+    said = {cell for cell in cells if not is_missing(cell)}
+    good, bad = set(filter(_SUCCESS.fullmatch, said)), set(filter(is_failure, said))
+    numbers = {cell: to_number(cell) for cell in said if is_number(cell)}
+    if _SAYS_SUCCESS.fullmatch(name) and all(map(is_flag, said)):
+        return {cell for cell in cells if to_amount(cell) != 1}
     if _ERROR_CODE.fullmatch(name) or (
         _SAYS_FAILURE.fullmatch(name) and all(map(is_flag, numbers))
     ):
-        return {cell for cell in cells - good if to_amount(cell) != 0}
-    # HTTP clients write 0, or a sentence, where no answer came.
-    http = all(code <= 0 or code in range(100, 600) for code in numbers.values())
-    if _STATUS.fullmatch(name) and http and any(200 <= code < 300 for code in numbers.values()):
+        return {cell for cell in said - good if to_amount(cell) != 0}
+    # A column that is named for it may also have a sentence, or a code of a vendor's own.
+    codes = numbers.values()
+    in_range = all(code <= 0 or code in range(100, 600) for code in codes)
+    status = _STATUS.fullmatch(name) and in_range and any(200 <= code < 300 for code in codes)
+    if status or (not name and _are_http_codes(cells)):
         return {cell for cell in cells - good if not 100 <= numbers.get(cell, 0) < 400}
-    failing = set(filter(is_failure, cells))
-    return failing if failing or cells == good else None
+    return bad if said == good | bad or (bad and _STATUS.fullmatch(name)) else None

@@ -60,6 +60,8 @@ def _is_header(table: Table, source: RewardSection, arms: Sequence[str]) -> bool
     numbers = {i: top for i, top in tops.items() if is_number(top)}
     if not numbers:  # Arms may be named yes and no, unless the values are such words too.
         return len(tops) == len(first) and all(map(is_number, below[:, list(tops)].flat))
+    if any(_is_measured(top) for i, top in tops.items() if i not in numbers):
+        return False
     if source.layout == "long" or (len(first) == 2 and not is_value(first[0])):
         return source.layout == "wide"
     names = (i for i, cell in enumerate(first) if cell and not is_number(cell))

@@ -1,4 +1,4 @@
-"""Where a table has its measurements: one in each row (long), or a column for each arm (wide)."""
+"""Where a table has its measurements: one in each row, or an arm's in a column or in a row."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from ...tables.summaries import without_summary_rows
 from ...tables.table import Table
 from ..schema import RewardSection
 from .header import is_long_header, under_any_header
-from .long import is_bare_long, long_columns
+from .long import from_rows, is_bare_long, long_columns
 from .wide import wide_columns
 
 
@@ -29,6 +29,8 @@ class Layout:
 def find_layout(
     table: Table, source: RewardSection, arms: Sequence[str], agents: Collection[str]
 ) -> Layout:
+    if source.layout == "rows":
+        return Layout(from_rows(table, source), None, [1], 0)
     header = None
     if source.layout != "wide":
         header = find_header(table, lambda cells: is_long_header(cells, table, source))

@@ -1,9 +1,12 @@
 """Long form: which column names each row's arm, and which holds its value."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...tables import headings
 from ...tables.clocks import has_index_name, is_clock, is_named_clock, without_clocks
+from ...tables.headers import under_first
 from ...tables.numbers import is_number, is_whole, to_numbers
 from ...tables.table import HEAD, Table
 from ..schema import RewardSection
@@ -12,7 +15,7 @@ from .failures import is_value
 AMBIGUOUS = (
     "cannot tell which columns hold arms and values. If each row has an arm and its value, set "
     'arm_column and value_column in [rewards]. If each arm has a column, set layout = "wide", and '
-    "list the arms in arms if there are other columns"
+    'list the arms in arms if there are other columns. If each has a row, set layout = "rows"'
 )
 
 
@@ -82,3 +85,22 @@ def is_bare_long(table: Table, source: RewardSection, agent: int | None) -> bool
     elif whole:
         raise table.error(0, AMBIGUOUS)
     return bool(are_arms)
+
+
+def from_rows(table: Table, source: RewardSection) -> Table:
+    """The long form of a table in which each row has an arm and then all of its values."""
+    if source.agent_column or source.arm_column or source.value_column:
+        raise table.account.error(0, 'layout = "rows" takes no key that names a column')
+    # fping puts a colon between the two.
+    start = 2 if table.width > 2 and set(table.cells[:, 1]) == {":"} else 1
+    top = table.row(0).cells[start:]
+    labels = not any(map(is_value, filter(None, top))) or headings.is_numbering(top)
+    if table.headed or (table.headed is None and (labels or not table.cells[0, 0])):
+        table = under_first(table)
+    table = table.picked(source.where)
+    rows, columns = np.nonzero(np.arange(start, table.width) < table.widths[:, None])
+    cells = np.column_stack([table.cells[rows, 0], table.cells[rows, start + columns]])
+    table.account.used("column 1 as the arm, and the rest of each row as its values")
+    return replace(
+        table, cells=cells, widths=np.full(len(rows), 2), lines=table.lines[rows], header=None
+    )

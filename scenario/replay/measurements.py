@@ -32,7 +32,7 @@ def read_measurements(
     layout, account = find_layout(table, source, arms, agents), table.account
     table, used = layout.table, layout.used
     failed = failed_rows(table, source, used)
-    table.drop_others(used, aloud=not (source.arm_column and source.value_column))
+    table.drop_others(used)
     if layout.agent is None:
         notice_pooled_agents(table, table.others(used), () if arms else layout.values, agents)
         whose, agents = np.zeros(len(table), np.int64), [""]

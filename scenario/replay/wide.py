@@ -30,9 +30,11 @@ def wide_columns(
     names = _names(table, columns, titles, arms)
     if not columns or (not sure and _looks_long(table, columns)):
         raise table.header_error(AMBIGUOUS)
-    cure = ". If one names each row's arm, set arm_column and value_column"
-    doubtful = not sure and len(columns) == 2
-    account.guessed(f"read as one column for each arm: {some(names)}{cure if doubtful else ''}")
+    cure = ". If one names each row's arm, set arm_column and value_column" * (len(columns) == 2)
+    if sure:
+        account.used(f"one column for each arm: {some(names)}")
+    else:
+        account.guessed(f"read as one column for each arm: {some(names)}{cure}")
     if table.delimiter == SPACES and (short := table.widths < table.width).any():
         where = account.places(table.lines[short])
         account.guessed(f"the last cell is the one missing in {where}. If not, save it as CSV")
