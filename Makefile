@@ -15,6 +15,8 @@ SHORT_TESTS := \
 	tests/test_equality.py::test_the_papers_example_equals_the_simulator_and_algorithm_1 \
 	tests/test_inputs.py::test_a_form_gives_its_clean_twins_trace \
 	tests/test_inputs.py::test_a_bad_graph_file_exits_2_with_its_cause \
+	tests/test_readings.py \
+	tests/test_written_files.py \
 	tests/test_live.py::test_the_http_routes_check_what_they_are_given \
 	tests/test_scenario.py::test_a_bad_scenario_exits_2_with_its_cause \
 	tests/test_stored.py::test_stored_results_still_verify \

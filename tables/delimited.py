@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common.errors import InputError
 from .account import Account
-from .delimiter import SPACES, detect, split, usual_width
+from .delimiter import SPACES, detect, split, split_at_each, usual_width
 from .numbers import is_amount
 from .table import HEAD, Row, Table
 
@@ -75,8 +75,10 @@ class Splitter:
                     line, cut = bare, cut + 1
             if delimiter == SPACES:
                 cells = split(line, SPACES)
-                if len(cells) < self.width and self._has_gaps(line):
-                    cells = next(csv.reader([line], delimiter=SPACES))
+                # Where cells are one space apart, as pandas writes them, empty ones show.
+                if len(cells) < self.width and self._single_spaces:
+                    with_gaps = split_at_each(line, SPACES)
+                    cells = with_gaps if len(with_gaps) == self.width else cells
             elif '"' in line:
                 cells = self._quoted(number, line)
             else:
@@ -84,10 +86,6 @@ class Splitter:
             if any(cells):
                 yield number, cells
         self._account.dropped("comments at the ends of lines", cut, aloud=False)
-
-    def _has_gaps(self, line: str) -> bool:
-        """Where cells are one space apart, as pandas writes them, empty ones show."""
-        return self._single_spaces and len(next(csv.reader([line], delimiter=SPACES))) == self.width
 
     def _quoted(self, number: int, line: str) -> list[str]:
         """A row with quotes, which may run on over the next lines."""
@@ -175,4 +173,5 @@ def _with_corner(table: Table) -> Table:
         return table
     table.cells[0] = np.roll(table.cells[0], 1)
     table.widths[0] += 1
+    table.account.used("the first column as the names of rows, since the first row is a cell short")
     return table

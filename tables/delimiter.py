@@ -16,11 +16,16 @@ def split(line: str, delimiter: str) -> list[str]:
         if '"' not in line:
             return line.split()
         return [bare or quoted.replace('""', '"').strip() for quoted, bare in _TOKEN.findall(line)]
+    return split_at_each(line, delimiter)
+
+
+def split_at_each(line: str, delimiter: str) -> list[str]:
+    """Unlike in `split`, two spaces have an empty cell between them."""
     try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        reader = csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != SPACES)
+        return [cell.strip() for cell in next(reader, [])]
     except csv.Error:
         return [line]
-    return [cell.strip() for cell in cells]
 
 
 def usual_width(widths: Sequence[int]) -> int:

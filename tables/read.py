@@ -19,24 +19,26 @@ def read_table(
     file: File, source: FileSource, names: Collection[str] = (), parsed: Any = None
 ) -> Table:
     """`names` are those of the agents and arms. `parsed` is the JSON or matrix, if it is read."""
-    if file.format is Format.WORKBOOK:
-        table = read_sheet(file, source.sheet)
-    elif file.format is Format.NPY:
-        table = arrays.read_npy(file)
-    elif file.format is Format.MATRIX_MARKET:
-        table = arrays.table_of(arrays.read_matrix_market(file) if parsed is None else parsed, file)
-    elif file.format is Format.JSON and (
-        (parsed := records.read_json(file) if parsed is None else parsed) is not None
-    ):
-        table = records.table_of_json(parsed, file)
-    elif file.format in (Format.GRAPHML, Format.GEXF, Format.GML, Format.PAJEK):
-        raise InputError(f"{file.account.source} is {file.format}, not a table. Save it as CSV")
-    else:
-        file.account.format = Format.TABLE
-        lines, size = file.text.lines(), len(file.text.data)
-        table = read_delimited(lines, source.delimiter, file.account, size, names)
-    table = _moved_left(table)
+    table = _moved_left(_as_written(file, source, names, parsed))
     return table if source.header is None else replace(table, headed=source.header)
+
+
+def _as_written(file: File, source: FileSource, names: Collection[str], parsed: Any) -> Table:
+    if file.format in (Format.GRAPHML, Format.GEXF, Format.GML, Format.PAJEK):
+        raise InputError(f"{file.account.source} is {file.format}, not a table. Save it as CSV")
+    if file.format is Format.WORKBOOK:
+        return read_sheet(file, source.sheet)
+    if file.format is Format.NPY:
+        return arrays.read_npy(file)
+    if file.format is Format.MATRIX_MARKET:
+        return arrays.table_of(arrays.read_matrix_market(file) if parsed is None else parsed, file)
+    if file.format is Format.JSON:
+        parsed = records.read_json(file) if parsed is None else parsed
+        if parsed is not None:
+            with file.parsing("has a table that cannot be read"):
+                return records.table_of_json(parsed, file)
+    file.account.format, size = Format.TABLE, len(file.text.data)
+    return read_delimited(file.text.lines(), source.delimiter, file.account, size, names)
 
 
 def _moved_left(table: Table) -> Table:

@@ -16,6 +16,7 @@ from .table import Table, check_size
 # Numbers stay text, as in any table, so that none is too long to convert.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 _STARTS = re.compile(r"\s*[\[{]")
+_NO_SPACE = re.compile(r"\S")
 _TIME = re.compile(r"\d{10,}|\d{4}-\d\d-\d\d.*")
 
 Records = Iterable[tuple[int, Mapping[str, Any]]]
@@ -26,8 +27,8 @@ def read_json(file: File) -> Any:
 
     It is None if only the first line is JSON, which is then the title of a table.
     """
-    text = file.text.open().read().strip()
-    value, end = _decoded(text, 0, file)
+    text = file.text.open().read().rstrip()
+    value, end = _decoded(text, _past_spaces(text, 0), file)
     if end == len(text):
         return value if _is_nested(value) else [value]
     if not _STARTS.match(text, end) and "json" not in Path(file.account.source).name.lower():
@@ -37,12 +38,17 @@ def read_json(file: File) -> Any:
 
 
 def _values(text: str, file: File) -> Iterator[tuple[int, Any]]:
-    line, end, spaces = 1, 0, re.compile(r"\s*")
-    while end < len(text):
-        value, stop = _decoded(text, start := end, file)
+    line, counted, start = 1, 0, _past_spaces(text, 0)
+    while start < len(text):
+        line += text.count("\n", counted, start)
+        value, end = _decoded(text, start, file)
         yield line, value
-        end = spaces.match(text, stop).end()  # type: ignore[union-attr]
-        line += text.count("\n", start, end)
+        counted, start = start, _past_spaces(text, end)
+
+
+def _past_spaces(text: str, place: int) -> int:
+    found = _NO_SPACE.search(text, place)
+    return found.start() if found else len(text)
 
 
 def _decoded(text: str, start: int, file: File) -> tuple[Any, int]:
@@ -68,7 +74,9 @@ def table_of_json(data: Any, file: File) -> Table:
     if len(nested) == 1:
         file.account.used(f"the list '{nested[0]}'")
         others = [key for key in data if key != nested[0]]
-        file.account.dropped("other keys", len(others), f" ({some(others)})", aloud=False)
+        file.account.dropped(
+            "other keys", len(others), f" ({some(others)})", aloud=others != ["schema"]
+        )
         return _of_items(enumerate(data[nested[0]], 1), file)
     if lists and len(lists) == len(data) and not nested:
         return _of_columns(list(lists), itertools.zip_longest(*lists.values()), None, file)
@@ -153,7 +161,7 @@ def _of_keyed(data: dict[str, dict[str, Any]], file: File) -> Table:
     outer, inner = list(data), list({key: None for one in data.values() for key in one})
     check_size(len(outer), len(inner), file.account, len(file.text.data))
     if _likeness_to_rows(outer) > _likeness_to_rows(inner):
-        return _of_columns(inner, (map(one.get, inner) for one in data.values()), outer, file)  # type: ignore[misc]
+        return _of_columns(inner, ([*map(one.get, inner)] for one in data.values()), outer, file)
     if _likeness_to_rows(outer) < _likeness_to_rows(inner):
         rows = ([one.get(key) for one in data.values()] for key in inner)
         return _of_columns(outer, rows, inner, file)

@@ -9,7 +9,7 @@ import numpy as np
 from ..bandit.arrays import Flags, Floats
 from .clocks import is_sorted
 from .headings import heading
-from .numbers import is_number, to_numbers
+from .numbers import to_numbers
 from .table import HEAD, Table
 
 _STATISTICS: list[Callable[[Floats, int], Floats]] = [
@@ -22,7 +22,7 @@ _STATISTICS: list[Callable[[Floats, int], Floats]] = [
 ]
 _SUMMARY = re.compile(
     "(grand|sub)?totals?|sum|all|overall|aggregated?|average|avg|mean|median|min(imum)?|max(imum)?"
-    "|count|stdd?(ev)?|stdev|standarddeviation|sd|var(iance)?"
+    "|count|stdd?(ev)?|stdev|standarddeviation|sd|var(iance)?|p[0-9]{2}"
 )
 _LAST_ROWS = 12
 
@@ -40,45 +40,43 @@ def _sums_up(summary: Floats, values: Floats) -> Flags:
 
 
 def without_summary_rows(table: Table, names: Collection[str]) -> Table:
-    """Without the last rows, from one that is labelled as a total or a mean and agrees with that.
-
-    `names` are no such labels.
-    """
-    account = table.account
-    for row in range(max(1, len(table) - _LAST_ROWS), len(table)):
-        column = _label_column(table, row, names)
-        if column is None:
-            continue
-        label, summary = table.cells[row, column], to_numbers(table.cells[row])
-        numeric = np.flatnonzero(np.isfinite(summary))
-        if _sums_up(summary[numeric], to_numbers(table.cells[:row, numeric])).any():
-            # Those below, such as percentiles, go with it unless their labels are like the others'.
-            above, below = table.cells[:row, column], table.cells[row + 1 :, column]
-            alike = set(above) & set(below) or any(map(is_number, below))
-            one_each = len(set(above)) == row and not is_sorted(table.take(slice(row)), column)
-            end = row + 1 if alike or (one_each and not all(map(is_summary_word, below))) else None
-            gone = np.arange(len(table))[row:end]
-            more = f" ({account.places(table.lines[gone])}). To keep an arm, list it in arms"
-            account.dropped("rows that sum up the others", len(gone), more)
-            return without_summary_rows(table.take(np.delete(np.arange(len(table)), gone)), names)
-        if label:
-            account.guessed(
-                f"{account.places([table.lines[row]])}, '{label}', is read like any other, as it "
-                "is no sum or mean of the rows above. Remove it if it is no measurement"
-            )
-    return table
+    """Without those of the last rows that sum up the others. `names` are no summary's labels."""
+    first, gone = max(1, len(table) - _LAST_ROWS), list[int]()
+    for row in range(first, len(table)):
+        above = table.take(slice(gone[0] if gone else row))
+        if _is_summary(table, row, above, names, after_one=bool(gone)):
+            gone.append(row)
+    more = f" ({table.account.places(table.lines[gone])}). If one is an arm, list it in arms"
+    table.account.dropped("rows that sum up the others", len(gone), more)
+    return table.take(np.delete(np.arange(len(table)), gone)) if gone else table
 
 
-def _label_column(table: Table, row: int, names: Collection[str]) -> int | None:
-    """Where the row has a summary's word, or the last row nothing, and no other row has that."""
-    for i, cell in enumerate(table.cells[row]):
-        unlabelled = (
-            not cell and i == 0 and row == len(table) - 1 and is_sorted(table.take(slice(row)), 0)
-        )
-        telling = unlabelled or (is_summary_word(cell) and cell not in names)
-        if telling and (table.cells[:, i] == cell).sum() == 1:
-            return i
-    return None
+def _is_summary(
+    table: Table, row: int, above: Table, names: Collection[str], after_one: bool
+) -> bool:
+    cells, numbers = table.cells[row], to_numbers(table.cells[row])
+    numeric = np.flatnonzero(np.isfinite(numbers))
+    labels = (i for i, cell in enumerate(cells) if is_summary_word(cell) and cell not in names)
+    column = next((i for i in labels if cells[i] not in above.cells[:, i]), None)
+    # Below a column of times, a row with no time is no measurement if anything else says so.
+    untimed = (
+        0 not in numeric
+        and is_sorted(above, 0)
+        and not is_sorted(table.take(slice(row, row + 1)), 0)
+    )
+    if untimed and (after_one or column == 0):
+        return True
+    if untimed and not cells[0] and len(numeric):
+        return np.allclose(np.nansum(to_numbers(above.cells[:, numeric]), 0), numbers[numeric])
+    if column is None:
+        return False
+    if _sums_up(numbers[numeric], to_numbers(above.cells[:, numeric])).any():
+        return True
+    table.account.guessed(
+        f"{table.account.places([table.lines[row]])}, '{cells[column]}', is read like any other, "
+        "as it is no sum or mean of the rows above. Remove it if it is no measurement"
+    )
+    return False
 
 
 def without_summary_columns(table: Table, columns: list[int]) -> list[int]:

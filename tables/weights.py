@@ -95,9 +95,9 @@ def _weight_columns(
             found.append(column)
         elif zeros.any() and source.min_weight is None and _may_hold_weights(table, column):
             table.account.guessed(
-                f"{table.label(column)} is ignored, and is 0 or false for {zeros.sum():,} {what}. "
-                f"To drop those, set weight_column = {table.key(column)}; to keep only those, "
-                f"where = {{ {table.key(column)} = 0 }}"
+                f"{table.label(column)} is ignored, and is 0 or false in rows: {zeros.sum():,}. "
+                f"To drop those {what}, set weight_column = {table.key(column)}; to keep only "
+                f"those, where = {{ {table.key(column)} = 0 }}"
             )
     if source.min_weight is not None and len(found) != 1:
         raise table.header_error("min_weight needs one column of weights. Set weight_column")

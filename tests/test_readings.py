@@ -260,6 +260,8 @@ REFUSED = [
     ("log", "l.xlsx", workbook(s=[["eu", "us"], [0.5, "=A2/2"]]), "", "row 2: a formula has no value"),
     ("log", "l.xlsx", far_cells(), "", "past the limit"),
     ("log", "l.xlsx", workbook(s=[[1]])[:-99], "", "not valid XLSX"),
+    ("log", "l.json", '[{"a": ' + "[" * 600 + "]" * 600 + "}]", "", "l.json"),
+    ("log", "l.txt", "eu 0.5 1\n" * 2 + "x" * 200_000, "", "l.txt"),
     ("log", "l.gml", "graph [ ]", "", "is GML, not a table"),
     ("log", "l.csv", "server,ms\neu,1\n", 'where = { server = "us" }', "no row has us in 'server'. It holds eu"),
     ("log", "l.csv", "server,ms\neu,1\n", "where = { server = {} }", "give text, a number"),

@@ -47,16 +47,21 @@ def _edges(file: File, source: NetworkSource) -> Edges:
         with file.parsing("has a graph that cannot be read"):
             if edges := read_json_graph(parsed, file, source):
                 return edges
-    elif file.format in (Format.TABLE, Format.ADJACENCY) and (
-        source.layout == "adjacency" or (file.format is Format.ADJACENCY and not source.layout)
-    ):
+    elif _has_adjacency_lists(file, source):
         file.account.format = Format.ADJACENCY
         if edges := networkx_lists.read_adjacency_lists(file, source):
             return edges
     table = read_table(file, source, parsed=parsed)
     if source.layout == "adjacency":
-        lists = map(table.row, range(len(table)))
-        return networkx_lists.edges_of_lists([(n, [*filter(None, row)]) for n, row in lists], file)
+        rows = [(line, [*filter(None, row)]) for line, row in map(table.row, range(len(table)))]
+        return networkx_lists.edges_of_lists([row for row in rows if row[1]], file)
     if source.source_column or source.delivery_column or source.layout == "edges":
         return read_edge_list(table, source)
     return read_adjacency_matrix(table, source, file) or read_edge_list(table, source)
+
+
+def _has_adjacency_lists(file: File, source: NetworkSource) -> bool:
+    """As text, which need not fit in a table: one agent may have every other as a neighbour."""
+    if source.layout is None:
+        return file.format is Format.ADJACENCY
+    return source.layout == "adjacency" and file.format in (Format.TABLE, Format.ADJACENCY)

@@ -85,21 +85,28 @@ def _labels(table: Table, told: bool, undirected: bool) -> tuple[bool, bool] | N
         if not told and width <= 4 and list(first) == ["", *map(str, range(width - 1))]:
             return (True, True) if _is_no_edge_list(table, cells[1:, 1:], (), undirected) else None
         return True, True
-    if width < 3 and not told and all(map(is_whole, cells[1:].flat)):
-        return None
     both = labelled and not is_number(first[0]) and _one_is_numbering(first[1 - width :], cells)
     top, side = both or height > width, both or height < width
     body = cells[int(top) :, int(side) :]
+    labels = cells[0, int(side) :].tolist() if top else cells[:, 0].tolist() if side else []
     if table.headed not in (None, top) or not all(map(is_amount, set(body.flat))):
         return None
-    labels = cells[0, int(side) :].tolist() if top else cells[:, 0].tolist() if side else []
-    if len(set(filter(None, labels))) < len(labels) or any(
-        is_number(x) and not is_whole(x) for x in labels
-    ):
+    if not _could_be_names(labels) or (named_ends(first) and (width < 3 or not _is_hollow(body))):
         return None
-    if named_ends(first) and (width < 3 or np.nan_to_num(to_numbers(body.diagonal())).any()):
+    # Two columns are nearly always edges.
+    if width < 3 and not told and (not _is_hollow(body) or all(map(is_whole, body.flat))):
         return None
     return (top, side) if told or _is_no_edge_list(table, body, labels, undirected) else None
+
+
+def _could_be_names(labels: Sequence[str]) -> bool:
+    fractions = any(is_number(label) and not is_whole(label) for label in labels)
+    return all(labels) and len(set(labels)) == len(labels) and not fractions
+
+
+def _is_hollow(square: Cells) -> bool:
+    """Whether its diagonal is 0, as no agent needs a link to itself."""
+    return not np.nan_to_num(to_numbers(square.diagonal())).any()
 
 
 def _labels_agree(table: Table) -> bool:
@@ -134,8 +141,7 @@ def _is_no_edge_list(table: Table, body: Cells, labels: Sequence[str], undirecte
     """For a square of numbers, which could also be edges between numbered agents."""
     if len(body) < 3 and labels and all(map(is_number, labels)) and len(table) < table.width:
         return False
-    values = np.nan_to_num(to_numbers(body))
-    hollow = not values.diagonal().any()
+    values, hollow = np.nan_to_num(to_numbers(body)), _is_hollow(body)
     ends = table.cells[:, :2] if len(table) < table.width else body[:, :2]
     if all(map(is_flag, set(body.flat))) or not all(map(is_whole, ends.flat)):
         return True

@@ -21,7 +21,8 @@ def is_long_header(cells: Sequence[str], table: Table, source: RewardSection) ->
     # An arm may be named `server`, and then the row has its value too.
     values = [cell for cell in cells if _is_measured(cell)]
     again = (table.cells[:HEAD, arm : arm + 1] == cells[arm]).sum() > 1
-    return bool(named) or not values or (all(map(str.isdecimal, values)) and not again)
+    numbered = all(map(str.isdecimal, values)) and cells == table.row(0).cells and not again
+    return bool(named) or not values or numbered
 
 
 def under_any_header(table: Table, source: RewardSection, arms: Sequence[str]) -> Table:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...common.errors import InputError
 from ...tables import headings
 from ...tables.clocks import has_index_name, is_clock, is_named_clock, without_clocks
 from ...tables.headers import under_first
@@ -99,6 +100,8 @@ def from_rows(table: Table, source: RewardSection) -> Table:
         table = under_first(table)
     table = table.picked(source.where)
     rows, columns = np.nonzero(np.arange(start, table.width) < table.widths[:, None])
+    if not len(rows):
+        raise InputError(f"{table.account.source} has no measurements")
     cells = np.column_stack([table.cells[rows, 0], table.cells[rows, start + columns]])
     table.account.used("column 1 as the arm, and the rest of each row as its values")
     return replace(

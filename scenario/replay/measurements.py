@@ -95,9 +95,8 @@ def _rewards(table: Table, columns: list[int], failed_row: Flags, source: Reward
                 f"'{cell}' is not a finite number. Leave out units and signs; or, if it marks a "
                 f'failure, set failed = ["{cell}"] in [rewards]',
             )
-    if source.worst is None and len(
-        outside := np.argwhere(~failed & ((values < 0) | (values > 1)))
-    ):
+    outside = np.argwhere(~failed & ((values < 0) | (values > 1)))
+    if source.worst is None and len(outside):
         raise table.error(
             outside[0, 0],
             f"{cells[*outside[0]]} is outside 0…1. To turn values such as latencies into rewards, "
@@ -135,8 +134,7 @@ def _grouped(
     order = np.argsort(keys.astype(np.min_scalar_type(keys.max(initial=0))), kind="stable")
     starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
     found: Measurements = {arm: {} for arm in arms}
-    for key, part in zip(
-        keys[order][starts], np.split(rewards[known][order], starts[1:]), strict=False
-    ):
+    parts = np.split(rewards[known][order], starts[1:])
+    for key, part in zip(keys[order][starts], parts, strict=False):
         found[arms[key // len(agents)]][agents[key % len(agents)]] = part
     return found
