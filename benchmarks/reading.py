@@ -3,8 +3,10 @@
 import json
 import random
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 
 from .measure import alternate, judge, output_of
 from .release import COMMIT, checked_out
@@ -53,12 +55,16 @@ def growth(folder: Path) -> None:
     def seconds(scenario: Path, *prefix: str) -> float:
         return float(output_of(*prefix, sys.executable, "-c", _TIMED, scenario))
 
+    def mean_seconds(scenario: Path, times: int) -> float:
+        """A short read may miss the machine's slow spells, which a long one cannot."""
+        return fmean(seconds(scenario) for _ in range(times))
+
     for name, (keys, header, row) in _FILES.items():
-        ways = {}
-        for rows in 100_000, 1_000_000:
+        ways: dict[str, Callable[[], float]] = {}
+        for rows, times in (100_000, 10), (1_000_000, 1):
             (folder / f"{rows}").write_text(header + "".join(f"{row(i)}\n" for i in range(rows)))
             (scenario := folder / f"{rows}.toml").write_text(f'{keys}file = "{rows}"')
-            ways[f"{rows:,} rows"] = partial(seconds, scenario)
+            ways[f"{rows:,} rows"] = partial(mean_seconds, scenario, times)
         if "CSV" in name:
             ways[COMMIT] = partial(seconds, scenario, *earlier)
         few, many, *before = alternate(ways, "s").values()

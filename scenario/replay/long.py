@@ -65,7 +65,7 @@ def is_bare_long(table: Table, source: RewardSection, agent: int | None) -> bool
     columns = without_clocks(table, columns) if len(columns) > 2 else columns
     if len(columns) != 2:
         return False
-    left, right = (table.cells[:, i] for i in columns)
+    left, right = (table.cells[: 100 * HEAD, i] for i in columns)
     if not all(map(is_value, left[:HEAD])):
         return True
     if not is_number(left[0]):
@@ -78,8 +78,8 @@ def is_bare_long(table: Table, source: RewardSection, agent: int | None) -> bool
         # Both are whole, so the arms must count from 0 or 1, and lie below most values.
         are_arms = labels.min() <= 1 and labels.max() <= distinct < np.median(np.nan_to_num(values))
     else:
-        few = 2 * distinct <= min(len(table), len(set(right)))
-        are_arms = few or (whole and (distinct < len(table) or (np.diff(labels) > 0).all()))
+        few = 2 * distinct <= min(len(left), len(set(right)))
+        are_arms = few or (whole and (distinct < len(left) or (np.diff(labels) > 0).all()))
     if are_arms:
         cure = 'If it holds values, set layout = "wide"'
         table.account.guessed(f"{table.label(columns[0])} names the arms. {cure}")
