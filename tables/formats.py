@@ -28,7 +28,7 @@ class Format(StrEnum):
     MULTILINE = "multiline adjacency lists"
 
 
-# In these tables, a format that is plain text and no `Format` is known but not read.
+# These tables lead to a `Format`, or else to the name of a format that is not read.
 _BYTES: dict[bytes, str] = {
     rb"\x93NUMPY": Format.NPY,
     rb"PK\x03\x04.{26}mimetypeapplication/vnd.oasis": "an OpenDocument file",

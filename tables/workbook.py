@@ -57,10 +57,11 @@ def _rows(sheet: Any, file: File) -> Iterator[tuple[int, tuple[Any, ...]]]:
     # Some writers state a wrong size, and openpyxl would then leave rows out.
     sheet.reset_dimensions()
     width = 0
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        width = max(width, len(values))
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        width = max(width, len(cells))
         check_size(number, width, file.account, len(file.text.data))
-        yield number, values
+        # A formula whose result is the empty text has a value, which openpyxl gives as None.
+        yield number, tuple("" if cell.data_type == "str" else cell.value for cell in cells)
 
 
 def _chosen(sheets: dict[str, Any], name: str | None, file: File) -> str:
@@ -71,7 +72,7 @@ def _chosen(sheets: dict[str, Any], name: str | None, file: File) -> str:
     filled = [
         title
         for title, sheet in sheets.items()
-        if any(value is not None for _, values in _rows(sheet, file) for value in values)
+        if any(value not in (None, "") for _, values in _rows(sheet, file) for value in values)
     ]
     if len(filled) > 1:
         names = some(f'"{title}"' for title in filled)

@@ -53,6 +53,15 @@ def workbook(**sheets):
     return written(book.save)
 
 
+def with_an_empty_result(content):
+    """As a spreadsheet saves a formula that gives the empty text."""
+    parts, changed = zipfile.ZipFile(io.BytesIO(content)), io.BytesIO()
+    with zipfile.ZipFile(changed, "w") as book:
+        for name in parts.namelist():
+            book.writestr(name, parts.read(name).replace(b"><f>", b' t="str"><f>'))
+    return changed.getvalue()
+
+
 def xml(kind, graph, edges, keys=""):
     nodes = "".join(f'<node id="{name}"/>' for name in "abc")
     return f'<{kind} xmlns="urn:any">{keys}<graph {graph}>{nodes}{edges}</graph></{kind}>'
@@ -87,6 +96,7 @@ NETWORKS = {
     "columns by number": ("n.txt", "x b a\nx c b\nx a c\n", "source_column = 3\ntarget_column = 2", RING, ""),
     "agents named source and target": ("n.csv", "source,target\nsource,target\ntarget,a\na,source\n", "", "source>target target>a a>source", "also the names"),
     "SNAP says undirected": ("n.txt", "# Undirected graph: x.txt\n# FromNodeId\tToNodeId\na\tb\nb\tc\nc\ta\n", "", both_ways(RING), ""),
+    "not symmetric": ("n.txt", "# symmetric: no\na b\nb c\nc a\n", "", RING, ""),
     "SNAP says directed": ("n.txt", "# Directed graph (each unordered pair of nodes is saved once)\na b\nb c\nc a\n", "", RING, ""),
     "KONECT says undirected": ("out.x", "% sym unweighted\n% 3 3 3\n1 2\n2 3\n3 1\n", "", both_ways(NUMBERED), ""),
     "KONECT says directed": ("out.x", "% asym unweighted\n1 2\n2 3\n3 1\n", "", NUMBERED, ""),
@@ -168,6 +178,7 @@ LOGS = {
     "a commented-out row": ("l.csv", "arm,value\neu,0.5\n//eu,0.1\n// us,0.9\n", "", {"eu": 0.5}, "shaped like a row: 1 (line 3)"),
     "a listed arm like a comment": ("l.csv", "arm,value\n#1,0.5\n#2,1\n", 'arms = ["#1", "#2"]', {"#1": 0.5, "#2": 1}, ""),
     "thousands": ("l.csv", 'arm,value\neu,"1,234,567"\nus,"2,000,000.0"\n', "worst = 0\nbest = 1e7", {"eu": 0.12346, "us": 0.2}, ""),
+    "an empty result": ("l.xlsx", with_an_empty_result(workbook(s=[["eu", "us"], [0.5, '=""'], [1, 1]])), "", {"eu": 0.75, "us": 1}, "empty cells: 1"),
     "lists of unlike length": ("l.json", '{"eu": [0.5, 1], "us": [0.25]}', "", {"eu": 0.75, "us": 0.25}, ""),
 }  # fmt: skip
 

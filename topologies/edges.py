@@ -25,10 +25,10 @@ Edge = tuple[Any, Any, Mapping[str, Any]]
 # An attribute with this name and value makes one edge go both ways.
 TWO_WAY = {"direction": "undirected"}
 
-_TWO_WAY_WORDS = {"undirected", "mutual", "bidirectional", "--", "<->"}
+_TWO_WAY_WORDS = {"undirected", "mutual", "bidirectional"}
 # As SNAP, KONECT and others say it, in a comment.
 _SAYS_UNDIRECTED = re.compile(
-    r"(an? |(graph |network )?(type)?\W+)?(undirected\b(?!\W+(false|no|0)\b)|sym(metric)?\b)"
+    r"(an? |(graph |network )?(type)?\W+)?(undirected|sym(metric)?)\b(?!\W+(false|no|0)\b)"
     r"|directed\W+(false|no|0)\b",
     re.IGNORECASE,
 )

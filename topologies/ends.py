@@ -48,7 +48,7 @@ def first_ends(table: Table, undirected: bool) -> Ends:
     """The first two columns, unless the first holds times or row numbers."""
     if table.width < 3 or len(table) < 2:
         return 0, 1
-    if set(table.cells[:HEAD, 1]) <= {"->", "--", "<->"}:
+    if set(table.cells[:HEAD, 1]) == {"->"}:
         return 0, 2
     if not table.cells[0, 0]:  # pandas and R leave the index unnamed.
         return 1, 2
