@@ -17,13 +17,12 @@ def inspect(
 ) -> None:
     """Check a scenario, show how its files were read, and describe its network."""
     from ..scenario.load import load_with_accounts
-    from ..scenario.spec import ScenarioSpec
     from ..simulator.check import check_policy
     from ..studies import inspection
     from .display import show_tables
 
     settings = o.settings(rounds, seed, policy, alpha, parameters)
-    scenario, accounts = load_with_accounts(ScenarioSpec.read(source).overridden(settings))
+    scenario, accounts = load_with_accounts(source, settings)
     check_policy(scenario)
     show_tables([*inspection.readings(accounts), *inspection.inspect(scenario)])
 

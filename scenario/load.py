@@ -29,12 +29,12 @@ log = logging.getLogger(__name__)
 
 def load(source: str, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """`overrides` holds settings and `parameters` from the command line; None means not given."""
-    return under_each(ScenarioSpec.read(source).overridden(overrides or {}))[0]
+    return load_with_accounts(source, overrides or {})[0]
 
 
-def load_with_accounts(spec: ScenarioSpec) -> tuple[Scenario, list[Account]]:
+def load_with_accounts(source: str, overrides: Mapping[str, Any]) -> tuple[Scenario, list[Account]]:
     """Also how each of its files was read."""
-    scenarios, accounts = _read(spec, (), ())
+    scenarios, accounts = _read(ScenarioSpec.read(source).overridden(overrides), (), ())
     return scenarios[0], accounts
 
 

@@ -21,10 +21,6 @@ _SECONDS_SINCE_1970 = 1e9
 _MANY = 8
 
 
-def has_index_name(table: Table, column: int) -> bool:
-    return table.header is not None and is_index(table.title(column))
-
-
 def is_named_clock(table: Table, column: int) -> bool:
     """Whether it holds dates or times of day, or rises under a name such as `seq`."""
     if not is_sorted(table, column):
@@ -68,7 +64,7 @@ def _rises(values: Floats) -> bool:
 
 
 def without_clocks(table: Table, columns: list[int]) -> list[int]:
-    columns = [i for i in columns if not has_index_name(table, i)]
+    columns = [i for i in columns if not table.has_index_name(i)]
     # Where all of them rise evenly, they are tidy values.
     rest = [i for i in columns if not is_clock(table, i)]
     return rest or [i for i in columns if not is_named_clock(table, i)]

@@ -98,8 +98,7 @@ def trimmed(table: Table) -> Table:
 def rectangular(table: Table) -> Table:
     """Every row must fit the header, or else the first row."""
     width = len(table.header.cells) if table.header else int(table.widths[0])
-    if (long := table.cells[:, width:].astype(bool).any(axis=1)).any():
-        row = int(np.argmax(long))
+    if (row := table.first_row_past(width)) is not None:
         raise table.error(
             row,
             f"{table.widths[row]} cells, where {width} are expected. Put cells that hold the "

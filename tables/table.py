@@ -112,6 +112,14 @@ class Table:
         """How a scenario names the column."""
         return f'"{title}"' if (title := self.title(column)) else str(column + 1)
 
+    def has_index_name(self, column: int) -> bool:
+        return self.header is not None and is_index(self.title(column))
+
+    def first_row_past(self, width: int) -> int | None:
+        """The first that has something in a further column."""
+        longer = self.cells[:, width:].astype(bool).any(axis=1)
+        return int(np.argmax(longer)) if longer.any() else None
+
     def column(self, given: str | int, key: str) -> int:
         """The column that the scenario's `key` names or numbers."""
         names = self.header.cells if self.header else ()
@@ -133,8 +141,8 @@ class Table:
     def drop_others(self, used: Collection[int | None]) -> None:
         """It is no surprise to lose an index, or a column that is the same in every row."""
         others = self.others(used)
-        indices = [i for i in others if self.header and is_index(self.title(i))]
-        varied = any((self.cells[:, i] != self.cells[0, i]).any() for i in {*others} - {*indices})
+        data = (i for i in others if not self.has_index_name(i))
+        varied = any((self.cells[:, i] != self.cells[0, i]).any() for i in data)
         listed = some(map(self.label, others), most=20)
         self.account.dropped("columns", len(others), f" ({listed})", aloud=varied)
 

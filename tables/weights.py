@@ -8,7 +8,7 @@ import numpy as np
 
 from ..bandit.arrays import Flags, Floats, Ints
 from .clocks import is_sorted
-from .headings import is_index, plain_heading
+from .headings import plain_heading
 from .numbers import is_flag, is_missing, to_amount
 from .source import PairSource
 from .table import Table
@@ -23,8 +23,8 @@ _WEIGHT = re.compile(
 )
 # What pandas and R call a column that has no name.
 _UNNAMED = re.compile("([vx]?[0-9]+)?")
-_YES = {"y", "t", "up", "allow", "allowed"}
-_NO = {"n", "f", "down", "deny", "denied", "blocked"}
+_WORDS = dict.fromkeys(["y", "t", "up", "allow", "allowed"], 1.0)
+_WORDS |= dict.fromkeys(["n", "f", "down", "deny", "denied", "blocked"], 0.0)
 
 
 def kept_by_weight(
@@ -76,8 +76,8 @@ def _weights(table: Table, column: int) -> Floats:
 
 
 def _to_weight(cell: str) -> float:
-    if (word := cell.lower()) in _YES | _NO:
-        return float(word in _YES)
+    if (word := cell.lower()) in _WORDS:
+        return _WORDS[word]
     return to_amount(cell[:-1]) / 100 if cell.endswith("%") else to_amount(cell)
 
 
@@ -114,11 +114,11 @@ def _holds_weights(table: Table, column: int, zeros: Flags, follows_pair: bool) 
     if _WEIGHT.fullmatch(name):
         return not all(map(_is_other_word, cells)) and not (zeros.all() and name == "weight")
     # Words such as `down` or `deny` say what they mean under any name.
-    return all(len(cell) > 1 and cell.lower() in _YES | _NO for cell in cells) and not zeros.all()
+    return all(len(cell) > 1 and cell.lower() in _WORDS for cell in cells) and not zeros.all()
 
 
 def _may_hold_weights(table: Table, column: int) -> bool:
-    counts = is_index(table.title(column)) and (table.header or column == 0)
+    counts = table.has_index_name(column) if table.header else column == 0
     return not counts and not table.matches(column, _is_other_word).any()
 
 

@@ -124,6 +124,7 @@ NETWORKS = {
     "Matrix Market by columns": ("n.mtx", "%%MatrixMarket matrix coordinate pattern general\n3 3 3\n2 1\n3 2\n1 3\n", 'senders = "columns"', NUMBERED, ""),
     "d3 by place": ("n.json", '{"nodes": [{"id": "a"}, {"id": "b"}, {"id": "c"}], "links": [{"source": 0, "target": 1}, {"source": 1, "target": 2}, {"source": 2, "target": 0}, {"source": 0, "target": 2, "value": 0}]}', "undirected = false", RING, "'value': 1"),
     "d3 by name": ("n.json", '{"nodes": [{"name": "a"}, {"name": "b"}], "links": [{"source": {"name": "a", "x": 1}, "target": "b"}]}', "undirected = true", "a>b b>a", ""),
+    "one link undirected": ("n.json", '{"directed": true, "links": [{"source": "a", "target": "b", "undirected": true}, {"source": "b", "target": "c"}, {"source": "c", "target": "a"}]}', "", RING + " b>a", ""),
     "a tree": ("n.json", json.dumps(nx.tree_data(nx.DiGraph(["ab", "ac"]), "a")), "undirected = true", both_ways("a>b a>c"), ""),
     "a multigraph": ("n.json", json.dumps(nx.to_dict_of_dicts(nx.MultiDiGraph([("a", "b", {"weight": 0}), ("a", "b", {"weight": 1}), ("b", "a", {"weight": 1})]))), "", "a>b b>a", "repeated edges: 1"),
     "edges with no nodes": ("n.json", '{"directed": false, "edges": [["a", "b"], ["b", "c"]]}', "", both_ways("a>b b>c"), ""),

@@ -1,7 +1,5 @@
 """A table with an edge in each row: its header, and the two columns that hold the ends."""
 
-import numpy as np
-
 from ..common.errors import InputError
 from ..tables.headers import find_header, under, under_first, untitled
 from ..tables.headings import are_plain_pair
@@ -24,8 +22,7 @@ def read_edge_list(table: Table, source: NetworkSource) -> Edges:
             require_no_better_ends(table, ends)
     else:
         table, ends = _without_usual_names(untitled(table), source)
-    if table.header and (long := table.cells[:, len(table.header.cells) :].astype(bool)).any():
-        row = int(np.argmax(long.any(axis=1)))
+    if table.header and (row := table.first_row_past(len(table.header.cells))) is not None:
         raise table.error(row, "more cells than the header. Put names in quotes")
     return Edges(table, ends)
 

@@ -7,7 +7,7 @@ from ..common.errors import InputError
 from ..tables.formats import File
 from ..tables.numbers import is_missing, is_number, to_amount
 from ..tables.records import cell_of, unknown_orientation
-from .edges import TWO_WAY, Edge, Edges
+from .edges import Edge, Edges
 from .ends import named_ends
 from .source import NetworkSource
 
@@ -70,7 +70,7 @@ def _node_link(data: dict[str, Any], links: list[Any], file: File, source: Netwo
         edges = [(_id(node), _id(one), _without(one, "id")) for node, own in lists for one in own]
     else:
         edges = [_link(_unwrapped(link), file) for link in links]
-    names = _named_ends(nodes, {cell_of(end) for edge in edges for end in edge[:2]}, file)
+    names = _node_names(nodes, {cell_of(end) for edge in edges for end in edge[:2]}, file)
     named = ((names.get(cell_of(a), a), names.get(cell_of(b), b), rest) for a, b, rest in edges)
     return _edges(named, names.values(), file, undirected=directed is False)
 
@@ -83,7 +83,7 @@ def _link(link: Any, file: File) -> Edge:
         if link.keys() >= set(ends):
             # After a simulation, d3 has put the nodes themselves there.
             a, b = (_id(link[end]) for end in ends)
-            return a, b, _without(link, *ends) | (TWO_WAY if link.get("undirected") is True else {})
+            return a, b, _without(link, *ends)
     raise file.account.error(0, "a link has no 'source' and 'target'. Give each link both")
 
 
@@ -94,7 +94,7 @@ def _without(item: Any, *keys: str) -> dict[str, Any]:
     )
 
 
-def _named_ends(nodes: list[Any], ends: set[str], file: File) -> dict[str, str]:
+def _node_names(nodes: list[Any], ends: set[str], file: File) -> dict[str, str]:
     """What the links call each node, which is its id, its name or its place; and its name."""
     places = [str(place) for place in range(len(nodes))]
     ids, names = (

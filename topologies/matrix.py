@@ -133,8 +133,7 @@ def _labels_agree(table: Table) -> bool:
 
 
 def _one_is_numbering(top: Sequence[str], cells: Cells) -> bool:
-    side = cells[1:, 0].tolist()
-    return is_numbering(top) or (is_numbering(side) and len(set(side)) == len(side))
+    return is_numbering(top) or is_numbering(cells[1:, 0].tolist())
 
 
 def _is_no_edge_list(table: Table, body: Cells, labels: Sequence[str], undirected: bool) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.errors import InputError
 from ...tables import headings
-from ...tables.clocks import has_index_name, is_clock, is_named_clock, without_clocks
+from ...tables.clocks import is_clock, is_named_clock, without_clocks
 from ...tables.headers import under_first
 from ...tables.numbers import is_number, is_whole, to_numbers
 from ...tables.table import HEAD, Table
@@ -36,7 +36,7 @@ def long_columns(table: Table, source: RewardSection, agent: int | None) -> tupl
     if rivals and not source.value_column:
         raise table.header_error("several columns may hold the values. Set value_column")
     guessed_by_name = table.header and not source.arm_column
-    if len({agent, arm, value}) < 3 or (guessed_by_name and _is_measured(table, arm)):
+    if len({agent, arm, value}) < 3 or (guessed_by_name and _holds_measurements(table, arm)):
         raise table.header_error(AMBIGUOUS)
     table.account.used(f"{table.label(arm)} as the arm, {table.label(value)} as the value")
     return arm, value
@@ -44,7 +44,7 @@ def long_columns(table: Table, source: RewardSection, agent: int | None) -> tupl
 
 def _left_over(table: Table, used: list[int | None], wanted: int) -> list[int]:
     """The other columns, if there are just enough. Only with no header may their order decide."""
-    rest = [i for i in table.others(used) if not has_index_name(table, i)]
+    rest = [i for i in table.others(used) if not table.has_index_name(i)]
     if len(rest) > wanted or any(is_named_clock(table, i) for i in rest):
         rest = [i for i in rest if not is_clock(table, i)]
     if len(rest) != wanted or (table.header and wanted > 1):
@@ -52,7 +52,7 @@ def _left_over(table: Table, used: list[int | None], wanted: int) -> list[int]:
     return rest
 
 
-def _is_measured(table: Table, column: int) -> bool:
+def _holds_measurements(table: Table, column: int) -> bool:
     """Fractions that seldom repeat are no names, even in a column that is named `server`."""
     head = table.cells[:HEAD, column]
     fractions = all(map(is_number, head)) and not all(map(is_whole, head))

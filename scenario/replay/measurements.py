@@ -33,8 +33,9 @@ def read_measurements(
     table, used = layout.table, layout.used
     failed = failed_rows(table, source, used)
     table.drop_others(used)
+    unused = table.others(used)
     if layout.agent is None:
-        notice_pooled_agents(table, table.others(used), () if arms else layout.values, agents)
+        notice_pooled_agents(table, unused, () if arms else layout.values, agents)
         whose, agents = np.zeros(len(table), np.int64), [""]
     else:
         whose = owners(table, layout.agent, agents)
@@ -47,7 +48,7 @@ def read_measurements(
         account.guessed(f"read as separate arms, though only the spelling differs: {alike}")
     rewards = _rewards(table, layout.values, failed[kept], source)
     if isinstance(layout.arms, int):
-        notice_mixed_values(table, table.others(used), layout.values[0], arm_of[:, 0])
+        notice_mixed_values(table, unused, layout.values[0], arm_of[:, 0])
     found = _grouped(rewards, arm_of, whose, names, agents)
     if bare := [f"'{arm}'" for arm, own in found.items() if not own]:
         raise InputError(f"{path} has no value for arm {some(bare)}")

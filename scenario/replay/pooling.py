@@ -8,7 +8,7 @@ import numpy as np
 from ...bandit.arrays import Ints
 from ...common.errors import some
 from ...common.names import Names
-from ...tables.clocks import has_index_name, is_clock
+from ...tables.clocks import is_clock
 from ...tables.headings import AGENT, find_column, heading
 from ...tables.numbers import is_amount, to_numbers
 from ...tables.table import HEAD, Table
@@ -37,7 +37,7 @@ def notice_pooled_agents(
         names = set(map(known.respelt, table.cells[:HEAD, column]))
         # A constant or a flag is made of agents' numbers too.
         telling = len(names) >= min(3, len(known)) or not all(map(str.isdecimal, names))
-        return telling and names <= known.keys() and not has_index_name(table, column)
+        return telling and names <= known.keys() and not table.has_index_name(column)
 
     suspects = {*unused, *guessed}
     titles = [table.title(i) if i in suspects else "" for i in range(table.width)]

@@ -7,7 +7,7 @@ import numpy as np
 from ...common.errors import some
 from ...common.names import respeller
 from ...tables import headings
-from ...tables.clocks import has_index_name, may_be_clock, without_clocks
+from ...tables.clocks import may_be_clock, without_clocks
 from ...tables.delimiter import SPACES
 from ...tables.numbers import is_missing, is_whole, to_amounts
 from ...tables.summaries import without_summary_columns
@@ -56,7 +56,7 @@ def _guessed(
     filled = table.others([agent, device])
     # These are arms with no values, which is an error later on.
     empty = {i for i, title in enumerate(titles) if title} - {*filled, agent, device}
-    columns = [*without_clocks(table, filled), *(i for i in empty if not has_index_name(table, i))]
+    columns = [*without_clocks(table, filled), *(i for i in empty if not table.has_index_name(i))]
     return without_summary_columns(table, sorted(columns))
 
 
