@@ -1,6 +1,6 @@
 """An agent: in lock-step rounds as its own process, or live inside yours."""
 
-from ..common.errors import InputError, RunError
+from ..checks.errors import InputError, RunError
 from .live import ArmStatus, Choice, Estimate, LiveAgent, MemberStatus, Status
 
 __all__ = [

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ..bandit.arrays import Floats, from_bytes, to_bytes
 from ..bandit.running_sums import RunningSums
-from ..common.checkpoints import Checkpoints
+from ..storage.checkpoints import Checkpoints
 from ..wire.codec import decode_values
 from ..wire.machine import CALLERS, Describe
 from ..wire.member import Member, Standing

@@ -2,11 +2,11 @@
 
 import secrets
 
-from ..common.errors import InputError
-from ..common.storage import locked, resumable
+from ..checks.errors import InputError
+from ..storage.files import locked, resumable
 from ..wire.bundle import Bundle
-from ..wire.network import Network
 from ..wire.sockets import Bounds
+from ..wire.transport import Transport
 from .machine import AgentMachine
 from .spec import FILE_NAME, AgentSpec
 
@@ -21,7 +21,8 @@ def run_agent(bundle: Bundle) -> None:
     with (
         resumable(),
         locked(bundle.state, bundle.started_twice),
-        Network(bundle, bounds) as network,
+        Transport(bundle, bounds) as transport,
     ):
         incarnation = secrets.randbits(63)
-        network.run(AgentMachine(spec, bundle.state, incarnation, bundle.timeout, network.describe))
+        machine = AgentMachine(spec, bundle.state, incarnation, bundle.timeout, transport.describe)
+        transport.run(machine)

@@ -9,7 +9,7 @@ from ..bandit.catalogue import PolicyRecord
 from ..bandit.exchange import Exchange
 from ..bandit.links import InLinks, Links
 from ..bandit.player import Cohort, Player
-from ..bandit.sharing import Place
+from ..bandit.sharing import Position
 
 FILE_NAME = "agent.json"
 
@@ -90,10 +90,11 @@ class AgentSpec(PolicyRecord):
     def new_exchange(self, player: Player) -> Exchange:
         senders, length = np.array(self.in_neighbours), self.share_length()
         degrees = len(senders), len(self.out_neighbours)
-        place = Place(self.index, self.network_size, *degrees, self.neighbour_degrees)
+        position = Position(self.index, self.network_size, *degrees, self.neighbour_degrees)
         if self.links is None or not length:
-            return Exchange(player, place, None)
-        return Exchange(player, place, InLinks(self.links, self.seed, senders, self.index, length))
+            return Exchange(player, position, None)
+        links = InLinks(self.links, self.seed, senders, self.index, length)
+        return Exchange(player, position, links)
 
     def new_player(self) -> Player:
         cohort = Cohort(

@@ -8,7 +8,7 @@ from ..bandit.policy import Policy
 from ..bandit.relay import Relay
 from ..bandit.running_sums import RunningSums
 from ..bandit.sharing import Average, Maximum, PushSum, WeightedAverage
-from ..common.errors import InputError, RunError
+from ..checks.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from .scenarios import Scenario, from_graph, load

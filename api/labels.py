@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..bandit.arrays import Floats
-from ..common.errors import InputError, some
-from ..common.names import as_name, distinct_names, natural_order
+from ..checks.errors import InputError, some
+from ..checks.names import as_name, distinct_names, natural_order
 
 # None where pandas has only numbered the rows or the columns.
 Labels = list[str] | None

@@ -9,8 +9,8 @@ from typing import Any, Self
 
 from ..bandit.catalogue import OwnPolicy
 from ..bandit.policy import Policy
-from ..common.errors import InputError
-from ..common.names import distinct_names
+from ..checks.errors import InputError
+from ..checks.names import distinct_names
 from ..scenario import model
 from ..scenario.choice import Choice
 from ..scenario.load import check_size, under_each

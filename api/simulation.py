@@ -8,15 +8,15 @@ import numpy as np
 
 from ..bandit.arrays import Floats, Ints
 from ..bandit.policy import Policy
-from ..common.errors import InputError
-from ..common.limits import check_memory
+from ..checks.errors import InputError
+from ..checks.limits import check_memory
+from ..inspection.pitfalls import warn_of_pitfalls
 from ..records.outcome import curve_rounds
 from ..reports.series import Series
 from ..scenario.load import under_each
 from ..simulator.check import check_policy
 from ..simulator.cores import count_workers
 from ..simulator.engine import play
-from ..studies.pitfalls import warn_of_pitfalls
 from .scenarios import choice_of, scenario_of, scenario_on, whole_number, with_options
 from .study import Study
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..bandit.policy import Policy
-from ..common.errors import InputError, some, suggest
+from ..checks.errors import InputError, some, suggest
 from ..records.folder import Results
 from ..reports import data
 from ..reports.scales import AUTOMATIC, Scales

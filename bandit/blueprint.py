@@ -4,8 +4,8 @@ import difflib
 import inspect
 from typing import Any
 
-from ..common.errors import InputError, suggest
-from ..common.user_code import explain, place_of
+from ..checks.errors import InputError, suggest
+from ..system.user_code import explain, place_of
 from .declarations import Parameter, State
 from .policy import CONDITIONS, VALUES, Policy
 from .relay import Relay

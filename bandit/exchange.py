@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from .arrays import Floats, pack, to_bytes, unpack_into
 from .links import InLinks
 from .player import Player
-from .sharing import Place
+from .sharing import Position
 
 
 class Exchange:
-    def __init__(self, player: Player, place: Place, links: InLinks | None) -> None:
+    def __init__(self, player: Player, position: Position, links: InLinks | None) -> None:
         self._player, self._links, self._ends, self._columns, start = player, links, [], [], 0
         for part in player.blueprint.parts:
             length = player.blueprint.message_length(part, player.policy.arm_count)
-            self._ends.append(part.at_agent(place, length, player.link_weights))
-            stop = start + part.share_length(length, place.network_size)
+            self._ends.append(part.at_agent(position, length, player.link_weights))
+            stop = start + part.share_length(length, position.network_size)
             self._columns.append(slice(start, stop))
             start = stop
         self._messages = [rows[0] for rows in player.memory.messages]

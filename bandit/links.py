@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from ..common import limits
-from ..common.stored import Record
+from ..checks import limits
+from ..storage.versioned import Record
 from .arrays import Flags, Floats, Ints
 from .draws import Purpose, derive, streams, uniform
 

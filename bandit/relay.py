@@ -8,7 +8,7 @@ from .arrays import Floats
 from .declarations import PerArm, State
 from .links import DelayLine
 from .network import Network, adder
-from .sharing import End, Mixer, Place, Sharing, Weigh
+from .sharing import End, Mixer, Position, Sharing, Weigh
 
 
 class Relay(Sharing):
@@ -32,19 +32,20 @@ class Relay(Sharing):
             raise TypeError("terms must return a list of arrays, each with the shape of the state")
         self.heard, self.mixes_runs_alike = (first,) * len(sample), False
 
-    def at_agent(self, place: Place, length: int, weigh: Weigh) -> End:
+    def at_agent(self, position: Position, length: int, weigh: Weigh) -> End:
         # A row for each origin: the round in which it spoke, and its message.
-        table, origins = np.zeros((place.network_size, 1 + length)), np.arange(place.network_size)
+        table = np.zeros((position.network_size, 1 + length))
+        origins = np.arange(position.network_size)
 
         def share(round_: int, message: Floats) -> Floats:
-            table[place.index, 0], table[place.index, 1:] = round_, message
+            table[position.index, 0], table[position.index, 1:] = round_, message
             return table.reshape(-1)
 
         def combine(_: Floats, shares: Sequence[Floats]) -> Floats:
             for incoming in (one.reshape(table.shape) for one in shares):
                 newer = incoming[:, 0] > table[:, 0]
                 table[newer] = incoming[newer]
-            known = (table[:, 0] > 0) & (origins != place.index)
+            known = (table[:, 0] > 0) & (origins != position.index)
             others = np.where(known[:, None], self._expanded(table[:, 1:], 1), 0.0)
             # Unlike sum, cumsum promises its order.
             return np.cumsum(others, axis=0)[-1]  # type: ignore[no-any-return]

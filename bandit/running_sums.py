@@ -7,7 +7,7 @@ import numpy as np
 from .arrays import Floats, Ints
 from .declarations import PerAgent, State
 from .network import Channel, Network
-from .sharing import End, Mixer, Place, Sharing, Weigh, add_up
+from .sharing import End, Mixer, Position, Sharing, Weigh, add_up
 
 # A share below this part of its running sum would keep fewer than five digits, and is held back.
 # In the longest run allowed, an ordinary share is 10⁻⁹ of it.
@@ -29,13 +29,13 @@ class RunningSums(Sharing):
         super().__init__(first, *others, weight)
         self.starts_at_1 = (weight,)
 
-    def at_agent(self, place: Place, length: int, weigh: Weigh) -> End:
-        totals, kept = np.zeros((1 + place.in_degree, length)), np.zeros(length)
+    def at_agent(self, position: Position, length: int, weigh: Weigh) -> End:
+        totals, kept = np.zeros((1 + position.in_degree, length)), np.zeros(length)
         sent: Floats = totals[0]
         received = totals[1:]
 
         def share(_: int, message: Floats) -> Floats:
-            kept[:] = _pay_out(message, message[-1], sent, sent[-1], place.out_degree)
+            kept[:] = _pay_out(message, message[-1], sent, sent[-1], position.out_degree)
             return sent
 
         def combine(_: Floats, shares: Sequence[Floats]) -> Floats:

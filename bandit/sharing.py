@@ -22,7 +22,7 @@ Mixer = Callable[[int, Floats], Floats]
 
 
 @dataclass(frozen=True)
-class Place:
+class Position:
     """What an agent knows of its place in the graph."""
 
     index: int
@@ -60,7 +60,7 @@ class Sharing(ABC):
         self.starts_at_1: tuple[State, ...] = ()
 
     @abstractmethod
-    def at_agent(self, place: Place, length: int, weigh: Weigh) -> End: ...
+    def at_agent(self, position: Position, length: int, weigh: Weigh) -> End: ...
 
     @abstractmethod
     def in_network(self, network: Network, length: int, weigh: Weigh) -> Mixer: ...
@@ -79,8 +79,8 @@ class PushSum(Sharing):
     The sum over the network is kept, on any digraph, but a lost share is gone for good.
     """
 
-    def at_agent(self, place: Place, length: int, weigh: Weigh) -> End:
-        portion = 1 / (1 + place.out_degree)
+    def at_agent(self, position: Position, length: int, weigh: Weigh) -> End:
+        portion = 1 / (1 + position.out_degree)
         return End(
             lambda _, message: message * portion, add_up, stand_in=lambda own, _: np.zeros_like(own)
         )
@@ -94,8 +94,8 @@ class PushSum(Sharing):
 class Average(Sharing):
     """The plain mean over an agent and its in-neighbours."""
 
-    def at_agent(self, place: Place, length: int, weigh: Weigh) -> End:
-        return End(_as_it_is, lambda own, shares: add_up(own, shares) / (1.0 + place.in_degree))
+    def at_agent(self, position: Position, length: int, weigh: Weigh) -> End:
+        return End(_as_it_is, lambda own, shares: add_up(own, shares) / (1.0 + position.in_degree))
 
     def in_network(self, network: Network, length: int, weigh: Weigh) -> Mixer:
         channel, counts = Channel(network, length), 1.0 + network.graph.in_degree[:, None]
@@ -105,8 +105,8 @@ class Average(Sharing):
 class WeightedAverage(Sharing):
     """In-neighbours weigh what the policy's `link_weight` says, and the agent the rest of 1."""
 
-    def at_agent(self, place: Place, length: int, weigh: Weigh) -> End:
-        own_weight, *weights = _weights(np.array(place.neighbour_degrees), weigh).tolist()
+    def at_agent(self, position: Position, length: int, weigh: Weigh) -> End:
+        own_weight, *weights = _weights(np.array(position.neighbour_degrees), weigh).tolist()
 
         def combine(own: Floats, shares: Sequence[Floats]) -> Floats:
             return add_up(own * own_weight, [s * w for s, w in zip(shares, weights, strict=True)])
@@ -127,7 +127,7 @@ class WeightedAverage(Sharing):
 class Maximum(Sharing):
     """The largest value among an agent and its in-neighbours. Adding 0 turns −0 into 0."""
 
-    def at_agent(self, place: Place, length: int, weigh: Weigh) -> End:
+    def at_agent(self, position: Position, length: int, weigh: Weigh) -> End:
         return End(_as_it_is, lambda own, shares: reduce(np.maximum, shares, own) + 0.0)
 
     def in_network(self, network: Network, length: int, weigh: Weigh) -> Mixer:

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from ..common.errors import InputError, RunError, describe_os_error
-from ..common.lifeline import follow_supervisor
-from ..common.names import printable
+from ..checks.errors import InputError, RunError, describe_os_error
+from ..checks.names import printable
+from ..system.lifeline import follow_supervisor
 from . import deploy, roles, run, study
 
 app = typer.Typer(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ..common.errors import InputError
+from ..checks.errors import InputError
 from . import options as o
 
 _OBJECTION = (
@@ -44,7 +44,7 @@ def deploy(
     ] = None,
 ) -> None:
     """Write one bundle for each role, or update those of a live fleet."""
-    from ..common.storage import locked
+    from ..inspection.pitfalls import warn_of_pitfalls
     from ..launch.fleet import Fleet
     from ..launch.hosts import read_hosts
     from ..launch.roles import roles_of
@@ -53,7 +53,7 @@ def deploy(
     from ..records.replacement import Claim, install_committed
     from ..scenario.load import load
     from ..simulator.check import check_policy
-    from ..studies.pitfalls import warn_of_pitfalls
+    from ..storage.files import locked
     from . import deploy_live, deploy_rounds
 
     if update and overwrite:

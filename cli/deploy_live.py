@@ -4,8 +4,8 @@ import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ..common.errors import InputError
-from ..common.names import printable
+from ..checks.errors import InputError
+from ..checks.names import printable
 from ..launch.containers import service_places
 from ..launch.fleet import Fleet
 from ..launch.hosts import Place

@@ -12,7 +12,7 @@ from rich.progress import MofNCompleteColumn, Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
-from ..common.names import printable
+from ..checks.names import printable
 from ..reports.text_tables import TextTable
 
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ..agent.live.status import ArmStatus, Status
-from ..common.names import printable
+from ..checks.names import printable
 from ..reports.text_tables import TextTable
 from .display import show_tables
 

@@ -7,8 +7,8 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
-from ..common import limits
-from ..common.errors import InputError
+from ..checks import limits
+from ..checks.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from typing import Annotated
 
 from typer import Option
 
-from ..common.errors import InputError
-from ..common.names import printable
+from ..checks.errors import InputError
+from ..checks.names import printable
 from . import options as o
 
 

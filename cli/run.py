@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ..common.errors import InputError
+from ..checks.errors import InputError
 from . import options as o
 
 if TYPE_CHECKING:
@@ -33,12 +33,12 @@ def run(
     max_restarts: Annotated[int, Option(min=0, help="Restarts of killed roles, in all.")] = 100,
 ) -> None:
     """Run every role as its own process on this machine."""
+    from ..inspection.pitfalls import warn_of_pitfalls
     from ..launch.supervisor import Supervision, check_capacity, supervise
     from ..records.folder import latest_unfinished, results_at
     from ..scenario.load import load
     from ..scenario.model import Scenario
     from ..simulator.check import check_policy
-    from ..studies.pitfalls import warn_of_pitfalls
     from .display import progress
 
     if resume:
@@ -111,12 +111,12 @@ def simulate(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Play the scenario in the centralized simulator."""
+    from ..inspection.pitfalls import warn_of_pitfalls
     from ..records.folder import results_at
     from ..reports.scales import Scales
     from ..scenario.load import load
     from ..simulator.check import check_policy
     from ..simulator.cores import count_workers
-    from ..studies.pitfalls import warn_of_pitfalls
     from ..studies.simulation import simulate_into
     from .display import progress
 

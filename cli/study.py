@@ -16,15 +16,15 @@ def inspect(
     parameters: o.Parameters = None,
 ) -> None:
     """Check a scenario, show how its files were read, and describe its network."""
+    from ..inspection import facts
     from ..scenario.load import load_with_accounts
     from ..simulator.check import check_policy
-    from ..studies import inspection
     from .display import show_tables
 
     settings = o.settings(rounds, seed, policy, alpha, parameters)
     scenario, accounts = load_with_accounts(source, settings)
     check_policy(scenario)
-    show_tables([*inspection.readings(accounts), *inspection.inspect(scenario)])
+    show_tables([*facts.readings(accounts), *facts.inspect(scenario)])
 
 
 def compare(
@@ -89,16 +89,16 @@ def reproduce(
 ) -> None:
     """Run the paper's experiments, and check its claims."""
     from ..records.folder import Results, results_at
-    from ..studies import reproduce as study
+    from ..reproduction import experiments
     from .display import progress, show_tables
 
-    comparisons = study.comparisons(workers, rounds=rounds, seed=seed)
+    comparisons = experiments.comparisons(workers, rounds=rounds, seed=seed)
     results = results_at(out, "reproduction")
     with (
         results.lock(),
-        study.claim(results, overwrite).staged() as stage,
-        progress(study.ALL_RUNS, "run") as show,
+        experiments.claim(results, overwrite).staged() as stage,
+        progress(experiments.ALL_RUNS, "run") as show,
     ):
-        tables = study.reproduce(Results(stage), comparisons, show)
+        tables = experiments.reproduce(Results(stage), comparisons, show)
     show_tables(tables)
     print(f"Results are in {results.path}")

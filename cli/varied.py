@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from ..common.errors import InputError
+from ..checks.errors import InputError
 
 
 def read_varied(assignments: Sequence[str]) -> dict[str, list[Any]]:

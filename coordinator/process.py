@@ -4,14 +4,14 @@ import secrets
 from collections.abc import Callable
 from contextlib import closing, nullcontext
 
-from ..common.storage import resumable
 from ..records.folder import Results, Takeover
 from ..records.outcome import Outcome
 from ..records.summary import write_summary
 from ..scenario.model import Scenario
+from ..storage.files import resumable
 from ..wire.bundle import Bundle
-from ..wire.network import Network
 from ..wire.sockets import Bounds
+from ..wire.transport import Transport
 from .machine import CoordinatorMachine, Pace
 from .recorder import Recorder
 from .windows import REPORT_CELLS
@@ -35,7 +35,7 @@ def run_coordinator(
     # The port is taken first: a second copy must fail before it touches any results.
     with (
         resumable(),
-        Network(bundle, BOUNDS) as network,
+        Transport(bundle, BOUNDS) as transport,
         nullcontext() if resumes else Takeover(results, overwrite),
     ):
         results.open_run(scenario)
@@ -43,8 +43,9 @@ def run_coordinator(
             recorder = Recorder(results, scenario, 1 + secrets.randbits(62))
             with closing(recorder.trace):
                 beat = 1 + secrets.randbits(62)
-                network.run(CoordinatorMachine(scenario, recorder, pace, beat, network.describe))
-            network.close()
+                machine = CoordinatorMachine(scenario, recorder, pace, beat, transport.describe)
+                transport.run(machine)
+            transport.close()
             assert recorder.outcome
             results.require_clear(scenario)
             write_report(recorder.outcome)

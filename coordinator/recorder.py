@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..bandit.arrays import Floats, from_bytes, pack, to_bytes, unpack_into
-from ..common.checkpoints import Checkpoints
-from ..common.errors import InputError
-from ..common.stored import Stored
+from ..checks.errors import InputError
 from ..records.folder import Results
 from ..records.outcome import Outcome, Tally
 from ..records.trace import TraceWriter
 from ..scenario.model import Scenario
+from ..storage.checkpoints import Checkpoints
+from ..storage.versioned import Stored
 
 log = logging.getLogger(__name__)
 

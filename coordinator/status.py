@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from ..common.errors import RunError
+from ..checks.errors import RunError
 from ..wire.bundle import Bundle
 from ..wire.machine import Machine
 from ..wire.messages import COORDINATOR, Dropped, Message, Query, Send, Status
-from ..wire.network import Network
+from ..wire.transport import Transport
 from .process import BOUNDS
 
 OnTick = Callable[[Status | None, float], bool]
@@ -36,9 +36,9 @@ def watch(bundle: Bundle, on_tick: OnTick, address: str | None = None) -> tuple[
     """
     me, watcher = bundle.manifest.me, _Watcher(on_tick)
     peer = me.model_copy(update={"address": address or me.address})
-    with Network(bundle, BOUNDS, only=peer) as network:
-        network.run(watcher)
-        return watcher.latest, network.describe(COORDINATOR)
+    with Transport(bundle, BOUNDS, only=peer) as transport:
+        transport.run(watcher)
+        return watcher.latest, transport.describe(COORDINATOR)
 
 
 def ask(bundle: Bundle, address: str | None, patience: float) -> Status:

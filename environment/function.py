@@ -10,9 +10,9 @@ import numpy as np
 
 from ..bandit.draws import Purpose, derive, streams
 from ..bandit.scale import rescale
-from ..common.errors import InputError, RunError
-from ..common.user_code import explain, load_module
+from ..checks.errors import InputError, RunError
 from ..scenario.rewards import Rewards
+from ..system.user_code import explain, load_module
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 
-from ..common.errors import RunError
-from ..common.threads import Flag
+from ..checks.errors import RunError
+from ..system.threads import Flag
 
 log = logging.getLogger(__name__)
 

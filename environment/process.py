@@ -3,15 +3,15 @@
 import secrets
 from contextlib import closing
 
-from ..common.lifeline import end_forks_with_this_process
-from ..common.storage import locked, resumable
-from ..common.threads import Flag
 from ..scenario.model import access_matrix
+from ..storage.files import locked, resumable
+from ..system.lifeline import end_forks_with_this_process
+from ..system.threads import Flag
 from ..wire.bundle import Bundle
-from ..wire.network import Network
 from ..wire.sockets import Bounds
+from ..wire.transport import Transport
 from .function import RewardFunction
-from .journaled import JournaledSource
+from .function_source import FunctionSource
 from .laws import SeededSource
 from .machine import EnvironmentMachine
 from .main_thread import MainThread
@@ -27,18 +27,18 @@ def _source(spec: EnvironmentSpec, bundle: Bundle, main: MainThread) -> RewardSo
         spec.rewards, spec.agents, spec.arms, spec.seed, bundle.folder.resolve()
     )
     timeout = spec.rewards.call_timeout or bundle.timeout
-    return JournaledSource(function, main.submit, bundle.state, len(spec.agents), timeout)
+    return FunctionSource(function, main.submit, bundle.state, len(spec.agents), timeout)
 
 
 def run_environment(bundle: Bundle) -> None:
     spec, main = EnvironmentSpec.read(bundle.folder / FILE_NAME), MainThread()
     with resumable(), locked(bundle.state, bundle.started_twice):
         source, incarnation = _source(spec, bundle, main), secrets.randbits(63)
-        network, stop = Network(bundle, Bounds(2**16)), Flag()
-        machine = EnvironmentMachine(spec, source, incarnation, bundle.timeout, network.describe)
+        transport, stop = Transport(bundle, Bounds(2**16)), Flag()
+        machine = EnvironmentMachine(spec, source, incarnation, bundle.timeout, transport.describe)
 
         def loop() -> None:
-            with closing(source), network:
-                network.run(machine, stop)
+            with closing(source), transport:
+                transport.run(machine, stop)
 
         main.serve(loop, stop)

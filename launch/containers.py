@@ -8,7 +8,6 @@ from typing import Any
 
 import yaml
 
-from ..common.storage import write_atomically
 from ..records.ownership import (
     COMPOSE_FILE,
     FUNCTION_COPY,
@@ -19,6 +18,7 @@ from ..records.ownership import (
 from ..scenario.load import load
 from ..scenario.model import FILE_NAME, Scenario
 from ..scenario.spec import builtin_names
+from ..storage.files import write_atomically
 from .hosts import Place
 from .roles import RoleName, roles_of
 

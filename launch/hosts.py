@@ -10,11 +10,11 @@ from typing import Any, Literal
 
 from pydantic import model_validator
 
-from ..common.errors import InputError, RunError, some, suggest
-from ..common.limits import raise_file_limit
-from ..common.names import respeller
-from ..common.stored import Record
+from ..checks.errors import InputError, RunError, some, suggest
+from ..checks.limits import raise_file_limit
+from ..checks.names import respeller
 from ..scenario.model import Scenario
+from ..storage.versioned import Record
 from ..tables.text import read_toml
 from ..wire.address import EVERYWHERE, Address
 from ..wire.messages import COORDINATOR, ENVIRONMENT

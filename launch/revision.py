@@ -9,10 +9,10 @@ from pathlib import Path
 
 import zmq
 
-from ..agent.live.source import require_same_scale
+from ..agent.live.bundle_folder import require_same_scale
 from ..agent.spec import AgentSpec
-from ..common.errors import InputError, some
-from ..common.names import Names
+from ..checks.errors import InputError, some
+from ..checks.names import Names
 from ..records.ownership import holds_files
 from ..scenario.model import Scenario
 from ..wire.bundle import SECRET, Identity, Manifest, read_secret_key

@@ -9,9 +9,9 @@ from typing import Self
 
 import yaml
 
-from ..common.errors import InputError, some
-from ..common.storage import make_folder, write_atomically, writing
+from ..checks.errors import InputError, some
 from ..records.ownership import COMPOSE_FILE, STACK_FILE, container_files_in
+from ..storage.files import make_folder, write_atomically, writing
 from ..wire.bundle import TOKEN
 from .containers import ROLE_USER, Service, image_keys, service_of, write_yaml
 from .hosts import Place

@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 
-from ..common import limits
-from ..common.errors import HOW_TO_RESUME, InputError, RunError
+from ..checks import limits
+from ..checks.errors import HOW_TO_RESUME, InputError, RunError
 from ..coordinator.status import watch
 from ..records.folder import Results, Takeover
 from ..scenario.model import Scenario
 from ..wire.bundle import Bundle
 from ..wire.messages import COORDINATOR, Status
-from ..wire.network import descriptors_needed
+from ..wire.transport import descriptors_needed
 from .bundles import write_bundles
 from .children import Child, end_all
 from .hosts import local_places
@@ -85,11 +85,11 @@ def _run_roles(scenario: Scenario, results: Results, plan: Supervision, show: Sh
                     arguments += ["--out", str(results.path.absolute()), *plan.coordinator_options]
                 if not signals:
                     children.append(Child(role.label, arguments, lifeline))
-            minder = _Minder(children, results, plan)
+            watchdog = _Watchdog(children, results, plan)
 
             def on_tick(status: Status | None, now: float) -> bool:
                 show(status)
-                return bool(signals) or minder.finished(status, now)
+                return bool(signals) or watchdog.finished(status, now)
 
             watch(Bundle.open(folders[COORDINATOR], "coordinator"), on_tick)
         finally:
@@ -115,7 +115,7 @@ def _stop_signals() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-class _Minder:
+class _Watchdog:
     def __init__(self, children: list[Child], results: Results, plan: Supervision) -> None:
         self._children, self._results, self._plan = children, results, plan
         self._restarts = 0

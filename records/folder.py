@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..bandit.catalogue import copy_name
-from ..common.errors import InputError
-from ..common.storage import locked, make_folder
+from ..checks.errors import InputError
 from ..scenario.model import FILE_NAME, Scenario
+from ..storage.files import locked, make_folder
 from .ownership import RESULT_FILES, WORK, results_in, work_in
 from .replacement import Claim, move, numbered_folder, remove
 from .trace import HEADER

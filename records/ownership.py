@@ -12,9 +12,9 @@ import re
 from pathlib import Path
 
 from ..bandit.catalogue import copy_name
-from ..common.errors import InputError
-from ..common.names import slug
-from ..common.stored import read_json
+from ..checks.errors import InputError
+from ..checks.names import slug
+from ..storage.versioned import read_json
 
 WORK = "in-progress"
 COMPOSE_FILE, STACK_FILE = "docker-compose.yml", "stack.yml"

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..bandit.arrays import to_bytes
-from ..common.storage import write_atomically
-from ..common.stored import read_json
 from ..scenario.model import Scenario
+from ..storage.files import write_atomically
+from ..storage.versioned import read_json
 from .outcome import Outcome
 
 SUMMARY_FORMAT = 2

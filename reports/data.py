@@ -8,10 +8,10 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from ..common.storage import write_atomically
 from ..records.outcome import curve_rounds
 from ..records.summary import SUMMARY_FORMAT, format_2_entries, regret_entry, traffic_entry
 from ..records.trace import csv_cell
+from ..storage.files import write_atomically
 from .series import Series, as_text, by_point
 
 SWEEP_FORMAT = 3

@@ -7,7 +7,7 @@ import matplotlib
 import numpy as np
 
 from ..bandit.arrays import Floats
-from ..common.errors import some
+from ..checks.errors import some
 from ..scenario.model import Scenario
 from .canvas import Canvas
 from .lettering import fitted, width

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import jinja2
 
-from ..common.names import printable
-from ..common.storage import make_folder, write_atomically
+from ..checks.names import printable
+from ..storage.files import make_folder, write_atomically
 from .canvas import Canvas, journal_style
 from .scales import Scales
 from .text_tables import TextTable

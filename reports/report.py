@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..common.errors import some
+from ..checks.errors import some
 from ..records.folder import Results
 from ..records.summary import agent_entries, regret_entry
 from ..scenario.model import Scenario

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..common.errors import some
+from ..checks.errors import some
 from ..records.summary import traffic_entry
 from ..scenario.model import Scenario
 from .series import Series, as_text, by_point

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..bandit.arrays import Flags
-from ..common.errors import InputError, some
-from ..common.names import as_name
+from ..checks.errors import InputError, some
+from ..checks.names import as_name
 from ..tables.account import Account
 from .access_file import read_access_file
 from .grants import Grants

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..common.errors import some
+from ..checks.errors import some
 from ..tables import headings
 from ..tables.account import Account
 from ..tables.formats import open_file

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..common.errors import InputError, some
-from ..common.names import Names
+from ..checks.errors import InputError, some
+from ..checks.names import Names
 from ..tables.headings import ARM, find_column, is_numbering
 from ..tables.matrix import read_matrix
 from ..tables.numbers import is_amount, is_flag

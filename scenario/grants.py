@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..bandit.arrays import Flags
-from ..common.names import Names, natural_order
+from ..checks.names import Names, natural_order
 
 
 class Grants:

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..bandit.catalogue import LIVE_POLICIES, OwnPolicy, built_in
 from ..bandit.links import Links
-from ..common import limits
-from ..common.errors import InputError
-from ..common.names import as_name, natural_order
+from ..checks import limits
+from ..checks.errors import InputError
+from ..checks.names import as_name, natural_order
 from ..tables.account import Account
 from ..topologies.digraph import Digraph, digraph_from
 from ..topologies.files import read_network

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..bandit.arrays import Flags, Floats, Ints
 from ..bandit.draws import Purpose, streams, uniform
-from ..common import limits
+from ..checks import limits
 from .rewards import Rewards
 
 

@@ -13,9 +13,9 @@ from ..bandit.catalogue import PolicyRecord, check_policy_name
 from ..bandit.links import Links
 from ..bandit.network import Network
 from ..bandit.player import Cohort, Player
-from ..common import limits
-from ..common.errors import InputError, some
-from ..common.stored import Record, Stored
+from ..checks import limits
+from ..checks.errors import InputError, some
+from ..storage.versioned import Record, Stored
 from ..topologies.diagnostics import metropolis_eigenvalue
 from ..topologies.digraph import Digraph
 from .means import Means

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..common.errors import InputError
-from ..common.names import Names, distinct_names, natural_order
+from ..checks.errors import InputError
+from ..checks.names import Names, distinct_names, natural_order
 from ..tables.account import Account
 from .replay.measurements import read_measurements
 from .rewards import Kind, Rewards, Row, check_mean

@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..bandit.arrays import Floats, from_bytes, to_bytes
-from ..common.errors import InputError
-from ..common.stored import Record
+from ..checks.errors import InputError
+from ..storage.versioned import Record
 
 Kind = Literal["bernoulli", "beta", "gaussian", "replay", "python", "live"]
 Number = Annotated[float, Field(strict=True)]

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, StrictBool, StrictInt, field_validator, model_validator
 
-from ..common import limits
-from ..common.stored import Record
+from ..checks import limits
+from ..storage.versioned import Record
 from ..tables.source import Column, FileSource, PairSource, Values
 from ..topologies.source import NetworkSource
 from .model import Settings

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-from ..common.errors import InputError, suggest
+from ..checks.errors import InputError, suggest
 from ..tables.text import read_toml
 from .model import Settings
 from .schema import TABLES

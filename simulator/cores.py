@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from types import ModuleType
 
-from ..common import limits
-from ..common.errors import RunError
+from ..checks import limits
+from ..checks.errors import RunError
 from ..records.outcome import Outcome
 from ..scenario.model import Scenario
 from .engine import Observer, memory_needed, play, split

@@ -10,7 +10,7 @@ from ..bandit.arrays import Floats, Ints
 from ..bandit.draws import Purpose, derive, streams
 from ..bandit.network import Network
 from ..bandit.player import Mix, Player
-from ..common.limits import check_memory
+from ..checks.limits import check_memory
 from ..environment.function import RewardFunction
 from ..environment.laws import law_of
 from ..records.outcome import Outcome, Tally

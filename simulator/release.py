@@ -5,13 +5,13 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from ..common.errors import RunError
+from ..checks.errors import RunError
 
 _ROOT = Path(__file__).parent.parent
 # All that a worker runs.
 _FOLDERS = (
-    *("api", "bandit", "common", "environment", "policies", "records", "scenario", "simulator"),
-    *("tables", "topologies"),
+    *("api", "bandit", "checks", "environment", "policies", "records", "scenario", "simulator"),
+    *("storage", "system", "tables", "topologies"),
 )
 
 

@@ -8,13 +8,13 @@ from typing import BinaryIO
 import numpy as np
 
 from ..bandit.arrays import Floats, Ints
-from ..common.errors import InputError, RunError
-from ..common.stored import read_json
+from ..checks.errors import InputError, RunError
 from ..records.folder import Results
 from ..records.outcome import Outcome
 from ..records.summary import SUMMARY_FORMAT, agent_entries, format_2_entries, regret_entry
 from ..records.trace import HEADER, TraceFormat
 from ..scenario.model import Scenario
+from ..storage.versioned import read_json
 from .engine import Draw, Observer, memory_needed, play
 
 _OWN_POLICY = (

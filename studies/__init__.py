@@ -1,1 +1,1 @@
-"""Comparisons, sweeps, the paper's experiments, and diagnostics."""
+"""Simulations, comparisons and sweeps, from the plan to the result files."""

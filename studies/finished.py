@@ -8,12 +8,12 @@ from functools import cache
 from pathlib import Path
 
 from ..bandit.catalogue import OwnPolicy
-from ..common.checkpoints import Checkpoints
-from ..common.errors import InputError
+from ..checks.errors import InputError
 from ..records.folder import DEFAULT_PARENT
 from ..records.outcome import Outcome
 from ..scenario.model import Scenario
 from ..simulator.jobs import pack_outcome, unpack_outcome
+from ..storage.checkpoints import Checkpoints
 
 _FOLDER = ".a2c-ucb-finished"
 

@@ -7,9 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ..common import limits
-from ..common.errors import InputError, some
-from ..common.names import check_name
+from ..checks import limits
+from ..checks.errors import InputError, some
+from ..checks.names import check_name
+from ..inspection.pitfalls import warn_of_pitfalls
 from ..reports.data import COLUMNS
 from ..reports.series import Case, as_text, describe
 from ..scenario.choice import Choice
@@ -17,7 +18,6 @@ from ..scenario.load import under_each
 from ..scenario.model import Scenario
 from ..scenario.spec import SHORT_KEYS, ScenarioSpec, full_key
 from ..simulator.check import check_policy
-from .pitfalls import warn_of_pitfalls
 
 RIVALS = "a2c-ucb", "ucb1", "relay-thompson"
 

@@ -5,13 +5,13 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack
 
-from ..common.errors import InputError, RunError
+from ..checks.errors import InputError, RunError
 from ..records.outcome import Outcome
 from ..scenario.model import Scenario
+from ..simulator.cluster import cluster
 from ..simulator.cores import Workers, count_workers, worker_pool
 from ..simulator.engine import count_batches, play, split
 from ..simulator.jobs import pack_job, play_job, unpack_outcome
-from .cluster import cluster
 
 # A scenario's number, and some of its runs.
 _Job = tuple[int, range]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import SupportsInt
 
-from ..common.errors import InputError, some
+from ..checks.errors import InputError, some
 
 log = logging.getLogger(__name__)
 

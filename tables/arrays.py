@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common import limits
+from ..checks import limits
 from .formats import File
 from .numbers import as_cell
 from .table import Table, check_size

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..common.errors import InputError
+from ..checks.errors import InputError
 from .account import Account
 from .delimiter import SPACES, detect, split, split_at_each, usual_width
 from .numbers import is_amount

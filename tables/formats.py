@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
-from ..common.errors import InputError
+from ..checks.errors import InputError
 from .account import Account
 from .source import FileSource
 from .text import Text, decode, read_bytes

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.errors import InputError
+from ..checks.errors import InputError
 from . import arrays, records
 from .delimited import read_delimited
 from .formats import File, Format

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..common.errors import InputError, some
+from ..checks.errors import InputError, some
 from .formats import File
 from .numbers import as_cell, is_number
 from .table import Table, check_size

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, StrictBool
 
-from ..common.stored import Record
+from ..storage.versioned import Record
 
 
 def _name_or_number(column: Any) -> Any:

@@ -9,9 +9,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..bandit.arrays import Flags, Floats, Ints
-from ..common import limits
-from ..common.errors import InputError, some, suggest
-from ..common.names import check_name
+from ..checks import limits
+from ..checks.errors import InputError, some, suggest
+from ..checks.names import check_name
 from .account import Account
 from .headings import find_column, is_index
 from .numbers import Cells, ambiguous_number, is_missing, to_amount, to_amounts

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..common import limits
-from ..common.errors import InputError
+from ..checks import limits
+from ..checks.errors import InputError
 from .account import Account
 
 _MARKS = (

@@ -6,8 +6,8 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from ..common import limits
-from ..common.errors import some, suggest
+from ..checks import limits
+from ..checks.errors import some, suggest
 from .formats import File
 from .numbers import as_cell
 from .table import Table, check_size

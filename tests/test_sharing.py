@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from a2c_ucb.api import PerAgent, PerArm, Relay, RunningSums
 from a2c_ucb.bandit.links import InLinks, Links
 from a2c_ucb.bandit.network import Network
-from a2c_ucb.bandit.sharing import Place, Sharing
-from a2c_ucb.common import limits
+from a2c_ucb.bandit.sharing import Position, Sharing
+from a2c_ucb.checks import limits
 from a2c_ucb.topologies.generators import generate
 
 from .scenarios import random_links
@@ -29,7 +29,7 @@ def ends_of(way, graph, length):
     size = len(graph.agents)
     return [
         way.at_agent(
-            Place(i, size, len(senders), graph.out_degree[i], graph.in_degree[senders].tolist()),
+            Position(i, size, len(senders), graph.out_degree[i], graph.in_degree[senders].tolist()),
             length,
             metropolis,
         )

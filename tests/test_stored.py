@@ -14,9 +14,9 @@ import yaml
 import zmq
 
 from a2c_ucb.agent import ArmStatus, LiveAgent
-from a2c_ucb.common.checkpoints import Checkpoints
 from a2c_ucb.coordinator.recorder import Attempts
 from a2c_ucb.scenario.load import load
+from a2c_ucb.storage.checkpoints import Checkpoints
 
 from .helpers import ROOT, free_ports, wait_until
 

@@ -10,10 +10,10 @@ from concurrent.futures import Future
 import numpy as np
 
 from a2c_ucb.agent.machine import AgentMachine
-from a2c_ucb.common.errors import RunError
+from a2c_ucb.checks.errors import RunError
 from a2c_ucb.coordinator.machine import CoordinatorMachine, Pace
 from a2c_ucb.coordinator.recorder import Recorder
-from a2c_ucb.environment.journaled import JournaledSource
+from a2c_ucb.environment.function_source import FunctionSource
 from a2c_ucb.environment.laws import SeededSource
 from a2c_ucb.environment.machine import EnvironmentMachine
 from a2c_ucb.launch.bundles import agent_spec, environment_spec
@@ -99,7 +99,7 @@ class World:
             return AgentMachine(spec, self.folder / str(role), token, _NEVER, str)
         if scenario.rewards.kind == "python":
             size = len(scenario.agents)
-            source = JournaledSource(self.function, _call_at_once, self.folder, size, _NEVER)
+            source = FunctionSource(self.function, _call_at_once, self.folder, size, _NEVER)
         else:
             source = SeededSource(scenario.rewards, scenario.allowed, scenario.seed)
         spec = environment_spec(scenario, scenario.rewards)

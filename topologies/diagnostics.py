@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..bandit.arrays import Floats
-from ..common.limits import check_limit
+from ..checks.limits import check_limit
 from .digraph import Digraph
 
 # Past this many agents, what needs a dense N × N matrix is left out.

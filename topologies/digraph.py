@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..bandit.arrays import Flags, Floats, Ints
-from ..common import limits
-from ..common.errors import InputError, some
-from ..common.names import look_alikes, natural_order
+from ..checks import limits
+from ..checks.errors import InputError, some
+from ..checks.names import look_alikes, natural_order
 from ..tables.account import Account
 from ..tables.numbers import Cells
 

@@ -1,6 +1,6 @@
 """A table with an edge in each row: its header, and the two columns that hold the ends."""
 
-from ..common.errors import InputError
+from ..checks.errors import InputError
 from ..tables.headers import find_header, under, under_first, untitled
 from ..tables.headings import are_plain_pair
 from ..tables.table import Table

@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 from ..bandit.arrays import Flags, Floats
-from ..common import limits
-from ..common.errors import InputError
+from ..checks import limits
+from ..checks.errors import InputError
 from ..tables.formats import File
 from ..tables.headers import under_first
 from ..tables.headings import heading

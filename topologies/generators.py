@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from ..bandit.draws import Purpose, derive, streams, uniform
-from ..common import limits
-from ..common.errors import InputError, suggest
+from ..checks import limits
+from ..checks.errors import InputError, suggest
 from ..tables.account import Account
 from .digraph import Digraph, digraph_from
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 from xml.etree import ElementTree
 
-from ..common import limits
-from ..common.errors import InputError
-from ..common.names import as_name
+from ..checks import limits
+from ..checks.errors import InputError
+from ..checks.names import as_name
 from ..tables.delimiter import SPACES, split
 from ..tables.formats import File, Format
 from ..tables.numbers import is_number

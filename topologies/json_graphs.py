@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ..common.errors import InputError
+from ..checks.errors import InputError
 from ..tables.formats import File
 from ..tables.numbers import is_missing, is_number, to_amount
 from ..tables.records import cell_of, unknown_orientation

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..common import limits
-from ..common.names import respeller
+from ..checks import limits
+from ..checks.names import respeller
 from ..tables.formats import File
 from ..tables.headers import count_titles, trimmed, untitled
 from ..tables.headings import are_plain_pair, is_numbering

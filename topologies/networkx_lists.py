@@ -7,7 +7,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from ..common.errors import some
+from ..checks.errors import some
 from ..tables.delimited import Splitter
 from ..tables.delimiter import SPACES
 from ..tables.formats import ATTRIBUTES, File

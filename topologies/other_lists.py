@@ -1,7 +1,7 @@
 """Tables whose first two columns only look like edges. Their other cells name agents too."""
 
-from ..common import limits
-from ..common.errors import InputError
+from ..checks import limits
+from ..checks.errors import InputError
 from ..tables.delimiter import SPACES
 from ..tables.numbers import Cells, is_number
 from ..tables.table import HEAD, Table

@@ -12,8 +12,8 @@ import zmq
 from pydantic import Field, model_validator
 from zmq.utils import z85
 
-from ..common.errors import InputError
-from ..common.stored import Record, Stored
+from ..checks.errors import InputError
+from ..storage.versioned import Record, Stored
 from .address import Address
 
 log = logging.getLogger(__name__)

@@ -5,8 +5,8 @@ import logging
 
 import zmq
 
-from ..common.errors import RunError
-from ..common.threads import start_thread
+from ..checks.errors import RunError
+from ..system.threads import start_thread
 from .address import Address
 from .bundle import Bundle, Identity
 from .sockets import Bounds, Context, Monitor, Socket, new_socket, receive_frame, send_frame

@@ -10,14 +10,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-from ...common.errors import InputError, RunError, some
-from ...common.threads import new_lock
+from ...checks.errors import InputError, RunError, some
+from ...system.threads import new_lock
 from .background import Background
 from .board import Board
+from .bundle_folder import BundleFolder
 from .chooser import Ticket
 from .estimates import Estimate, estimates_from
 from .hold import Reentered
-from .source import Source
 from .status import Status
 
 log = logging.getLogger(__name__)
@@ -59,8 +59,8 @@ class Choice:
 class LiveAgent:
     """Make one with `open`. Every method may be called from any thread."""
 
-    def __init__(self, source: Source, shared: bool = False) -> None:
-        self._source, self._shared = source, shared
+    def __init__(self, folder: BundleFolder, shared: bool = False) -> None:
+        self._folder, self._shared = folder, shared
         self._closed = self._warned = False
         self._start()
         # No revision changes these.
@@ -81,8 +81,8 @@ class LiveAgent:
 
         With `shared`, any number of processes on this host are one agent, forked or not.
         """
-        folder = None if state is None else Path(state).absolute()
-        return cls(Source(Path(bundle).absolute(), bind, folder), shared)
+        kept_in = None if state is None else Path(state).absolute()
+        return cls(BundleFolder(Path(bundle).absolute(), bind, kept_in), shared)
 
     def __enter__(self) -> Self:
         return self
@@ -196,7 +196,7 @@ class LiveAgent:
 
     def _start(self) -> None:
         with _opening:
-            self._background = Background(self._source, self._shared)
+            self._background = Background(self._folder, self._shared)
             _running.add(self._background)
 
     def _here(self) -> Background:

@@ -6,17 +6,17 @@ import time
 
 import numpy as np
 
-from ...common.errors import InputError, RunError
-from ...common.threads import Flag, sleep, start_thread
+from ...checks.errors import InputError, RunError
+from ...system.threads import Flag, sleep, start_thread
 from ...wire.inherited import close_inherited_port
 from ...wire.sockets import TICK
 from ..spec import AgentSpec
 from . import inquiry
 from .board import Board
+from .bundle_folder import BundleFolder
 from .chooser import Chooser
 from .hold import Hold, SharedHold
 from .news import Entries
-from .source import Source
 from .spans import fullest
 from .speaker import Speaker
 from .status import Status, status_from
@@ -29,12 +29,12 @@ _CLOSE_PATIENCE, _STATUS_PATIENCE = 30.0, 10.0
 class Background:
     """Its thread is the agent's speaker, or waits to take over from the process that is."""
 
-    def __init__(self, source: Source, shared: bool) -> None:
-        self._source, self.pid = source, os.getpid()
+    def __init__(self, folder: BundleFolder, shared: bool) -> None:
+        self._folder, self.pid = folder, os.getpid()
         self._stop, self._stopped = Flag(), Flag()
         self.speaker: Speaker | None = None
         self._trouble = ""
-        self.hold = (SharedHold if shared else Hold)(source)
+        self.hold = (SharedHold if shared else Hold)(folder)
         try:
             self.chooser = Chooser(self.hold.board, np.random.default_rng())
             if speaker := self._take_over():
@@ -52,7 +52,7 @@ class Background:
     def status(self) -> Status:
         """Only the speaker has the ledger, so any other process asks it."""
         if not (speaker := self.speaker):
-            return inquiry.ask(self._source.state, _STATUS_PATIENCE)
+            return inquiry.ask(self._folder.state, _STATUS_PATIENCE)
 
         def snapshot(board: Board) -> tuple[Entries, AgentSpec, float]:
             entries, name = speaker.gossip.ledger.entries.copy(), board.spec.name
@@ -84,7 +84,7 @@ class Background:
 
     def _take_over(self) -> Speaker | None:
         if self.speaker is None and self.hold.may_speak():
-            self.speaker = Speaker(self._source, self.hold, self._each_tick)
+            self.speaker = Speaker(self._folder, self.hold, self._each_tick)
         return self.speaker
 
     def _last_speaker(self) -> Speaker | None:
@@ -94,7 +94,7 @@ class Background:
                 return None
             if time.monotonic() > deadline:
                 raise RunError(
-                    f"gave up waiting for another process to finish saving {self._source.state}"
+                    f"gave up waiting for another process to finish saving {self._folder.state}"
                 )
             sleep(0.01)
         return self.speaker
@@ -110,7 +110,7 @@ class Background:
 
     def _each_tick(self) -> None:
         self._expire()
-        inquiry.answer(self._source.state, self.status)
+        inquiry.answer(self._folder.state, self.status)
 
     def _work(self) -> None:
         """It outlasts any error, since nobody else can speak or save while this process may."""
@@ -131,6 +131,6 @@ class Background:
         if speaker := self._take_over():
             speaker.follow_bundle()
             speaker.keep_up()
-            network = speaker.listen()
+            transport = speaker.listen()
             self._trouble = ""
-            network.run(speaker, self._stop)
+            transport.run(speaker, self._stop)

@@ -8,8 +8,8 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from ...common.errors import RunError
-from ...common.threads import close_descriptor, sleep
+from ...checks.errors import RunError
+from ...system.threads import close_descriptor, sleep
 
 _PATIENCE = 10.0
 

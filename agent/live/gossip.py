@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from ...common import limits
+from ...checks import limits
 from ...wire.messages import Dropped, News
 from ..spec import AgentSpec
 from .board import Board

@@ -6,7 +6,7 @@ import re
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from ...common.errors import InputError
+from ...checks.errors import InputError
 from ...wire.address import Address
 from .openapi import HEALTH, PAGE
 from .routes import error, page

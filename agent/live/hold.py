@@ -5,15 +5,15 @@ from contextlib import ExitStack
 from mmap import mmap
 from typing import TypeVar
 
-from ...common.errors import InputError, RunError
-from ...common.storage import locked, writing
-from ...common.stored import Record
-from ...common.threads import new_lock
+from ...checks.errors import InputError, RunError
+from ...storage.files import locked, writing
+from ...storage.versioned import Record
+from ...system.threads import new_lock
 from ...wire.bundle import Manifest
 from ..spec import AgentSpec
 from .board import LAYOUT, Board
+from .bundle_folder import BundleFolder
 from .flock import Flock
-from .source import Source
 
 _Result = TypeVar("_Result")
 
@@ -26,19 +26,19 @@ class Reentered(RunError):
 class Hold:
     """For a process that has the agent to itself."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, folder: BundleFolder) -> None:
         self._threads, self._held, self._in_use = new_lock(), ExitStack(), False
         self._turn: Flock | None = None
         try:
-            self._claim(source)
+            self._claim(folder)
         except BaseException:
             self._held.close()
             raise
 
-    def _claim(self, source: Source) -> None:
-        bundle, spec = source.read()
-        source.make_state_folder()
-        self._held.enter_context(locked(source.state, _started_twice(spec, source)))
+    def _claim(self, folder: BundleFolder) -> None:
+        bundle, spec = folder.read()
+        folder.make_state_folder()
+        self._held.enter_context(locked(folder.state, _started_twice(spec, folder)))
         self._put(Board(spec), bundle.manifest)
 
     def _put(self, board: Board, manifest: Manifest) -> None:
@@ -101,31 +101,31 @@ class _Preface(Record):
 class SharedHold(Hold):
     """For any number of processes. They map one board, and one of them at a time is the speaker."""
 
-    def _claim(self, source: Source) -> None:
-        self._path = source.state / "board"
+    def _claim(self, folder: BundleFolder) -> None:
+        self._path = folder.state / "board"
         try:
-            given = source.read()
+            given = folder.read()
         except InputError:
             # A worker that starts while the bundle is being copied joins the one in force.
             if not self._path.exists():
                 raise
             given = None
-        source.make_state_folder()
+        folder.make_state_folder()
         with writing(self._path):
             self._turn, self._speaker, presence = (
-                Flock(source.state / name, self._held) for name in ("turn", "speaker", ".")
+                Flock(folder.state / name, self._held) for name in ("turn", "speaker", ".")
             )
         self._turn.wait()
         if presence.take():
-            bundle, spec = given or source.read()
+            bundle, spec = given or folder.read()
             self._write(Board(spec), bundle.manifest)
         if not presence.take(shared=True):
-            raise InputError(_started_twice((given or source.read())[1], source))
+            raise InputError(_started_twice((given or folder.read())[1], folder))
         self._follow()
         self._turn.let_go()
         if given and given[1].name != self.board.spec.name:
             raise InputError(
-                f"{source.state} is in use by processes with another bundle, that of "
+                f"{folder.state} is in use by processes with another bundle, that of "
                 f"{self.manifest.me.label}. Give each agent a state folder of its own"
             )
 
@@ -161,9 +161,9 @@ class SharedHold(Hold):
         super()._put(board, preface.manifest)
 
 
-def _started_twice(spec: AgentSpec, source: Source) -> str:
+def _started_twice(spec: AgentSpec, folder: BundleFolder) -> str:
     return (
-        f"agent {spec.name} is started twice: another process is using {source.state}. To have a "
+        f"agent {spec.name} is started twice: another process is using {folder.state}. To have a "
         "bundle open more than once, every program must use LiveAgent.open(bundle, shared=True). "
         "`agent --serve` needs a bundle of its own"
     )

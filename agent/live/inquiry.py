@@ -10,8 +10,8 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
-from ...common.errors import InputError, RunError
-from ...common.storage import write_atomically, writing
+from ...checks.errors import InputError, RunError
+from ...storage.files import write_atomically, writing
 from .status import Status
 
 _QUESTION, _ANSWER = "status.asked", "status.json"

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Mapping, Sequence
 
-from ...common.limits import NAME_LENGTH
+from ...checks.limits import NAME_LENGTH
 from ...wire.codec import decode_values
 from ...wire.messages import MISSHAPEN, OUT_OF_RANGE, Dropped, News
 from .spans import COUNT, MOST_SPANS, ROWS, SUM, Span

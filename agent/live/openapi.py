@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import StrictBool, StrictFloat, StrictInt, StrictStr, TypeAdapter, model_validator
 
-from ...common.stored import Record
+from ...storage.versioned import Record
 from .estimates import Estimate
 from .status import Status
 

@@ -16,8 +16,8 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from pydantic import TypeAdapter
 
-from ...common.errors import InputError
-from ...common.stored import Record
+from ...checks.errors import InputError
+from ...storage.versioned import Record
 from .agent import Choice, LiveAgent
 from .condition import condition_of
 from .metrics import Metrics

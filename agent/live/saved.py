@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...bandit.arrays import Floats, from_bytes
-from ...common.checkpoints import Checkpoints
-from ...common.errors import InputError
-from ...common.storage import writing
+from ...checks.errors import InputError
+from ...storage.checkpoints import Checkpoints
+from ...storage.files import writing
 from ...wire.messages import News
 from ..spec import AgentSpec
 from .news import Entries, as_news, from_news

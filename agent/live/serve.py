@@ -6,7 +6,7 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from ...common.errors import InputError, RunError
+from ...checks.errors import InputError, RunError
 from ...wire.address import EVERYWHERE, Address
 from ...wire.bundle import TOKEN
 from .agent import LiveAgent

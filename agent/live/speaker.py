@@ -5,18 +5,18 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from ...common.errors import InputError, RunError
+from ...checks.errors import InputError, RunError
 from ...wire.bundle import Bundle
 from ...wire.machine import Machine
 from ...wire.messages import Dropped, Message, News, Send
-from ...wire.network import Network
 from ...wire.sockets import Bounds
+from ...wire.transport import Transport
 from ..spec import AgentSpec
+from .bundle_folder import BundleFolder
 from .contact import Contact
 from .gossip import Gossip
 from .hold import Hold
 from .saved import SavedTotals
-from .source import Source
 from .watch import Watch
 
 log = logging.getLogger(__name__)
@@ -31,26 +31,26 @@ _BOUNDS = Bounds(message_bytes=2**25, queued_messages=4)
 class Speaker(Machine):
     """It reads the host's clock, since the time that a machine is given stops when it is frozen."""
 
-    def __init__(self, source: Source, hold: Hold, each_tick: Callable[[], None]) -> None:
+    def __init__(self, folder: BundleFolder, hold: Hold, each_tick: Callable[[], None]) -> None:
         super().__init__()
-        self._source, self._hold, self._each_tick = source, hold, each_tick
+        self._folder, self._hold, self._each_tick = folder, hold, each_tick
         spec, now = hold.with_board(lambda board: board.spec), time.monotonic()
-        self._network: Network | None = None
+        self._transport: Transport | None = None
         # The one that it listens with, or last did.
         self.bundle: Bundle | None = None
-        self.watch, self.contact = Watch(source, hold.manifest, spec), Contact(now)
+        self.watch, self.contact = Watch(folder, hold.manifest, spec), Contact(now)
         self._changed: tuple[Bundle, AgentSpec] | None = None
-        self._totals = SavedTotals(source.state, spec)
+        self._totals = SavedTotals(folder.state, spec)
         saved = self._totals.load(now)
         self.gossip = Gossip(spec, hold.with_board, saved, time.time(), time.monotonic())
         self._saved_at, self._saved_own, self._saved_other = time.monotonic(), 0, 0
         self.trouble = ""
 
-    def listen(self) -> Network:
-        if self._network is None:
-            self.bundle = self.bundle or self._source.bundle_with(self.watch.manifest)
-            self._network = Network(self.bundle, _BOUNDS)
-        return self._network
+    def listen(self) -> Transport:
+        if self._transport is None:
+            self.bundle = self.bundle or self._folder.bundle_with(self.watch.manifest)
+            self._transport = Transport(self.bundle, _BOUNDS)
+        return self._transport
 
     def follow_bundle(self) -> None:
         """Take up a changed bundle. New sockets then catch the neighbours up, in both ways."""
@@ -114,20 +114,20 @@ class Speaker(Machine):
         self.gossip.sync(time.monotonic())
         try:
             with suppress(RunError):
-                network = self.listen()
-                network.await_links()
-                network.send(self._news(final=True))
+                transport = self.listen()
+                transport.await_links()
+                transport.send(self._news(final=True))
         finally:
             self._save(time.monotonic())
 
     def free_port(self) -> None:
-        if self._network:
-            self._network.close()
-            self._network = None
+        if self._transport:
+            self._transport.close()
+            self._transport = None
 
     def _unreached(self) -> dict[int, str]:
-        if network := self._network:
-            return {peer: network.describe(peer) for peer in network.unreached()}
+        if transport := self._transport:
+            return {peer: transport.describe(peer) for peer in transport.unreached()}
         return {peer.number: peer.label for peer in self.watch.manifest.dials}
 
     def _announce(self, *, speaking: bool) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...bandit.arrays import Flags, Floats
-from ...common.names import natural_order
+from ...checks.names import natural_order
 from ..spec import AgentSpec
 from .news import Entries
 from .rule import sums_of

@@ -2,10 +2,10 @@
 
 import logging
 
-from ...common.errors import InputError
+from ...checks.errors import InputError
 from ...wire.bundle import Bundle, Manifest
 from ..spec import AgentSpec
-from .source import Source, require_same_scale
+from .bundle_folder import BundleFolder, require_same_scale
 
 log = logging.getLogger(__name__)
 
@@ -14,10 +14,10 @@ _LOOK_EVERY, _TRY_AGAIN_AFTER = 0.5, 10.0
 
 
 class Watch:
-    def __init__(self, source: Source, manifest: Manifest, spec: AgentSpec) -> None:
+    def __init__(self, folder: BundleFolder, manifest: Manifest, spec: AgentSpec) -> None:
         # The bundle in force.
         self.manifest, self._spec = manifest, spec
-        self._source = source
+        self._folder = folder
         self._look_at = self._try_at = 0.0
         self._failed: Bundle | None = None
         self._last_fault = ""
@@ -30,7 +30,7 @@ class Watch:
             return None
         self._look_at = now + _LOOK_EVERY
         try:
-            bundle, spec = self._source.read()
+            bundle, spec = self._folder.read()
             self._require_successor(bundle.manifest, spec)
         except InputError as error:
             # A copy that is under way is no fault, so it takes two looks.

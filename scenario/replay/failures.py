@@ -7,7 +7,7 @@ from http import HTTPStatus
 import numpy as np
 
 from ...bandit.arrays import Flags, Floats
-from ...common.errors import some
+from ...checks.errors import some
 from ...tables.headings import plain_heading
 from ...tables.numbers import is_amount, is_flag, is_missing, is_number, to_amount, to_number
 from ...tables.table import HEAD, Table

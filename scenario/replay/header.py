@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...common.names import respeller
+from ...checks.names import respeller
 from ...tables import headings
 from ...tables.headers import under, under_first
 from ...tables.numbers import Cells, is_amount, is_missing, is_number, to_amounts

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from ...common.errors import InputError
+from ...checks.errors import InputError
 from ...tables.headers import find_header, rectangular, under, untitled
 from ...tables.summaries import without_summary_rows
 from ...tables.table import Table

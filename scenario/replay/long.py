@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...common.errors import InputError
+from ...checks.errors import InputError
 from ...tables import headings
 from ...tables.clocks import is_clock, is_named_clock, without_clocks
 from ...tables.headers import under_first

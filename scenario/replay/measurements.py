@@ -7,9 +7,9 @@ import numpy as np
 
 from ...bandit.arrays import Flags, Floats, Ints
 from ...bandit.scale import rescale
-from ...common import limits
-from ...common.errors import InputError, some
-from ...common.names import look_alikes
+from ...checks import limits
+from ...checks.errors import InputError, some
+from ...checks.names import look_alikes
 from ...tables.account import FIRST_ROWS, Account
 from ...tables.formats import open_file
 from ...tables.numbers import is_missing

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...bandit.arrays import Ints
-from ...common.errors import some
-from ...common.names import Names
+from ...checks.errors import some
+from ...checks.names import Names
 from ...tables.clocks import is_clock
 from ...tables.headings import AGENT, find_column, heading
 from ...tables.numbers import is_amount, to_numbers

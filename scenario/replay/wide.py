@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ...common.errors import some
-from ...common.names import respeller
+from ...checks.errors import some
+from ...checks.names import respeller
 from ...tables import headings
 from ...tables.clocks import may_be_clock, without_clocks
 from ...tables.delimiter import SPACES

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..bandit.arrays import Floats
+from ..inspection.facts import theorem_bounds
 from ..scenario.model import Scenario
 from ..simulator.engine import Batch
 from ..topologies import diagnostics
-from .inspection import theorem_bounds
 
 
 @dataclass(frozen=True)

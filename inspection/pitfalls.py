@@ -7,7 +7,7 @@ import numpy as np
 
 from ..bandit.arrays import Flags, Floats
 from ..bandit.sharing import PushSum
-from ..common.errors import some
+from ..checks.errors import some
 from ..scenario.means import Means
 from ..scenario.model import Scenario
 from ..topologies import diagnostics

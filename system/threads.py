@@ -15,7 +15,7 @@ import weakref
 from collections.abc import Callable
 from typing import Any
 
-from .errors import RunError
+from ..checks.errors import RunError
 
 
 def unpatched(module: str, name: str) -> Any:

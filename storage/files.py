@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from .errors import HOW_TO_RESUME, InputError, RunError
-from .threads import close_descriptor, sleep
+from ..checks.errors import HOW_TO_RESUME, InputError, RunError
+from ..system.threads import close_descriptor, sleep
 
 log = logging.getLogger(__name__)
 

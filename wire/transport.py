@@ -7,9 +7,9 @@ from typing import Self
 import msgpack
 import zmq
 
-from ..common.errors import InputError, RunError
-from ..common.limits import raise_file_limit
-from ..common.threads import Flag, sleep
+from ..checks.errors import InputError, RunError
+from ..checks.limits import raise_file_limit
+from ..system.threads import Flag, sleep
 from .bundle import Bundle, Identity
 from .codec import OtherProtocol, decode, encode
 from .link import Link
@@ -30,7 +30,7 @@ def descriptors_needed(accepts: int, dials: int) -> int:
     return 64 + 2 * accepts + 8 * dials
 
 
-class Network:
+class Transport:
     def __init__(self, bundle: Bundle, bounds: Bounds, *, only: Identity | None = None) -> None:
         """With `only`, be a client of that peer alone and listen nowhere."""
         manifest = bundle.manifest

@@ -6,8 +6,8 @@ from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
 
-from ..common.errors import RunError
-from ..common.storage import writing
+from ..checks.errors import RunError
+from ..storage.files import writing
 from .function import RewardFunction
 from .journal import Journal
 from .source import RewardSource
@@ -19,7 +19,7 @@ _GLANCE = 0.05
 _FINISHED = ".finished"
 
 
-class JournaledSource(RewardSource):
+class FunctionSource(RewardSource):
     """`submit` has the calls made on another thread, one at a time."""
 
     slow = True

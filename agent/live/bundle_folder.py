@@ -3,8 +3,8 @@
 from contextlib import suppress
 from pathlib import Path
 
-from ...common.errors import InputError
-from ...common.storage import make_folder
+from ...checks.errors import InputError
+from ...storage.files import make_folder
 from ...wire.bundle import MANIFEST, SECRET, Bundle, KeyFault, Manifest
 from ..spec import FILE_NAME, AgentSpec
 
@@ -44,9 +44,9 @@ def require_same_scale(old: AgentSpec, new: AgentSpec) -> None:
         )
 
 
-class Source:
-    def __init__(self, folder: Path, bind: str | None, state: Path | None) -> None:
-        self.folder, self.state, self._bind = folder, state or folder / "state", bind
+class BundleFolder:
+    def __init__(self, path: Path, bind: str | None, state: Path | None) -> None:
+        self._path, self.state, self._bind = path, state or path / "state", bind
         self._latest: tuple[list[bytes], Bundle, AgentSpec] | None = None
 
     def read(self) -> tuple[Bundle, AgentSpec]:
@@ -54,10 +54,10 @@ class Source:
         # Contents are compared, since copies keep old times, and mounted secrets swap links.
         contents: list[bytes] = []
         with suppress(OSError):
-            contents += [(self.folder / n).read_bytes() for n in (MANIFEST, FILE_NAME, SECRET)]
+            contents += [(self._path / n).read_bytes() for n in (MANIFEST, FILE_NAME, SECRET)]
         if not (contents and self._latest and self._latest[0] == contents):
-            manifest = Manifest.of(self.folder, "agent")
-            spec = read_spec(self.folder, manifest)
+            manifest = Manifest.of(self._path, "agent")
+            spec = read_spec(self._path, manifest)
             self._latest = contents, self._open(manifest), spec
         return self._latest[1:]
 
@@ -78,7 +78,7 @@ class Source:
     def _open(self, manifest: Manifest) -> Bundle:
         try:
             return Bundle.open(
-                self.folder, "agent", bind=self._bind, state=self.state, manifest=manifest
+                self._path, "agent", bind=self._bind, state=self.state, manifest=manifest
             )
         except KeyFault as error:
             raise InputError(

@@ -18,7 +18,7 @@ from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 
-from .errors import InputError
+from ..checks.errors import InputError
 
 # Users' files are submodules of this one, so that importing one first installs their finder.
 __path__: list[str] = []

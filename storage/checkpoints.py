@@ -10,8 +10,8 @@ from typing import Any
 
 import msgpack
 
-from .errors import InputError
-from .storage import write_atomically, writing
+from ..checks.errors import InputError
+from .files import write_atomically, writing
 
 log = logging.getLogger(__name__)
 

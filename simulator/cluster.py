@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from ..common.errors import InputError, RunError
-from ..simulator.cores import Workers
-from ..simulator.release import release, require_release
+from ..checks.errors import InputError, RunError
+from .cores import Workers
+from .release import release, require_release
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..common.storage import make_folder
 from ..records.folder import Results
 from ..records.ownership import CLAIM_FIGURES, RESULT_FILES, results_in
 from ..records.replacement import Claim
@@ -15,9 +14,10 @@ from ..reports.scales import AUTOMATIC
 from ..reports.series import Series
 from ..reports.text_tables import TextTable, comparison_table
 from ..scenario.spec import ScenarioSpec
+from ..storage.files import make_folder
+from ..studies.compare import Comparison, Show
+from ..studies.plan import plan
 from . import claim_figures, claims
-from .compare import Comparison, Show
-from .plan import plan
 from .tracking import Tracking, track
 
 RUNS = 50

@@ -1,4 +1,4 @@
-"""What can be said of a scenario without playing it."""
+"""The tables that `inspect` shows."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..bandit.arrays import Floats
-from ..common.errors import some
+from ..checks.errors import some
 from ..reports.text_tables import MOST_ROWS, TextTable, number
 from ..scenario.means import Means
 from ..scenario.model import Scenario

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from .errors import InputError, some, suggest
-from .storage import write_atomically
+from ..checks.errors import InputError, some, suggest
+from .files import write_atomically
 
 
 class Record(BaseModel):

@@ -1,0 +1,1 @@
+"""Refusing bad input: the errors that users see, the stated limits, and names."""

@@ -1,1 +1,0 @@
-"""What every layer needs: errors, names, limits and safe storage."""
