@@ -45,6 +45,9 @@ Out = Annotated[
 Overwrite = Annotated[
     bool, Option("--overwrite", help="Replace what an earlier command left in DIR.")
 ]
+NoReport = Annotated[
+    bool, Option("--no-report", help="Leave out the page and the figures, which take time to draw.")
+]
 Runs = Annotated[int, Option(min=1, help="Monte Carlo runs.")]
 Workers = Annotated[
     int | None, Option(min=1, help="Processes to use; by default one for each core.")

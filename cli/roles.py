@@ -33,19 +33,21 @@ def coordinator(
     bind: o.Bind = None,
     verify: Annotated[bool, Option("--verify", help="Verify the run at its end.")] = False,
     overwrite: o.Overwrite = False,
+    no_report: o.NoReport = False,
 ) -> None:
     """Open the rounds and write the results."""
     from ..coordinator.machine import Pace
     from ..coordinator.process import run_coordinator
     from ..records.folder import Results, next_folder
+    from ..reports.report import write_run
     from ..scenario.model import FILE_NAME, Scenario
-    from ..studies.simulation import report_one
     from ..wire.bundle import Bundle
     from . import run
 
     bundle = Bundle.open(folder, "coordinator", bind=bind, timeout=timeout)
     scenario = Scenario.from_bundle(folder / FILE_NAME)
-    results = Results(out or next_folder(f"deployment-{bundle.manifest.deployment[:8]}"))
+    out = out or next_folder(f"deployment-{bundle.manifest.deployment[:8]}")
+    results = Results(out, with_report=not no_report)
     if checkpoint_seconds is None:
         checkpoint_seconds = max(1, len(scenario.agents) / 25)
     pace = Pace(window, checkpoint_seconds, bundle.timeout)
@@ -58,8 +60,8 @@ def coordinator(
             run.verify(results.path, scenario.copy_in(folder) if scenario.own else None)
 
     _schedule_as_batch()
-    report = partial(report_one, results, scenario)
-    run_coordinator(bundle, scenario, results, pace, overwrite, report, afterwards)
+    write = partial(write_run, results, scenario)
+    run_coordinator(bundle, scenario, results, pace, overwrite, write, afterwards)
 
 
 def environment(

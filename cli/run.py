@@ -1,8 +1,9 @@
 """`run`, `simulate` and `verify`."""
 
 import logging
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -31,6 +32,7 @@ def run(
     timeout: o.Timeout = 120,
     checkpoint_seconds: o.CheckpointSeconds = None,
     max_restarts: Annotated[int, Option(min=0, help="Restarts of killed roles, in all.")] = 100,
+    no_report: o.NoReport = False,
 ) -> None:
     """Run every role as its own process on this machine."""
     from ..inspection.pitfalls import warn_of_pitfalls
@@ -39,7 +41,7 @@ def run(
     from ..scenario.load import load
     from ..scenario.model import Scenario
     from ..simulator.check import check_policy
-    from .display import progress
+    from .progress import progress
 
     if resume:
         if overwrite:
@@ -58,7 +60,7 @@ def run(
     check_capacity(scenario)
     check_policy(scenario)
     warn_of_pitfalls(scenario)
-    results = results_at(out, "run")
+    results = results_at(out, "run", with_report=not no_report)
     pace = ["--window", str(window)]
     if checkpoint_seconds is not None:
         pace += ["--checkpoint-seconds", str(checkpoint_seconds)]
@@ -81,16 +83,27 @@ def _progress_of(status: "Status | None") -> tuple[int, str]:
 
 
 def show_results(results: "Results", scenario: "Scenario") -> None:
-    from ..records.summary import read_summary_head
+    from ..records.summary import SUMMARY_FORMAT
+    from ..storage.versioned import read_json
+
+    summary = read_json(results.summary, SUMMARY_FORMAT)
+    _show(results, scenario, summary, summary["agents"].items())
+
+
+def _show(
+    results: "Results",
+    scenario: "Scenario",
+    summary: dict[str, Any],
+    agents: Iterable[tuple[str, dict[str, Any]]],
+) -> None:
     from ..reports.data import read_worst_agent_regret
-    from ..reports.text_tables import MOST_ROWS, agent_table, regret_table, traffic_table
+    from ..reports.text_tables import agent_table, regret_table, traffic_table
     from .display import show_tables
 
-    summary = read_summary_head(results.summary, MOST_ROWS)
     worst_agent = read_worst_agent_regret(results.path)
     regret = regret_table(scenario, summary["regret"], worst_agent, summary["runs"])
     traffic = traffic_table(scenario, summary.get("traffic", {}).get("lost_messages", 0))
-    show_tables([agent_table(scenario, summary["agents"].items()), traffic, regret])
+    show_tables([agent_table(scenario, agents), traffic, regret])
     rate, recoveries = summary["timing"]["rounds_per_second"], summary["recoveries"]
     log.info("%.0f rounds a second, %d recoveries", rate, recoveries)
     print(f"Results are in {results.path}")
@@ -109,26 +122,29 @@ def simulate(
     log_x: o.LogX = None,
     log_y: o.LogY = None,
     overwrite: o.Overwrite = False,
+    no_report: o.NoReport = False,
 ) -> None:
     """Play the scenario in the centralized simulator."""
     from ..inspection.pitfalls import warn_of_pitfalls
     from ..records.folder import results_at
+    from ..records.summary import agent_entries
     from ..reports.scales import Scales
     from ..scenario.load import load
     from ..simulator.check import check_policy
     from ..simulator.cores import count_workers
     from ..studies.simulation import simulate_into
-    from .display import progress
+    from .progress import progress
 
     scenario = load(source, o.settings(rounds, seed, policy, alpha, parameters))
     scenario.require_rounds()
     workers = count_workers([scenario], runs, workers)
     check_policy(scenario)
     warn_of_pitfalls(scenario)
-    results = results_at(out, "simulation")
+    results = results_at(out, "simulation", with_report=not no_report)
     with results.replaced(overwrite) as new, progress(scenario.rounds) as show:
-        simulate_into(new, scenario, runs, workers, Scales(log_x, log_y), show)
-    show_results(results, scenario)
+        head, outcome = simulate_into(new, scenario, runs, workers, Scales(log_x, log_y), show)
+    # Not from the summary, which for a large network is too long to read back.
+    _show(results, scenario, head, agent_entries(scenario, outcome))
 
 
 def verify(

@@ -59,21 +59,23 @@ def compare(
     log_x: o.LogX = None,
     log_y: o.LogY = None,
     overwrite: o.Overwrite = False,
+    no_report: o.NoReport = False,
 ) -> None:
     """Simulate several policies on the same reward draws. If interrupted, give it again."""
-    from ..records.folder import Results
+    from ..records.folder import results_at
     from ..reports.scales import Scales
     from ..reports.text_tables import comparison_table
     from ..scenario.spec import ScenarioSpec
     from ..studies.compare import Comparison
     from ..studies.plan import plan
-    from .display import progress, show_tables
+    from .display import show_tables
+    from .progress import progress
     from .varied import read_varied
 
     spec = ScenarioSpec.read(source).overridden(o.settings(rounds, seed, None, None, parameters))
     cases = plan(spec, policy or (), read_varied(vary or []), alpha or ())
     comparison = Comparison(cases, runs, workers, scheduler)
-    results = Results(out) if out else comparison.default_folder()
+    results = results_at(out or comparison.interrupted_in(), "comparison", not no_report)
     with progress(runs * len(comparison.cases), "run") as show:
         series = comparison.play_into(results, overwrite, Scales(log_x, log_y), show)
     show_tables([comparison_table(series)])
@@ -86,19 +88,21 @@ def reproduce(
     seed: o.Seed = None,
     workers: o.Workers = None,
     overwrite: o.Overwrite = False,
+    no_report: o.NoReport = False,
 ) -> None:
     """Run the paper's experiments, and check its claims."""
-    from ..records.folder import Results, results_at
+    from ..records.folder import results_at
     from ..reproduction import experiments
-    from .display import progress, show_tables
+    from .display import show_tables
+    from .progress import progress
 
     comparisons = experiments.comparisons(workers, rounds=rounds, seed=seed)
-    results = results_at(out, "reproduction")
+    results = results_at(out, "reproduction", with_report=not no_report)
     with (
         results.lock(),
         experiments.claim(results, overwrite).staged() as stage,
         progress(experiments.ALL_RUNS, "run") as show,
     ):
-        tables = experiments.reproduce(Results(stage), comparisons, show)
+        tables = experiments.reproduce(results.at(stage), comparisons, show)
     show_tables(tables)
     print(f"Results are in {results.path}")

@@ -1,8 +1,4 @@
-"""The coordinator: it gathers the roles into an epoch, and sees them to the end of the run.
-
-Whenever a process is new or has lost its place, a new epoch starts from the latest checkpoint that
-everyone holds. Lost messages need no epoch: whoever sent them sends them again.
-"""
+"""The coordinator: it takes the roles through the stages of a run, which stages.py lists."""
 
 import logging
 from dataclasses import dataclass
@@ -31,6 +27,7 @@ from ..wire.messages import (
 )
 from .recorder import Recorder
 from .roster import SILENCE, Admission, Roster
+from .stages import TRANSITIONS, Event, Stage
 from .windows import Windows
 
 log = logging.getLogger(__name__)
@@ -39,6 +36,7 @@ _GOODBYE_PATIENCE = 10.0
 # A process with no checkpoints may be a second copy of one that has them.
 _SETBACK_PATIENCE = 5.0
 _LOG_EVERY = 5.0
+_IN_EPOCH = Stage.STARTING, Stage.PLAYING
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,7 @@ class CoordinatorMachine(Machine):
         )
         self._roster = Roster(self._size, beat, describe)
         self._run, self._epoch = recorder.attempts.run, recorder.attempts.epoch
-        self._playing = False
+        self._stage = Stage.FINISHED if recorder.outcome else Stage.GATHERING
         self._start = self._keep_from = 0
         self._moved_at = self._next_log = 0.0
         self._holdup = ""
@@ -82,11 +80,11 @@ class CoordinatorMachine(Machine):
         raise Dropped("unexpected")
 
     def tick(self, now: float) -> list[Send]:
-        if self._recorder.outcome:
+        if self._stage is Stage.FINISHED:
             self.done = now - self._moved_at > min(_GOODBYE_PATIENCE, self._pace.timeout)
             return []
         self._mind_deadline(now)
-        if self._playing:
+        if self._stage is not Stage.GATHERING:
             self._recorder.flush()
             self._prune()
         return self._advance(now)
@@ -100,7 +98,7 @@ class CoordinatorMachine(Machine):
             recoveries=recorder.recoveries,
             dropped=self._all_dropped(),
             joined=tuple(sorted(joined)),
-            waiting=self._holdup if not recorder.outcome else "",
+            waiting="" if self._stage is Stage.FINISHED else self._holdup,
         )
 
     def farewell(self, failure: str) -> list[Send]:
@@ -113,8 +111,11 @@ class CoordinatorMachine(Machine):
         # Anything in our own version lets the peer name the mismatch too.
         return [((sender,), Query())]
 
+    def _move(self, event: Event) -> None:
+        self._stage = TRANSITIONS[self._stage, event]
+
     def _on_report(self, report: Report, now: float) -> list[Send]:
-        if not self._playing or report[:2] != (self._run, self._epoch):
+        if self._stage not in _IN_EPOCH or report[:2] != (self._run, self._epoch):
             raise Dropped(STALE)
         if self._windows.take(report, now):
             self._moved_at = now
@@ -127,7 +128,6 @@ class CoordinatorMachine(Machine):
         if not 0 <= hello.epoch < 2**62:
             raise Dropped(OUT_OF_RANGE)
         before = self._roster.seats.get(member)
-        was_playing = before is not None and self._in_epoch(before.hello)
         round_before = before.hello.round if before else 0
         admission = self._roster.admit(member, hello, now)
         if admission is Admission.REFUSED:
@@ -136,19 +136,21 @@ class CoordinatorMachine(Machine):
             return [self._order(member, "refuse", cause, hello)]
         if admission is Admission.DISPLACED:
             return [self._order(member, "wait", "", hello)]
-        if self._recorder.outcome:
+        if self._stage is Stage.FINISHED:
             return self._see_off(member, hello)
         if hello.phase == "failed":
             raise RunError(f"{self._describe(member)} failed: {hello.note}{HOW_TO_RESUME}")
         if admission is Admission.NEW:
             log.info("%s has joined%s", self._describe(member), " again" if before else "")
-            self._playing, self._moved_at = False, now
+            self._move(Event.PLACE_LOST)
+            self._moved_at = now
         elif hello.epoch >= self._epoch and not self._in_epoch(hello):
-            self._playing = False
+            self._move(Event.PLACE_LOST)
         elif self._pace.window > 1 and hello.round > round_before:
             # A wide window may take longer than the timeout, and is no stall.
             self._moved_at = now
-        if member == ENVIRONMENT and self._playing and not was_playing and self._in_epoch(hello):
+        if self._stage is Stage.STARTING and member == ENVIRONMENT and self._in_epoch(hello):
+            self._move(Event.SERVER_READY)
             return self._tell_everyone()
         return self._advance(now) or [self._standing_order(member)]
 
@@ -158,19 +160,18 @@ class CoordinatorMachine(Machine):
     def _advance(self, now: float) -> list[Send]:
         """Start an epoch or end the run, if the time for either has come."""
         seats = self._roster.seats
-        if not self._playing:
-            ready = self._roster.complete() and all(
-                s.hello.run == self._run for s in seats.values()
-            )
-            return self._begin_epoch(now) if ready and not self._roster.missing(now) else []
-        if self._windows.due:
+        if self._stage is Stage.GATHERING:
+            in_this_run = all(seat.hello.run == self._run for seat in seats.values())
+            return self._begin_epoch(now) if in_this_run and not self._roster.missing(now) else []
+        if self._stage is Stage.STARTING or self._windows.due:
             return []
         hellos = [seats[agent].hello for agent in range(self._size)]
         if not all(hello.state and self._in_epoch(hello) for hello in hellos):
             return []
         states = np.stack([self._decode_state(hello.state) for hello in hellos])
         self._recorder.finish(states, self._windows.rate, self._all_dropped())
-        self._playing, self._moved_at = False, now
+        self._move(Event.ALL_RECORDED)
+        self._moved_at = now
         return [self._order(member, "finish") for member in seats]
 
     def _begin_epoch(self, now: float) -> list[Send]:
@@ -186,8 +187,9 @@ class CoordinatorMachine(Machine):
         if recorder.recoveries:
             log.info("recovery %d: going on from round %d", recorder.recoveries, start + 1)
         self._windows.begin(self._run, epoch, start)
+        self._move(Event.ALL_PRESENT)
         self._epoch, self._start = epoch, start
-        self._playing, self._keep_from, self._moved_at = True, 0, now
+        self._keep_from, self._moved_at = 0, now
         return self._tell_everyone()
 
     def _prune(self) -> None:
@@ -224,10 +226,7 @@ class CoordinatorMachine(Machine):
         return [self._standing_order(member) for member in self._roster.members]
 
     def _standing_order(self, member: int) -> Send:
-        # Agents start after the reward server, so that their first requests find it ready.
-        go = self._playing and (
-            member == ENVIRONMENT or self._in_epoch(self._roster.seats[ENVIRONMENT].hello)
-        )
+        go = self._stage in (_IN_EPOCH if member == ENVIRONMENT else [Stage.PLAYING])
         note = "" if self._holdup == self._roster.working_on() else self._holdup
         return self._order(member, "play" if go else "wait", note)
 

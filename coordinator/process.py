@@ -3,10 +3,11 @@
 import secrets
 from collections.abc import Callable
 from contextlib import closing, nullcontext
+from typing import Any
 
 from ..records.folder import Results, Takeover
 from ..records.outcome import Outcome
-from ..records.summary import write_summary
+from ..records.summary import summary_head
 from ..scenario.model import Scenario
 from ..storage.files import resumable
 from ..wire.bundle import Bundle
@@ -26,7 +27,7 @@ def run_coordinator(
     results: Results,
     pace: Pace,
     overwrite: bool,
-    write_report: Callable[[Outcome], None],
+    write_results: Callable[[Outcome, dict[str, Any]], None],
     afterwards: Callable[[], None],
 ) -> None:
     """The run counts as unfinished until `afterwards` ends, so that a restart gets to it too."""
@@ -48,9 +49,8 @@ def run_coordinator(
             transport.close()
             assert recorder.outcome
             results.require_clear(scenario)
-            write_report(recorder.outcome)
             figures = recorder.rate, recorder.recoveries, recorder.dropped
-            write_summary(results.summary, scenario, recorder.outcome, *figures)
+            write_results(recorder.outcome, summary_head(scenario, recorder.outcome, *figures))
             try:
                 afterwards()
             except Exception:

@@ -58,9 +58,6 @@ class Roster:
         self.seats[member] = Seat(hello, now, self._beat)
         return Admission.NEW
 
-    def complete(self) -> bool:
-        return len(self.seats) == len(self.members)
-
     def common_checkpoints(self, own: Iterable[int]) -> list[int]:
         """The rounds that the coordinator and every agent can go back to."""
         held = (seat.hello.checkpoints for member, seat in self.seats.items() if member >= 0)

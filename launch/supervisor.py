@@ -55,7 +55,8 @@ def supervise(scenario: Scenario, results: Results, plan: Supervision, show: Sho
 
     def cure() -> str:
         policy = ["--policy", scenario.copy_in(results.path)] if scenario.own else []
-        command = shlex.join(["a2c-ucb", "run", "--resume", "--out", str(results.path), *policy])
+        options = "--out", str(results.path), *policy, *_report_options(results)
+        command = shlex.join(["a2c-ucb", "run", "--resume", *options])
         return f". Go on with: {command}" if opened and not takeover.undone else ""
 
     try:
@@ -71,6 +72,10 @@ def supervise(scenario: Scenario, results: Results, plan: Supervision, show: Sho
     results.remove_work()
 
 
+def _report_options(results: Results) -> list[str]:
+    return [] if results.with_report else ["--no-report"]
+
+
 def _run_roles(scenario: Scenario, results: Results, plan: Supervision, show: Show) -> None:
     roles = roles_of(scenario)
     folders = {role.number: results.work.absolute() / "roles" / role.folder for role in roles}
@@ -83,6 +88,7 @@ def _run_roles(scenario: Scenario, results: Results, plan: Supervision, show: Sh
                 arguments = [role.command, str(folders[role.number])]
                 if role.number == COORDINATOR:
                     arguments += ["--out", str(results.path.absolute()), *plan.coordinator_options]
+                    arguments += _report_options(results)
                 if not signals:
                     children.append(Child(role.label, arguments, lifeline))
             watchdog = _Watchdog(children, results, plan)

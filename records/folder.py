@@ -4,26 +4,39 @@ import itertools
 import logging
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..bandit.catalogue import copy_name
 from ..checks.errors import InputError
 from ..scenario.model import FILE_NAME, Scenario
 from ..storage.files import locked, make_folder
-from .ownership import RESULT_FILES, WORK, results_in, work_in
+from .ownership import DATA_FILES, REPORT_FILES, WORK, results_in, work_in
 from .replacement import Claim, move, numbered_folder, remove
 from .trace import HEADER
 
 log = logging.getLogger(__name__)
 
 DEFAULT_PARENT = Path("runs")
-_RUN_NAMES = (*RESULT_FILES, f"{WORK}/")
 
 
 @dataclass(frozen=True)
 class Results:
     path: Path
+    # Whether new results include the page and the figures.
+    with_report: bool = True
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What any command with results may write here."""
+        return DATA_FILES + (REPORT_FILES if self.with_report else ())
+
+    @property
+    def _run_names(self) -> tuple[str, ...]:
+        return *self.names, f"{WORK}/"
+
+    def at(self, path: Path) -> "Results":
+        return replace(self, path=path)
 
     @property
     def summary(self) -> Path:
@@ -58,7 +71,7 @@ class Results:
         complaint = f"{self.path} is in use by another run. Give another --out"
         return locked(folder or self.path, complaint)
 
-    def claim(self, overwrite: bool, names: tuple[str, ...] = RESULT_FILES) -> Claim:
+    def claim(self, overwrite: bool, names: tuple[str, ...] | None = None) -> Claim:
         if self.unfinished and overwrite:
             # A coordinator that was started by hand holds only this lock.
             with self.lock(self.checkpoints):
@@ -66,22 +79,27 @@ class Results:
         state = "an unfinished run" if self.unfinished else "results"
         resume = ", or go on with `a2c-ucb run --resume`" if self.unfinished else ""
         objection = f"{state}. Give another --out, or add --overwrite{resume}"
-        return Claim(self.path, results_in, names, "" if overwrite else objection)
+        return Claim(
+            self.path,
+            results_in,
+            self.names if names is None else names,
+            "" if overwrite else objection,
+        )
 
     @contextmanager
     def replaced(self, overwrite: bool) -> Iterator["Results"]:
         """Yields a place for new results, which come here once the block has ended well."""
         with self.lock(), self.claim(overwrite).staged() as stage:
-            yield Results(stage)
+            yield self.at(stage)
 
     def set_aside(self, overwrite: bool) -> Path | None:
         """Clear the way for a run, and say where the earlier results now are."""
-        return self.claim(overwrite, _RUN_NAMES).set_aside()
+        return self.claim(overwrite, self._run_names).set_aside()
 
     def require_clear(self, scenario: Scenario) -> None:
         """Refuse if a run here would write over something of the user's."""
         source = [copy_name(scenario.own.sha256)] if scenario.own else []
-        Claim(self.path, results_in, _RUN_NAMES).check(source)
+        Claim(self.path, results_in, self._run_names).check(source)
 
     def open_run(self, scenario: Scenario) -> None:
         """Start a run that can be resumed, or check that the unfinished one here is the same."""
@@ -153,9 +171,9 @@ class Takeover:
         remove(self._earlier)
 
 
-def results_at(path: Path | None, stem: str) -> Results:
+def results_at(path: Path | None, stem: str, with_report: bool = True) -> Results:
     """The folder that the user gave, or a new one."""
-    return Results(path or numbered_folder(stem, DEFAULT_PARENT))
+    return Results(path or numbered_folder(stem, DEFAULT_PARENT), with_report)
 
 
 def latest_unfinished() -> Path:

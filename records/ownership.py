@@ -27,16 +27,18 @@ def _figure_files(*names: str) -> tuple[str, ...]:
     return tuple(f"figures/{name}.{kind}" for name in names for kind in ("pdf", "svg"))
 
 
-# What any command with results may write.
-RESULT_FILES = (
-    *("summary.json", "comparison.json", "trace.csv", "scenario.json", "report.html"),
-    *("curves.csv", "runs.csv"),
-    *_figure_files("regret", "spread", "agents", "pulls", "estimates", "network", "access"),
+DATA_FILES = (
+    *("summary.json", "comparison.json", "scenario.json"),
+    *("trace.csv", "curves.csv", "runs.csv"),
 )
+_USUAL_FIGURES = _figure_files(
+    "regret", "spread", "agents", "pulls", "estimates", "network", "access"
+)
+REPORT_FILES = "report.html", *_USUAL_FIGURES
 CLAIM_FIGURES = _figure_files("bias", "counts", "generation-mass", "bound")
 # With those that only some comparisons, or the paper's experiments, have.
 FIGURES = (
-    *(name for name in RESULT_FILES if name.startswith("figures/")),
+    *_USUAL_FIGURES,
     *_figure_files("traffic", "sweep", *(f"sweep-{n}" for n in range(2, SWEEP_FIGURES + 1))),
     *CLAIM_FIGURES,
 )
@@ -72,7 +74,8 @@ _IN_WORK = (
 def results_in(folder: Path) -> list[Path]:
     """What `run`, `simulate`, `compare` or a coordinator left, finished or not."""
     work = work_in(folder)
-    found = [path for name in RESULT_FILES if _begins_as_ours(path := folder / name)]
+    names = *DATA_FILES, "report.html"
+    found = [path for name in names if _begins_as_ours(path := folder / name)]
     if any(path.parent.name == "checkpoints" for path in work):
         # An unfinished run writes these again if they are damaged.
         rewritten = folder / "trace.csv", folder / "scenario.json"

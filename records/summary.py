@@ -1,9 +1,8 @@
 """summary.json, written whole or not at all, and an agent at a time since it can be large."""
 
 import hashlib
-import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,9 @@ import numpy as np
 from ..bandit.arrays import to_bytes
 from ..scenario.model import Scenario
 from ..storage.files import write_atomically
-from ..storage.versioned import read_json
 from .outcome import Outcome
 
 SUMMARY_FORMAT = 2
-_AGENTS = b',\n  "agents": {'
 
 
 def regret_entry(scenario: Scenario, outcome: Outcome) -> dict[str, float | None] | None:
@@ -65,11 +62,12 @@ def agent_entries(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[str, d
         yield name, entry
 
 
-def write_summary(
-    path: Path, scenario: Scenario, outcome: Outcome, rate: float, recoveries: int, dropped: int
-) -> None:
+def summary_head(
+    scenario: Scenario, outcome: Outcome, rate: float, recoveries: int, dropped: int
+) -> dict[str, Any]:
+    """All of the summary but its agents."""
     newer = format_2_entries(scenario, outcome)
-    head = {
+    return {
         "format": SUMMARY_FORMAT if newer else 1,
         "scenario": scenario.name,
         "policy": scenario.policy,
@@ -85,23 +83,15 @@ def write_summary(
         "dropped_messages": dropped,
     }
 
+
+def write_summary(
+    path: Path, head: dict[str, Any], agents: Iterable[tuple[str, dict[str, Any]]]
+) -> None:
     def pieces() -> Iterator[bytes]:
-        yield json.dumps(head, indent=2).removesuffix("\n}").encode() + _AGENTS
-        for i, (name, entry) in enumerate(agent_entries(scenario, outcome)):
+        yield json.dumps(head, indent=2).removesuffix("\n}").encode() + b',\n  "agents": {'
+        for i, (name, entry) in enumerate(agents):
             line = f"{json.dumps(name)}: {json.dumps(entry, allow_nan=False)}"
             yield f"{',' if i else ''}\n    {line}".encode()
         yield b"\n  }\n}\n"
 
     write_atomically(path, pieces())
-
-
-def read_summary_head(path: Path, agents: int) -> dict[str, Any]:
-    """The summary with only its first agents, read as `write_summary` lays it out."""
-    with path.open("rb") as file:
-        head = list(itertools.takewhile(lambda line: line != _AGENTS.lstrip(b",\n") + b"\n", file))
-        entries = itertools.takewhile(lambda line: line.startswith(b"    "), file)
-        listed = b"".join(itertools.islice(entries, agents)).rstrip(b",\n")
-    try:
-        return dict(json.loads(b"".join(head) + b'"agents": {' + listed + b"}}"))
-    except ValueError:
-        return read_json(path, SUMMARY_FORMAT)

@@ -1,16 +1,17 @@
-"""All that a run, a simulation or a comparison leaves for people to read."""
+"""All that a run, a simulation or a comparison leaves once it has been played."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..checks.errors import some
 from ..records.folder import Results
-from ..records.summary import agent_entries, regret_entry
+from ..records.outcome import Outcome
+from ..records.summary import agent_entries, regret_entry, write_summary
 from ..scenario.model import Scenario
 from .data import write_comparison_file, write_csv_files
-from .scales import Scales
+from .scales import AUTOMATIC, Scales
 from .series import Series, as_text, varied_keys
 from .text_tables import agent_table, comparison_table, counted, regret_table, traffic_table
 
@@ -24,19 +25,34 @@ def write_comparison(
     series[0].scenario.write(results.scenario)
     for scenario in {one.scenario.identity: one.scenario for one in series}.values():
         scenario.write_source(results.path)
-    figures = write_report(results.path, series, scales)
+    write_csv_files(results.path, series)
+    figures = _write_report(results.path, series, scales) if results.with_report else {}
     write_comparison_file(results.path, series, baselines)
     return figures
 
 
-def write_report(
+def write_run(
+    results: Results,
+    scenario: Scenario,
+    outcome: Outcome,
+    head: dict[str, Any],
+    scales: Scales = AUTOMATIC,
+) -> None:
+    """What follows the trace. The summary comes last, since it says that all is complete."""
+    series = [Series(scenario.policy, scenario, {}, outcome)]
+    write_csv_files(results.path, series)
+    if results.with_report:
+        _write_report(results.path, series, scales)
+    write_summary(results.summary, head, agent_entries(scenario, outcome))
+
+
+def _write_report(
     folder: Path, series: Sequence[Series], scales: Scales
 ) -> dict[str, "SavedFigure"]:
     # Matplotlib is slow to load and large, so it waits until there is something to draw.
     from .figures import shown
     from .page import save_figure, write_page
 
-    write_csv_files(folder, series)
     figures = {
         name: save_figure(folder, name, partial(kind.draw, series=part), scales, where)
         for name, kind, part, where in shown(series)

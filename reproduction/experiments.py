@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from ..records.folder import Results
-from ..records.ownership import CLAIM_FIGURES, RESULT_FILES, results_in
+from ..records.ownership import CLAIM_FIGURES, results_in
 from ..records.replacement import Claim
 from ..reports.page import SavedFigure, save_figure, write_page
 from ..reports.report import write_comparison
@@ -20,6 +20,9 @@ from ..studies.plan import plan
 from . import claim_figures, claims
 from .tracking import Tracking, track
 
+_TITLE = "The paper's experiments"
+_PAPER = "Makridis and Charalambous, arXiv 2603.22881"
+_ADDRESS = "https://arxiv.org/abs/2603.22881"
 RUNS = 50
 # Each scenario, its policies, and what its figure is in the paper.
 EXPERIMENTS = {
@@ -63,9 +66,10 @@ def claim(results: Results, overwrite: bool) -> Claim:
     def find_ours(folder: Path) -> list[Path]:
         return [path for name in (".", *EXPERIMENTS) for path in results_in(folder / name)]
 
-    below = (f"{name}/{file}" for name in EXPERIMENTS for file in RESULT_FILES)
-    names = "report.html", *CLAIM_FIGURES, *below
-    return replace(results.claim(overwrite, names), find_ours=find_ours)
+    names = [f"{name}/{file}" for name in EXPERIMENTS for file in results.names]
+    if results.with_report:
+        names += "report.html", *CLAIM_FIGURES
+    return replace(results.claim(overwrite, tuple(names)), find_ours=find_ours)
 
 
 def reproduce(results: Results, planned: Mapping[str, Comparison], show: Show) -> list[TextTable]:
@@ -77,29 +81,32 @@ def reproduce(results: Results, planned: Mapping[str, Comparison], show: Show) -
 
     for name, comparison in planned.items():
         found[name] = comparison.play(advance)
-        figures.append(_write_experiment(results.path, name, found[name]))
+        figures += _write_experiment(results.at(results.path / name), found[name])
         played += RUNS * len(found[name])
         if name in _TRACKED:
             advance(0, "the estimates")
             trackings.append(track(found[name][1].scenario, RUNS))
             played += RUNS
-    figures += [
-        save_figure(results.path, name, partial(draw, trackings=trackings), AUTOMATIC)
-        for name, draw in claim_figures.FIGURES.items()
-    ]
     verdicts, tables = _verdicts(found, trackings), [comparison_table(s) for s in found.values()]
-    paper = "Makridis and Charalambous, arXiv 2603.22881", "https://arxiv.org/abs/2603.22881"
-    title = "The paper's experiments"
-    write_page(results.path, title, paper[0], [verdicts], figures, [_CHOSEN, *tables], paper[1])
+    if results.with_report:
+        figures += [
+            save_figure(results.path, name, partial(draw, trackings=trackings), AUTOMATIC)
+            for name, draw in claim_figures.FIGURES.items()
+        ]
+        write_page(results.path, _TITLE, _PAPER, [verdicts], figures, [_CHOSEN, *tables], _ADDRESS)
     return [*tables, verdicts, _CHOSEN]
 
 
-def _write_experiment(folder: Path, name: str, series: Sequence[Series]) -> SavedFigure:
-    make_folder(folder / name)
+def _write_experiment(results: Results, series: Sequence[Series]) -> list[SavedFigure]:
+    """Returns its figure for the page at the top, unless there is no report."""
+    make_folder(results.path)
     # Programs read exactly two `policies` from these comparison.json files.
-    figure = write_comparison(Results(folder / name), series, AUTOMATIC, len(series) - 2)["regret"]
+    figures = write_comparison(results, series, AUTOMATIC, baselines=len(series) - 2)
+    if not figures:
+        return []
+    name, figure = results.path.name, figures["regret"]
     caption = f"{EXPERIMENTS[name][1]} {figure.caption}"
-    return SavedFigure(f"{name}/{figure.stem}", caption, figure.base64, f"{name}/report.html")
+    return [SavedFigure(f"{name}/{figure.stem}", caption, figure.base64, f"{name}/report.html")]
 
 
 def _verdicts(found: Mapping[str, Sequence[Series]], trackings: Sequence[Tracking]) -> TextTable:

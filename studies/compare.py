@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
-from ..records.folder import Results, results_at
+from ..records.folder import Results
 from ..records.outcome import Outcome
 from ..reports.report import write_comparison
 from ..reports.scales import Scales
@@ -46,9 +47,9 @@ class Comparison:
         several = len({as_text(case.point[key]) for case in self.cases}) > 1
         return several and len(set(zip(rest, self._fingerprints, strict=True))) == len(set(rest))
 
-    def default_folder(self) -> Results:
-        """Where this very comparison was interrupted, or else a new one."""
-        return results_at(interrupted(self._fingerprints), "comparison")
+    def interrupted_in(self) -> Path | None:
+        """The folder in runs/ where this very comparison was interrupted, if there is one."""
+        return interrupted(self._fingerprints)
 
     def play(self, show: Show = lambda *_: None, finished: Finished | None = None) -> list[Series]:
         outcomes: dict[int, Outcome] = dict(finished.outcomes) if finished else {}
@@ -85,7 +86,7 @@ class Comparison:
                     log.info("going on in %s, where %s", results.path, self._count(finished))
                 series = self.play(show, finished)
                 with claim.staged() as stage:
-                    write_comparison(Results(stage), series, scales)
+                    write_comparison(results.at(stage), series, scales)
                 written = True
             finally:
                 finished.close(written=written)

@@ -3,22 +3,16 @@
 import time
 from collections.abc import Callable
 from contextlib import closing
+from typing import Any
 
 from ..records.folder import Results
 from ..records.outcome import Outcome
-from ..records.summary import write_summary
+from ..records.summary import summary_head
 from ..records.trace import TraceWriter
-from ..reports.report import write_report
-from ..reports.scales import AUTOMATIC, Scales
-from ..reports.series import Series
+from ..reports.report import write_run
+from ..reports.scales import Scales
 from ..scenario.model import Scenario
 from ..simulator.cores import simulate
-
-
-def report_one(
-    results: Results, scenario: Scenario, outcome: Outcome, scales: Scales = AUTOMATIC
-) -> None:
-    write_report(results.path, [Series(scenario.policy, scenario, {}, outcome)], scales)
 
 
 def simulate_into(
@@ -28,7 +22,8 @@ def simulate_into(
     workers: int,
     scales: Scales,
     show: Callable[[int, str], None],
-) -> None:
+) -> tuple[dict[str, Any], Outcome]:
+    """Returns the head of the summary, and the outcome."""
     scenario.write(results.scenario)
     with closing(TraceWriter(results.trace, scenario)) as trace:
         trace.rewind()
@@ -41,5 +36,6 @@ def simulate_into(
         outcome = simulate(scenario, runs, workers, observe)
         rate = scenario.rounds / (time.perf_counter() - started)
         trace.flush(sync=True)
-    report_one(results, scenario, outcome, scales)
-    write_summary(results.summary, scenario, outcome, rate, recoveries=0, dropped=0)
+    head = summary_head(scenario, outcome, rate, recoveries=0, dropped=0)
+    write_run(results, scenario, outcome, head, scales)
+    return head, outcome

@@ -24,14 +24,16 @@ def weight_matrix(graph: Digraph) -> Any:
 def perron_weights(graph: Digraph, most_steps: int = 200_000) -> tuple[Floats, bool]:
     """φ with Pφ = φ and sum 1, and whether it converged.
 
-    Iterating adds only positive numbers, so even a weight of 1e-200 keeps its digits.
+    Iterating adds only positive numbers, so even a weight of 1e-200 keeps its digits. `run` and
+    `deploy` ask for this, and start sooner without SciPy.
     """
-    matrix = weight_matrix(graph)
-    weights = np.full(len(graph.agents), 1 / len(graph.agents))
-    for _ in range(1 + min(most_steps, int(_WORK / matrix.nnz)) // 20):
+    size, portions = len(graph.agents), 1 / (1 + graph.out_degree)
+    weights = np.full(size, 1 / size)
+    for _ in range(1 + min(most_steps, int(_WORK / (size + len(graph.senders)))) // 20):
         before = weights
         for _ in range(20):
-            weights = matrix @ weights
+            shares = weights * portions
+            weights = shares + np.bincount(graph.receivers, shares[graph.senders])
         if np.allclose(weights, before, rtol=1e-10, atol=1e-300):
             return weights, True
     return weights, False

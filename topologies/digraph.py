@@ -121,13 +121,23 @@ def _delivery_of(codes: Ints, listed: Ints, values: Floats, size: int) -> Floats
     return means[np.searchsorted(known, sources)]
 
 
+def _reaches_all(neighbours: Sequence[Ints]) -> bool:
+    reached, frontier = {0}, [0]
+    while frontier:
+        found = set(neighbours[frontier.pop()].tolist()) - reached
+        reached |= found
+        frontier += found
+    return len(reached) == len(neighbours)
+
+
 def _check_strongly_connected(graph: Digraph, where: str) -> None:
+    if _reaches_all(graph.out_neighbours) and _reaches_all(graph.in_neighbours):
+        return
+    # Loading this takes longer than a short run, so it serves only to name the fault.
     from scipy.sparse.csgraph import breadth_first_order, connected_components
 
     adjacency = graph.adjacency()
-    count, component = connected_components(adjacency, connection="strong")
-    if count == 1:
-        return
+    _, component = connected_components(adjacency, connection="strong")
     # Seen from the largest component, the lists name the few agents that are cut off.
     root = int(np.argmax(np.bincount(component)[component]))
     faults = []
