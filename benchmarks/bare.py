@@ -1,6 +1,7 @@
-"""The bare exchange: plain pyzmq processes that send one strict round's messages, and no more.
+"""The bare exchange: the most rounds a second that our pattern of messages allows.
 
-For each agent: go, pull, reward and done; and 200 bytes along each edge. No encryption.
+Plain pyzmq processes send what the roles send in a round, on the same kinds of socket, with CURVE
+and batch scheduling. They encode nothing, check nothing and learn nothing.
 """
 
 import multiprocessing
@@ -13,79 +14,82 @@ from typing import Any
 import zmq
 
 _WARM_UP = 50
-_SHARE = bytes(200)
 _PATIENCE_MS = 120_000
+# About as long as ours, with seven arms.
+_SHARE, _SHORT = bytes(200), bytes(30)
+
+_Keys = tuple[bytes, bytes]
 
 
-def _socket(kind: int, port: int, *, bind: bool = False, name: bytes = b"") -> Any:
+def _socket(kind: int, port: int, keys: _Keys, *, bind: bool = False) -> Any:
+    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     socket = zmq.Context.instance().socket(kind)
     socket.rcvtimeo = _PATIENCE_MS
-    if name:
-        socket.identity = name
+    socket.curve_publickey, socket.curve_secretkey = keys
+    if bind:
+        socket.curve_server = True
+    else:
+        socket.curve_serverkey = keys[0]
     (socket.bind if bind else socket.connect)(f"tcp://127.0.0.1:{port}")
     return socket
 
 
-def _agent(index: int, ports: Sequence[int], targets: list[int], sources: int) -> None:
-    coordinator, server = (_socket(zmq.DEALER, port, name=b"a%d" % index) for port in ports[:2])
-    inbox = _socket(zmq.PULL, ports[2 + index], bind=True)
-    outboxes = [_socket(zmq.PUSH, ports[2 + target]) for target in targets]
+def _agent(keys: _Keys, hub: int, port: int, targets: list[int], sources: int) -> None:
+    server, inbox = _socket(zmq.DEALER, hub, keys), _socket(zmq.PULL, port, keys, bind=True)
+    outboxes = [_socket(zmq.PUSH, target, keys) for target in targets]
     while True:
-        coordinator.send(b"done")
-        coordinator.recv()
-        server.send(b"pull")
         for outbox in outboxes:
             outbox.send(_SHARE)
+        server.send(_SHORT)
         server.recv()
         for _ in range(sources):
             inbox.recv()
 
 
-def _server(port: int) -> None:
-    socket = _socket(zmq.ROUTER, port, bind=True)
+def _reward_server(keys: _Keys, hub: int, port: int, agents: int) -> None:
+    coordinator, socket = _socket(zmq.DEALER, hub, keys), _socket(zmq.ROUTER, port, keys, bind=True)
+    report, routes = bytes(30 + 10 * agents), []
     while True:
-        name = socket.recv()
-        socket.recv()
-        socket.send(name, zmq.SNDMORE)
-        socket.send(b"reward")
-
-
-def _coordinator(port: int, agents: int, rounds: int, result: "SimpleQueue[float]") -> None:
-    socket = _socket(zmq.ROUTER, port, bind=True)
-    started = 0.0
-    for round_ in range(-_WARM_UP, rounds + 1):
-        names = []
+        coordinator.send(report)
+        for route in routes:
+            socket.send(route, zmq.SNDMORE)
+            socket.send(_SHORT)
+        coordinator.recv()
+        routes = []
         for _ in range(agents):
-            names.append(socket.recv())
+            routes.append(socket.recv())
             socket.recv()
+
+
+def _coordinator(keys: _Keys, port: int, rounds: int, result: "SimpleQueue[float]") -> None:
+    socket, started = _socket(zmq.ROUTER, port, keys, bind=True), 0.0
+    for round_ in range(-_WARM_UP, rounds + 1):
+        route = socket.recv()
+        socket.recv()
         if round_ == 0:
             started = time.perf_counter()
-        for name in names:
-            socket.send(name, zmq.SNDMORE)
-            socket.send(b"go")
+        socket.send(route, zmq.SNDMORE)
+        socket.send(_SHORT)
     result.put(rounds / (time.perf_counter() - started))
 
 
-def rounds_per_second(
-    edges: Sequence[tuple[int, int]], ports: Sequence[int], rounds: int, batch: bool = False
-) -> float:
+def rounds_per_second(edges: Sequence[tuple[int, int]], ports: Sequence[int], rounds: int) -> float:
     """`ports` holds the coordinator's, the reward server's, then each agent's."""
-    context, agents = multiprocessing.get_context("spawn"), len(ports) - 2
+    context, keys = multiprocessing.get_context("spawn"), zmq.curve_keypair()
+    coordinator, server, *agents = ports
     result: SimpleQueue[float] = context.SimpleQueue()
     processes = [
-        context.Process(target=_coordinator, args=(ports[0], agents, rounds, result)),
-        context.Process(target=_server, args=(ports[1],)),
+        context.Process(target=_coordinator, args=(keys, coordinator, rounds, result)),
+        context.Process(target=_reward_server, args=(keys, coordinator, server, len(agents))),
     ]
-    for i in range(agents):
-        targets, sources = [b for a, b in edges if a == i], sum(b == i for _, b in edges)
-        processes.append(context.Process(target=_agent, args=(i, ports, targets, sources)))
+    for i, port in enumerate(agents):
+        targets, sources = [agents[b] for a, b in edges if a == i], sum(b == i for _, b in edges)
+        processes.append(
+            context.Process(target=_agent, args=(keys, server, port, targets, sources))
+        )
     try:
-        if batch:
-            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         for process in processes:
             process.start()
-        if batch:
-            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
         processes[0].join(600)
         if processes[0].exitcode != 0:
             raise RuntimeError("the bare exchange's coordinator did not finish")
