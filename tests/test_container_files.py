@@ -30,6 +30,12 @@ def test_one_service_builds_from_where_the_user_pointed(build, context, cli, tmp
     assert len({one["image"] for one in services.values()}) == 1
 
 
+@pytest.mark.parametrize("build", [[], ["--build", "/srv/checkout"]])
+def test_an_images_name_is_not_read_as_a_variable(build, cli, tmp_path):
+    services = written(cli, tmp_path / "fleet", "--compose", "--image", "${A}", *build)["services"]
+    assert {service["image"] for service in services.values()} == {"$${A}"}
+
+
 def test_selinux_lets_every_service_reach_its_folders_and_relabels_only_results(cli, tmp_path):
     for service in written(cli, tmp_path / "fleet", "--compose")["services"].values():
         binds = [mount for mount in service["volumes"] if mount.startswith(".")]

@@ -24,6 +24,11 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 def test_the_protocol_page_lists_every_message_and_field():
     page = (ROOT / "docs/protocol.md").read_text()
     rows = re.findall(r"^\| `(\w+)` \| (?:`([\w ]+)` )?\|", page, re.MULTILINE)
@@ -44,8 +49,11 @@ def test_the_committed_compose_file_is_what_deploy_writes(cli, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_commands_have_their_options(page):
-    for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text()):
-        assert (page.parent / target).exists(), target
+    for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            assert anchor in anchors(target), f"{path}#{anchor}"
     commands = typer.main.get_command(app).commands
     script = "".join(blocks(page, "sh")).replace("\\\n", "")
     for line in re.findall(r"^a2c-ucb (.*)", script, re.MULTILINE):

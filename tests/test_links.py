@@ -224,7 +224,7 @@ COLUMN = 'file = "e.csv"\ndelivery_column = '
         (f'{PAIR}\ndelivery_column = "pdr"', "needs a file"),
         (COLUMN + '"pdr"\ndelivery = 0.5', "not both"),
         (COLUMN + '"prd"', "did you mean 'pdr'?"),
-        (COLUMN + '"percent"', "line 2: delivery_column must hold a share of messages in 0…1"),
+        (COLUMN + '"percent"', "line 2: delivery_column must hold a fraction of messages in 0…1"),
         (COLUMN + '"gap"', "line 3: delivery_column must hold"),
         (COLUMN + '"src"', "holds the ends of the edges"),
         (COLUMN + '"pdr"', "not strongly connected"),

@@ -14,7 +14,7 @@ from a2c_ucb.checks.names import natural_order, printable, slug
 from a2c_ucb.scenario.load import load
 from a2c_ucb.topologies.generators import generate
 
-from .helpers import BERNOULLI, PAIR, assert_equals_simulator, write_scenario
+from .helpers import BERNOULLI, PAIR, assert_equals_simulator, write_hosts, write_scenario
 
 GOOD = f"[network]\n{PAIR}\n[rewards]\n{BERNOULLI}\n"
 HUGE = '[network]\ngenerator = "ring"\nagents = {}\n[rewards]\nkind = "bernoulli"\nmeans = {}\n'
@@ -165,14 +165,23 @@ def test_odd_names_come_back_unchanged_and_do_no_harm(processes, cli, tmp_path):
         tmp_path, f"edges = {edges}", f'kind = "beta"\nmeans = {{{means}}}', rounds=20
     )
     run = processes.start("run", source, "--out", "out")
-    for options in ([], ["--compose"], ["--swarm"]):
+    hosts = {"coordinator": "hub:1", "environment": "hub:2"}
+    for port, agent in enumerate(agents, 3):
+        hosts[json.dumps(agent)] = {"address": f"hub:{port}", "node": "${NODE}"}
+    swarm = ["--swarm", "--hosts", write_hosts(tmp_path, hosts), "--image", "$IMAGE"]
+    for options in ([], ["--compose"], swarm):
         deployed = cli("deploy", source, "--out", "deep/fleet", "--overwrite", *options)
         assert deployed.code == 0 and "\x1b" not in deployed.out
     assert [path.name for path in (tmp_path / "deep").iterdir()] == ["fleet"]
     assert (tmp_path / "deep/fleet/agent-007").is_dir()
     stack = (tmp_path / "deep/fleet/stack.yml").read_text()
-    assert "$" not in stack
-    assert all(re.fullmatch("[a-z0-9-]+", name) for name in yaml.safe_load(stack)["services"])
+    # Docker reads $$ as a dollar sign, and any other $ as the start of a variable.
+    assert "$" not in stack.replace("$$", "")
+    services = yaml.safe_load(stack)["services"]
+    assert services["agent-007"]["image"] == "$$IMAGE"
+    placement = services["agent-007"]["deploy"]["placement"]
+    assert placement == {"constraints": ["node.hostname == $${NODE}"]}
+    assert all(re.fullmatch("[a-z0-9-]+", name) for name in services)
     run.ends_with(0, "Zoë", "\\x1b[2J[bold]")
     assert "\x1b" not in run.said + cli("inspect", source).out
     assert set(assert_equals_simulator(tmp_path / "out", source)["agents"]) == set(agents)

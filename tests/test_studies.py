@@ -170,6 +170,6 @@ def test_each_claim_about_the_estimates_can_fail():
         claims.unbiased: {"biases": true.biases + 0.05},
         claims.counts_are_tracked: {"count_errors": np.arange(300.0)},
         claims.mass_is_found: {"mass_errors": true.mass_errors + 1e-3},
-        claims.bound_is_kept: {"shares_of_bound": true.shares_of_bound + 1},
+        claims.bound_is_kept: {"fractions_of_bound": true.fractions_of_bound + 1},
     }.items():
         assert check(true).holds and not check(replace(true, **broken)).holds
