@@ -21,7 +21,7 @@ Delay = Annotated[int, Field(ge=0, le=limits.DELAY, strict=True)]
 
 
 class Links(Record):
-    # The share of messages that arrive: one for all links, or one for each.
+    # The fraction of messages that arrive: one for all links, or one for each.
     delivery: tuple[Delivery, ...] = Field((1.0,), min_length=1)
     # The mean length in rounds of a run of losses. Without it, losses are independent.
     outage: Outage | None = None

@@ -98,7 +98,7 @@ class Policy:
         return self._per_arm(values).max(axis=1, keepdims=True)  # type: ignore[no-any-return]
 
     def sum_over_agents(self, values: Floats | Flags) -> Floats:
-        """For yardsticks that only the simulator can play, which list "all_agents" in `needs`."""
+        """For centralized baselines, which list "all_agents" in `needs`."""
         if "all_agents" not in self._player.blueprint.needs:
             raise ValueError('sum_over_agents is only for a policy with "all_agents" in its needs')
         everyones = np.broadcast_arrays(values, self.agent)[0]

@@ -103,16 +103,19 @@ def slow_requests(servers: dict[str, Server], together: bool, requests: int) -> 
     return sum(arm != FASTEST_OWN[name] for name, log in logs.items() for _, arm in log)
 
 
-def shares_after_slowdown(servers: dict[str, Server], half_life: float) -> list[float]:
-    """Device 3's share of requests to server 2, in the half-life before it slows and five after."""
+def use_of_a_slowing_server(servers: dict[str, Server], half_life: float) -> list[float]:
+    """Device 3's fraction of requests to server 2: a half-life before it slows, and five after."""
     with devices(True, half_life) as agents:
         before = work(agents, servers, seconds=4 * half_life)["3"]
         servers["2"].milliseconds = 50
         after = work(agents, servers, seconds=5 * half_life)["3"]
         servers["2"].milliseconds = SPEEDS["2"]
-    spans = [(before, 3), *((after, n) for n in range(5))]
-    windows = [[arm == "2" for at, arm in log if at // half_life == n] for log, n in spans]
-    return [sum(window) / max(len(window), 1) for window in windows]
+
+    def fraction(log: list[tuple[float, str]], period: int) -> float:
+        arms = [arm for at, arm in log if at // half_life == period]
+        return arms.count("2") / max(len(arms), 1)
+
+    return [fraction(before, 3), *(fraction(after, period) for period in range(5))]
 
 
 def main() -> None:
@@ -129,9 +132,9 @@ def main() -> None:
         error = f" ± {statistics.stdev(counts) / len(counts) ** 0.5:.1f}" if counts[1:] else ""
         print(f"  {label}: {statistics.mean(counts):.1f}{error}", flush=True)
 
-    before, *after = shares_after_slowdown(servers, options.half_life)
+    before, *after = use_of_a_slowing_server(servers, options.half_life)
     print(f"Server 2 turns slow. Device 3 sent it {before:.0%} of its requests before;")
-    print("  in the next five half-lives:", ", ".join(f"{share:.0%}" for share in after))
+    print("  in the next five half-lives:", ", ".join(f"{part:.0%}" for part in after))
 
 
 if __name__ == "__main__":

@@ -52,7 +52,7 @@ def inspect(scenario: Scenario) -> list[TextTable]:
     ]
     if links := scenario.links:
         ends = sorted({min(links.delivery), max(links.delivery)})
-        facts.append(("share of messages that arrive", "…".join(f"{end:g}" for end in ends)))
+        facts.append(("fraction of messages that arrive", "…".join(f"{end:g}" for end in ends)))
         if links.outage:
             facts.append(("mean outage, in rounds", f"{links.outage:g}"))
         facts.append(("delay, in rounds", f"{links.delay:,}"))

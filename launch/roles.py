@@ -25,8 +25,8 @@ class RoleName:
 def roles_of(scenario: Scenario) -> list[RoleName]:
     if "all_agents" in scenario.blueprint.needs:
         raise InputError(
-            f"{scenario.policy} is a yardstick that only the simulator can play: its agents "
-            "know what no message has told them. Use `simulate` or `compare`"
+            f"{scenario.policy} is a centralized baseline that only the simulator can play: its "
+            "agents know what no message has told them. Use `simulate` or `compare`"
         )
     roles = [
         RoleName(COORDINATOR, "coordinator", "the coordinator", "coordinator", "coordinator"),

@@ -44,7 +44,7 @@ def evidence(own: Sums, others: Sums, sum_over_arms: _OverArms) -> tuple[Floats,
 
 
 def _noise(sums: Sums, prior_seen: Floats, prior_most: Floats) -> Floats:
-    """φ: the variance seen, as a share of the most that rewards in 0…1 with that mean can have."""
+    """φ: the variance seen, over the most that rewards in 0…1 with that mean can have."""
     seen, most = np.maximum(sums.q - sums.b, 0), np.maximum(sums.s - sums.b, 0)
     return (seen + prior_seen) / (most + prior_most)
 

@@ -1,4 +1,4 @@
-"""A yardstick: Thompson sampling on the true totals of the whole network."""
+"""A centralized baseline: Thompson sampling on the true totals of the whole network."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""A yardstick: the A2C-UCB index on the true totals and generation masses."""
+"""A centralized baseline: the A2C-UCB index on the true totals and generation masses."""
 
 import numpy as np
 

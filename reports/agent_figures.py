@@ -51,7 +51,7 @@ def pulls(canvas: Canvas, series: Sequence[Series]) -> str:
     image, thinned = heat_map(canvas, one.scenario, shares)
     bar = canvas.axes.figure.colorbar(image, canvas.axes.inset_axes((1.04, 0, 0.05, 1)))
     bar.ax.set_ylim(0, 1)
-    bar.set_label("Share of pulls")
+    bar.set_label("Fraction of pulls")
     barred = " White means that the arm is not open to the agent." * (
         not one.scenario.allowed.all()
     )

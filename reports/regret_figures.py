@@ -85,7 +85,7 @@ def sweep(canvas: Canvas, series: Sequence[Series]) -> str:
 
 
 def sending(series: Sequence[Series]) -> list[Series]:
-    """A centralized yardstick sends nothing only because it is told everything."""
+    """A centralized baseline sends nothing only because it is told everything."""
     return [one for one in series if "all_agents" not in one.scenario.blueprint.needs]
 
 
@@ -102,7 +102,7 @@ def traffic(canvas: Canvas, series: Sequence[Series]) -> str:
         f"Regret {at_horizon(series)} against the bytes sent along all edges, "
         f"{over_runs(series, 'a bar')}."
         + f" A policy has a point for each value of {key}." * bool(key)
-        + " The centralized yardsticks are left out." * (len(sending(series)) < len(series))
+        + " The centralized baselines are left out." * (len(sending(series)) < len(series))
     )
 
 

@@ -74,16 +74,16 @@ def generation_mass(canvas: Canvas, trackings: Sequence[Tracking]) -> str:
 def bound(canvas: Canvas, trackings: Sequence[Tracking]) -> str:
     canvas.axes.axhline(1, color="grey", **_LIMIT)
     for _, one, look in _each(trackings):
-        agents = np.arange(len(one.shares_of_bound)) + 1
+        agents = np.arange(len(one.fractions_of_bound)) + 1
         canvas.add_to_legend(
-            canvas.axes.plot(agents, one.shares_of_bound, **look.points)[0], one.name
+            canvas.axes.plot(agents, one.fractions_of_bound, **look.points)[0], one.name
         )
-    shares = np.concatenate([one.shares_of_bound for one in trackings])
-    canvas.number_axis("x", "Agent", [1, max(len(one.shares_of_bound) for one in trackings)])
-    canvas.number_axis("y", "Regret / bound", [*shares, 1], log=True)
+    fractions = np.concatenate([one.fractions_of_bound for one in trackings])
+    canvas.number_axis("x", "Agent", [1, max(len(one.fractions_of_bound) for one in trackings)])
+    canvas.number_axis("y", "Regret / bound", [*fractions, 1], log=True)
     return (
-        f"Each agent's mean regret in {len(trackings[0].biases)} runs, as a share of Theorem 1's "
-        "bound on it. The theorem says that no point lies above the dotted line."
+        f"Each agent's mean regret in {len(trackings[0].biases)} runs, as a fraction of "
+        "Theorem 1's bound on it. The theorem says that no point lies above the dotted line."
     )
 
 

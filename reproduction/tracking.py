@@ -23,8 +23,8 @@ class Tracking:
     # At the end, runs × arms: the network's pulls, and the agents' mean of μ̂ − empirical mean.
     pulls: Floats
     biases: Floats
-    # Each agent's mean regret, as a share of Theorem 1's bound on it.
-    shares_of_bound: Floats
+    # Each agent's mean regret, as a fraction of Theorem 1's bound on it.
+    fractions_of_bound: Floats
 
 
 def track(scenario: Scenario, runs: int) -> Tracking:
@@ -50,5 +50,5 @@ def track(scenario: Scenario, runs: int) -> Tracking:
         count_bound=constant / perron.min(),
         pulls=pulls.T,
         biases=biases.T,
-        shares_of_bound=batch.outcome().regrets.mean(axis=0) / bounds,
+        fractions_of_bound=batch.outcome().regrets.mean(axis=0) / bounds,
     )

@@ -11,7 +11,7 @@ log = logging.getLogger(__name__)
 
 
 def random_access(agents: int, arms: int, density: float, seed: int) -> Flags:
-    """This share of the pairs of agent and arm, among them one for every agent and every arm."""
+    """This fraction of the pairs of agent and arm, among them one for every agent and every arm."""
     keys = streams(seed, Purpose.ACCESS, np.arange(max(agents, arms)), range(3))
     rank = uniform(derive(keys[:agents, :1], np.arange(arms)))
     # These pairs come first: shuffled agents with shuffled arms, until each has had a turn.

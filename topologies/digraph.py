@@ -20,7 +20,7 @@ class Digraph:
     agents: tuple[str, ...]
     senders: Ints
     receivers: Ints
-    # The share of messages that each edge delivers, if a file gave one.
+    # The fraction of messages that each edge delivers, if a file gave one.
     delivery: Floats | None = None
 
     @cached_property

@@ -134,10 +134,10 @@ def _deliveries(table: Table, name: str | int, used: list[int]) -> Floats:
     if (odd := ~((shares >= 0) & (shares <= 1))).any():
         cell = table.cells[row := int(np.argmax(odd)), column]
         raise table.error(
-            row, f"delivery_column must hold a share of messages in 0…1, not {cell!r:.40}"
+            row, f"delivery_column must hold a fraction of messages in 0…1, not {cell!r:.40}"
         )
     used.append(column)
-    table.account.used(f"{table.label(column)} as the share of messages that arrive")
+    table.account.used(f"{table.label(column)} as the fraction of messages that arrive")
     return shares
 
 

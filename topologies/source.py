@@ -49,5 +49,5 @@ class NetworkSource(PairSource):
         if self.delivery_column and (not self.file or self.layout == "matrix" or self.senders):
             raise ValueError("delivery_column needs a file with a list of edges")
         if self.outage and self.delivery is None and not self.delivery_column:
-            raise ValueError("outage needs delivery, the share of rounds in which a link is up")
+            raise ValueError("outage needs delivery, the fraction of rounds in which a link is up")
         return self
