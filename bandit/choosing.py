@@ -20,7 +20,8 @@ class Chooser:
         if self._ceiling is not None:
             scores = np.fmin(scores, self._ceiling)  # This bars others' arms, even if they are NaN.
         top = scores == np.maximum.reduce(scores, axis=1, keepdims=True)
-        # Adding up the numbers of the top arms is several times quicker than argmax on this axis.
+        # Where one arm is on top, this sum is its number. NumPy's argmax is slow on a middle axis,
+        # and would add 5% to the time of `simulate paper-30 --runs 200`.
         numbers = top.view(np.uint8) * self._numbers
         arms: Ints = np.add.reduce(numbers, axis=1, dtype=numbers.dtype).astype(np.int64)
         if np.count_nonzero(top) > arms.size:

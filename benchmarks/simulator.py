@@ -41,7 +41,7 @@ def speed(folder: Path) -> None:
 
     policies = {name: partial(ours, name) for name in ("a2c-ucb", "relay-thompson")}
     rates = alternate({"SMPyBandits": _smpybandits} | policies, "decisions/s")
-    judge("a2c-ucb / SMPyBandits", rates["a2c-ucb"] / rates["SMPyBandits"], least=100)
+    judge("a2c-ucb / SMPyBandits", rates["a2c-ucb"] / rates["SMPyBandits"], least=150)
     judge("time of relay-thompson / a2c-ucb", rates["a2c-ucb"] / rates["relay-thompson"], most=10)
 
 
