@@ -5,6 +5,8 @@ import signal
 import sys
 import threading
 
+from ..system import collector
+
 _EXIT_PATIENCE = 5.0
 
 
@@ -12,6 +14,7 @@ def main() -> None:
     # Before NumPy loads. Nothing here gains from threaded BLAS, and every role would pay for it.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    collector.relax()
     # An exception inside an import can come out as another, so a flag remembers the cause.
     interrupted = []
 

@@ -1,1 +1,1 @@
-"""The process itself: its threads, its tie to a supervisor, and the users' code that it loads."""
+"""The process itself: its threads, its garbage, its tie to a supervisor, and users' code."""

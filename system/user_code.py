@@ -19,6 +19,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 
 from ..checks.errors import InputError
+from . import collector
 
 # Users' files are submodules of this one, so that importing one first installs their finder.
 __path__: list[str] = []
@@ -73,6 +74,7 @@ def run_source(source: bytes, file_name: str) -> ModuleType:
 
 @contextmanager
 def _loading(file: str) -> Iterator[None]:
+    collector.restore()
     try:
         yield
     except KeyboardInterrupt:

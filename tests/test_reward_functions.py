@@ -172,3 +172,27 @@ def test_a_finished_journal_is_whole_though_a_reader_had_it_open(processes, cli,
         with closing(sqlite3.connect(shutil.copy(finished, tmp_path))) as copy:
             assert copy.execute("SELECT count(*) FROM pulls").fetchone() == (600,)
     assert list(state.iterdir()) == [finished]
+
+
+KEEPS_A_LOG = """
+import pathlib, weakref
+class Log:
+    def __init__(self):
+        self.me, self.lines = self, []
+    def __del__(self, path=pathlib.Path(__file__).with_name("log.txt")):
+        if self.lines:
+            path.write_text(" ".join(self.lines))
+LOG, GARBAGE = Log(), weakref.WeakSet()
+def pay(agent, arm, t):
+    GARBAGE.add(Log())
+    LOG.lines.append(str(len(GARBAGE)))
+    return 1
+"""
+
+
+def test_a_functions_cycles_are_freed_as_in_any_python_program(processes, tmp_path):
+    (tmp_path / "pay.py").write_text(KEEPS_A_LOG)
+    source = write_scenario(tmp_path, PAIR, REWARDS, rounds=2500)
+    processes.start("simulate", source, "--no-report").ends_with(0)
+    uncollected = list(map(int, (tmp_path / "log.txt").read_text().split()))
+    assert len(uncollected) == 5000 and max(uncollected) < 2000
