@@ -9,7 +9,7 @@ from ..checks.names import printable
 from ..launch.containers import service_places
 from ..launch.fleet import Fleet
 from ..launch.hosts import Place
-from ..launch.revision import Member, Revision
+from ..launch.revision import MemberBundle, Revision
 from ..launch.sidecars import Sidecars
 from ..records.ownership import COMPOSE_FILE, STACK_FILE, container_files_in
 from ..records.replacement import Claim, commit, install_committed, staging
@@ -84,7 +84,7 @@ def update(revision: Revision, out: Path, sidecars: Sidecars | None) -> None:
             print("Running sidecars take this up by themselves.")
 
 
-def _show_sidecars(members: Sequence[Member], out: Path, sidecars: Sidecars) -> None:
+def _show_sidecars(members: Sequence[MemberBundle], out: Path, sidecars: Sidecars) -> None:
     rows = [(m.role.label, sidecars.url_of(m), str(out / m.folder / TOKEN)) for m in members]
     if rows:
         title = "Sidecars with a new token, which they read when they start"

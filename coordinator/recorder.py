@@ -53,8 +53,7 @@ class Recorder:
         self.saved = Checkpoints(results.checkpoints, f"coordinator of run {self.attempts.run}")
         self.trace = TraceWriter(results.trace, scenario)
         self.round, self._size = 0, len(scenario.agents)
-        self._arms: list[int] = []
-        self._rewards: list[float] = []
+        self._unwritten: list[tuple[int, Sequence[int], Sequence[float]]] = []
         # Set, with the figures after it, once the run is over.
         self.outcome: Outcome | None = None
         self.rate, self.dropped = 0.0, 0
@@ -94,24 +93,21 @@ class Recorder:
 
     def add(self, arms: Sequence[int], rewards: Sequence[float]) -> None:
         """Whole rounds, in order of round and then agent. Everyone waits, so writing is put off."""
-        self._arms += arms
-        self._rewards += rewards
-        first, self.round = self.round == 0, self.round + len(arms) // self._size
+        first = self.round == 0
+        for start in range(0, len(arms), self._size):
+            self.round += 1
+            cells = slice(start, start + self._size)
+            self._unwritten.append((self.round, arms[cells], rewards[cells]))
         if first:
             self.flush()  # The trace shows that the run has started, even if it fails at once.
 
     def flush(self, *, sync: bool = False) -> None:
-        rounds = np.array(self._arms, np.int64).reshape(-1, self._size, 1)
-        for row, column in enumerate(rounds):
-            round_, cells = (
-                self.round - len(rounds) + row + 1,
-                slice(row * self._size, (row + 1) * self._size),
-            )
-            self.trace.add(round_, self._arms[cells], self._rewards[cells])
-            self._tally.add(round_, column)
+        for round_, arms, rewards in self._unwritten:
+            self.trace.add(round_, arms, rewards)
+            self._tally.add(round_, np.array(arms, np.int64)[:, None])
             if self._losses:
                 self._losses.step(round_)
-        self._arms, self._rewards = [], []
+        self._unwritten = []
         self.trace.flush(sync=sync)
 
     def save(self, **more: object) -> None:
@@ -135,7 +131,7 @@ class Recorder:
         self.attempts.write(self._attempts_file)
 
     def _restore(self, round_: int, content: dict[str, Any] | None) -> None:
-        self.round, self._arms, self._rewards = round_, [], []
+        self.round, self._unwritten = round_, []
         self._start_counting()
         if content is None:
             self.trace.rewind()

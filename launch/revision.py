@@ -26,7 +26,7 @@ _RETIRED = 32
 
 
 @dataclass(frozen=True)
-class Member:
+class MemberBundle:
     role: RoleName
     folder: str
     contents: Contents
@@ -73,7 +73,7 @@ class Revision:
             folder = fleet.folders[name].name if name in fleet.folders else role.folder
             secret_key = keys[i][1] if i in keys else None
             kept = contents if changes else fleet.bundles[name]
-            self.members.append(Member(role, folder, kept, secret_key, changes))
+            self.members.append(MemberBundle(role, folder, kept, secret_key, changes))
         self.changed = [member for member in self.members if member.changes]
 
     def changes(self) -> Iterator[str]:

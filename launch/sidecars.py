@@ -15,7 +15,7 @@ from ..storage.files import make_folder, write_atomically, writing
 from ..wire.bundle import TOKEN
 from .containers import ROLE_USER, Service, image_keys, service_of, write_yaml
 from .hosts import Place
-from .revision import Member
+from .revision import MemberBundle
 from .roles import RoleName
 from .swarm import constraints_of, write_stack
 
@@ -59,12 +59,12 @@ class Sidecars:
             constraints = {role: pinned.get(role.service, []) for role in roles}
         return cls(swarm, origin, builder, constraints)
 
-    def url_of(self, member: Member) -> str:
+    def url_of(self, member: MemberBundle) -> str:
         if self.swarm:
             return f"http://{member.role.service}:{_HTTP_PORT}"
         return f"http://127.0.0.1:{_published_port(member)}"
 
-    def write(self, members: Sequence[Member], out: Path) -> list[Member]:
+    def write(self, members: Sequence[MemberBundle], out: Path) -> list[MemberBundle]:
         """Returns the members that have been given a token."""
         bundles = {member.role: out / member.folder for member in members}
         lacking = [member for member in members if not (out / member.folder / TOKEN).exists()]
@@ -77,7 +77,7 @@ class Sidecars:
             self._write_compose(members, out, _hand_over(list(bundles.values())))
         return lacking
 
-    def _write_compose(self, members: Sequence[Member], out: Path, user: str) -> None:
+    def _write_compose(self, members: Sequence[MemberBundle], out: Path, user: str) -> None:
         services: dict[str, Service] = {}
         if self.builder:
             once = {"command": ["--version"], "network_mode": "none"}
@@ -100,7 +100,7 @@ class Sidecars:
         write_yaml(out / COMPOSE_FILE, {"services": services})
 
 
-def _published_port(member: Member) -> int:
+def _published_port(member: MemberBundle) -> int:
     return _HTTP_PORT + member.contents.manifest.me.number
 
 

@@ -115,6 +115,11 @@ def roles_under(folder):
     return found
 
 
+def files_in(folder):
+    found = (path for path in folder.rglob("*") if path.is_file())
+    return {str(path.relative_to(folder)): path.read_bytes() for path in found}
+
+
 def files_of_at_most(size):
     """Options for a process whose disk is as good as full. This needs no root."""
     return {

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from a2c_ucb.agent.live.board import Board
-from a2c_ucb.agent.live.chooser import Chooser
+from a2c_ucb.agent.live.chooser import LiveChooser
 from a2c_ucb.agent.live.estimates import estimates_from
 from a2c_ucb.agent.live.gossip import Gossip
 from a2c_ucb.agent.live.news import as_news, from_news
@@ -60,7 +60,7 @@ class Member:
         self.board = Board(spec)
         time_of_day = EPOCH + world.now + self.clock_error
         self.gossip = Gossip(spec, lambda work: work(self.board), saved, time_of_day, self.now)
-        self.chooser = Chooser(self.board, np.random.default_rng(world.random.getrandbits(64)))
+        self.chooser = LiveChooser(self.board, np.random.default_rng(world.random.getrandbits(64)))
 
         world.connect(self)
 

@@ -9,17 +9,13 @@ import yaml
 
 from a2c_ucb.agent import LiveAgent
 
-from .helpers import LIVE, PAIR, TRIANGLE, total, wait_until, write_hosts, write_scenario
+from .helpers import LIVE, PAIR, TRIANGLE, files_in, total, wait_until, write_hosts, write_scenario
 from .live_operator import Operator
 
 
 @pytest.fixture
 def fleet(cli, tmp_path, kept_ports):
     return Operator(cli, tmp_path, "abcd")
-
-
-def files_in(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def me(bundle):
@@ -57,9 +53,9 @@ def test_it_says_what_changed_and_touches_nothing_else(fleet):
         assert words in fleet.said
     assert {name: me(fleet.bundle(name)) for name in "abc"} == identities
     after = files_in(fleet.folder / "fleet")
-    untouched = [path for path in before if "agent-d" in str(path) or path.name == "notes"]
+    untouched = [path for path in before if "agent-d" in path or path.endswith("/notes")]
     assert all(after[path] == before[path] for path in untouched)
-    assert [path.parent.name for path in after if path.name == "secret.key"] == ["agent-0"]
+    assert [path for path in after if path.endswith("secret.key")] == ["agent-0/secret.key"]
     assert fleet.update() == []
     assert_all_talk(fleet)
 
@@ -151,8 +147,8 @@ def test_overwrite_replaces_all_of_an_updated_fleet_that_has_run(fleet, cli):
     with LiveAgent.open(fleet.bundle("a"), shared=True):
         assert cli("status", fleet.bundle("a")).code == 0
     assert fleet.deploy("--overwrite").code == 0
-    found = {path.relative_to(fleet.folder / "fleet") for path in files_in(fleet.folder / "fleet")}
-    assert {path.name for path in found} == {"agent.json", "bundle.json", "secret.key"}
+    found = files_in(fleet.folder / "fleet")
+    assert {path.split("/")[-1] for path in found} == {"agent.json", "bundle.json", "secret.key"}
     assert len(found) == 9
 
 

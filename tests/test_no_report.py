@@ -9,16 +9,12 @@ from .helpers import (
     BERNOULLI,
     PAIR,
     assert_equals_simulator,
+    files_in,
     throttled_scenario,
     unthrottle,
     wait_for_round,
     write_scenario,
 )
-
-
-def files(folder):
-    found = (path for path in folder.rglob("*") if path.is_file())
-    return {str(path.relative_to(folder)): path.read_bytes() for path in found}
 
 
 def is_of_the_report(name):
@@ -45,10 +41,10 @@ def without_timing(found):
 def test_only_the_report_is_left_out_and_an_earlier_one_goes(command, cli, tmp_path):
     write_scenario(tmp_path, PAIR, BERNOULLI, rounds=20)
     whole = cli(*command, "--out", "out")
-    before = without_timing(files(tmp_path / "out"))
+    before = without_timing(files_in(tmp_path / "out"))
     bare = cli(*command, "--out", "out", "--overwrite", "--no-report")
     assert whole.code == bare.code == 0 and "report.html" in before
-    assert without_timing(files(tmp_path / "out")) == {
+    assert without_timing(files_in(tmp_path / "out")) == {
         name: content for name, content in before.items() if not is_of_the_report(name)
     }
     assert not list((tmp_path / "out").rglob("figures"))
@@ -73,7 +69,7 @@ def test_the_command_that_resumes_a_run_keeps_the_flag(processes, cli, tmp_path)
     unthrottle(tmp_path)
     assert cli(*run.said.split("Go on with: a2c-ucb ")[1].splitlines()[0].split()).code == 0
     assert_equals_simulator(out, source)
-    assert not any(map(is_of_the_report, files(out)))
+    assert not any(map(is_of_the_report, files_in(out)))
 
 
 def test_nothing_that_draws_is_loaded(processes):

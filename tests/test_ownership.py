@@ -9,6 +9,7 @@ import pytest
 from .helpers import (
     PAIR,
     assert_equals_simulator,
+    files_in,
     files_of_at_most,
     throttled_scenario,
     wait_for_round,
@@ -50,11 +51,6 @@ def plant(folder, *names):
     return folder
 
 
-def files(folder):
-    found = (path for path in folder.rglob("*") if path.is_file())
-    return {str(path.relative_to(folder)): path.read_bytes() for path in found}
-
-
 @pytest.fixture
 def source(tmp_path):
     (tmp_path / "pay.py").write_text(WORKS)
@@ -67,10 +63,10 @@ def test_a_users_file_with_one_of_our_names_is_named_and_kept(command, source, c
     assert cli("deploy", source).code == 0
     for number, name in enumerate(names):
         out = plant(tmp_path / f"out-{number}", name)
-        before = files(out)
+        before = files_in(out)
         for options in ([], ["--overwrite"]):
             result = cli(*arguments, "--out", out, *options)
-            assert files(out) == before, name
+            assert files_in(out) == before, name
             assert result.code == 2 and str(out / name.split("/")[0]) in result.err
             assert "--overwrite" not in result.err
 
@@ -83,16 +79,16 @@ def test_overwrite_replaces_all_of_ours_and_nothing_else(command, source, cli, t
     if command == "reproduce":
         others.remove("summary.json")
     out = plant(tmp_path / "out", *others.difference(needed))
-    theirs = files(out)
+    theirs = files_in(out)
     assert cli(*arguments, "--out", out).code == 0
-    first = files(out)
+    first = files_in(out)
     # Notes that the user then drops into our own folders.
     plant(out, *(f"{path.name}/notes.txt" for path in out.iterdir() if path.is_dir()))
-    theirs |= {name: text for name, text in files(out).items() if name.endswith("notes.txt")}
+    theirs |= {name: text for name, text in files_in(out).items() if name.endswith("notes.txt")}
     refused = cli(*arguments, "--out", out)
     assert refused.code == 2 and "--overwrite" in refused.err
     assert cli(*arguments, "--out", out, "--overwrite", "--seed", 9).code == 0
-    second = files(out)
+    second = files_in(out)
     assert second.items() >= theirs.items() and second.keys() == first.keys() | theirs.keys()
     stored = [text for name, text in second.items() if name.endswith("scenario.json")]
     assert {json.loads(text)["seed"] for text in stored} == {9}
@@ -101,8 +97,8 @@ def test_overwrite_replaces_all_of_ours_and_nothing_else(command, source, cli, t
 def test_copies_and_links_are_the_users(source, cli, tmp_path):
     assert cli("simulate", source, "--out", "done").code == cli("deploy", source).code == 0
     backup = shutil.copytree(tmp_path / "fleet/agent-1", tmp_path / "fleet/agent-1.backup")
-    kept = files(backup)
-    assert cli("deploy", source, "--overwrite").code == 0 and files(backup) == kept
+    kept = files_in(backup)
+    assert cli("deploy", source, "--overwrite").code == 0 and files_in(backup) == kept
 
     (tmp_path / "copy").mkdir()
     shutil.copy(tmp_path / "done/scenario.json", tmp_path / "copy")
@@ -118,20 +114,20 @@ def test_a_users_own_figure_among_our_results_is_kept(source, cli, tmp_path):
     assert cli("simulate", source, "--out", "out").code == 0
     for name in ("regret.pdf", "agents.svg"):
         Figure().savefig(tmp_path / "out/figures" / name)
-        before = files(tmp_path / "out")
+        before = files_in(tmp_path / "out")
         result = cli("simulate", source, "--out", "out", "--overwrite")
-        assert result.code == 2 and name in result.err and files(tmp_path / "out") == before
+        assert result.code == 2 and name in result.err and files_in(tmp_path / "out") == before
 
 
 def test_results_and_a_compose_deployment_keep_each_others_scenario(source, cli, tmp_path):
     simulate, compose = ("simulate", source), ("deploy", source, "--compose")
     for out, first, second in (("a", simulate, compose), ("b", compose, simulate)):
         assert cli(*first, "--out", out).code == 0
-        before = files(tmp_path / out)
+        before = files_in(tmp_path / out)
         for options in ([], ["--overwrite"]):
             result = cli(*second, "--out", out, "--seed", 5, *options)
             assert result.code == 2 and "scenario.json" in result.err
-            assert files(tmp_path / out) == before
+            assert files_in(tmp_path / out) == before
 
 
 def test_compose_replaces_a_reward_function_only_while_it_is_our_copy(source, cli, tmp_path):
@@ -161,11 +157,11 @@ def test_earlier_results_outlast_a_run_that_cannot_start(
     command, code, status, source, cli, tmp_path
 ):
     assert cli("simulate", source, "--out", "out").code == 0
-    before = files(tmp_path / "out")
+    before = files_in(tmp_path / "out")
     (tmp_path / "pay.py").write_text(code)
     result = cli(command, source, "--out", "out", "--overwrite")
     assert result.code == status and "pay.py, line 1" in result.err
-    assert files(tmp_path / "out") == before and "--resume" not in result.err
+    assert files_in(tmp_path / "out") == before and "--resume" not in result.err
     assert sorted(path.name for path in (tmp_path / "out").iterdir() if path.is_dir()) == [
         "figures"
     ]
@@ -177,9 +173,9 @@ def test_an_unfinished_run_outlasts_one_that_cannot_start(processes, cli, tmp_pa
     wait_for_round(out, 10)
     run.send_signal(signal.SIGINT)
     run.ends_with(130)
-    before, code = files(out), (tmp_path / "crawl.py").read_text()
+    before, code = files_in(out), (tmp_path / "crawl.py").read_text()
     (tmp_path / "crawl.py").write_text("import missing_module")
-    assert cli("run", source, "--out", out, "--overwrite").code == 2 and files(out) == before
+    assert cli("run", source, "--out", out, "--overwrite").code == 2 and files_in(out) == before
     (tmp_path / "crawl.py").write_text(code)
 
     # What the user put there in the meantime stops a resume only if it is in the way.
@@ -205,19 +201,19 @@ def test_a_run_that_has_started_replaces_the_earlier_results_and_resumes(source,
 
 def test_earlier_results_outlast_a_coordinator_that_nobody_joins(source, processes, cli, tmp_path):
     assert cli("simulate", source, "--out", "out").code == cli("deploy", source).code == 0
-    before = files(tmp_path / "out")
+    before = files_in(tmp_path / "out")
     bundle = tmp_path / "fleet/coordinator"
     processes.role(bundle, "--overwrite", "--timeout", 1).ends_with(1, "gave up")
-    assert files(tmp_path / "out") == before
+    assert files_in(tmp_path / "out") == before
     killed = processes.role(bundle, "--overwrite")
     killed.wait_to_say("waiting for")
     killed.kill()
-    assert files(tmp_path / "out/earlier-1") == before
+    assert files_in(tmp_path / "out/earlier-1") == before
 
 
 def test_a_simulation_that_is_killed_or_overtaken_changes_nothing(source, processes, cli, tmp_path):
     assert cli("simulate", source, "--out", "out").code == 0
-    out, before = tmp_path / "out", files(tmp_path / "out")
+    out, before = tmp_path / "out", files_in(tmp_path / "out")
     (tmp_path / "pay.py").write_text(
         "import os, time\n"
         "def pay(*_):\n"
@@ -229,33 +225,33 @@ def test_a_simulation_that_is_killed_or_overtaken_changes_nothing(source, proces
     killed.wait_to_say("called")
     killed.kill()
     wait_until(lambda: killed.poll() is not None, "its end")
-    assert files(out).items() >= before.items()
+    assert files_in(out).items() >= before.items()
 
     overtaken = processes.start("simulate", source, "--out", out, "--overwrite")
     overtaken.wait_to_say("called")
-    before |= files(plant(tmp_path / "mine", "curves.csv"))
+    before |= files_in(plant(tmp_path / "mine", "curves.csv"))
     plant(out, "curves.csv")
     (tmp_path / "go").touch()
     overtaken.ends_with(2, "curves.csv")
-    assert files(out) == before
+    assert files_in(out) == before
 
 
 def test_a_deployment_outlasts_one_that_cannot_be_written(source, processes, cli, tmp_path):
     assert cli("deploy", source).code == 0
-    before = files(tmp_path / "fleet")
+    before = files_in(tmp_path / "fleet")
     full = processes.start("deploy", source, "--overwrite", **files_of_at_most(500))
     full.ends_with(1, "cannot write")
     (tmp_path / "pay.py").write_text(WORKS + "#" * 600_000)
     result = cli("deploy", source, "--overwrite", "--swarm")
     assert result.code == 2 and "larger than a Swarm secret" in result.err
-    assert files(tmp_path / "fleet") == before
+    assert files_in(tmp_path / "fleet") == before
 
 
 def test_roles_leave_a_users_files_in_their_state_folder(source, processes, cli, tmp_path):
     assert cli("deploy", source).code == 0
     state = tmp_path / "fleet/environment/state"
-    before = files(plant(state, "run-1.finished", "run-1.sqlite", "run-1/000000000001.ckpt"))
+    before = files_in(plant(state, "run-1.finished", "run-1.sqlite", "run-1/000000000001.ckpt"))
     for role in processes.fleet(tmp_path / "fleet").values():
         role.ends_with(0)
-    assert files(state).items() > before.items()
-    assert cli("deploy", source, "--overwrite").code == 0 and files(state) == before
+    assert files_in(state).items() > before.items()
+    assert cli("deploy", source, "--overwrite").code == 0 and files_in(state) == before

@@ -18,7 +18,7 @@ from a2c_ucb.coordinator.recorder import Attempts
 from a2c_ucb.scenario.load import load
 from a2c_ucb.storage.checkpoints import Checkpoints
 
-from .helpers import ROOT, free_ports, wait_until
+from .helpers import ROOT, files_in, free_ports, wait_until
 
 STORED = ROOT / "tests/stored"
 FINISHED = [
@@ -42,10 +42,6 @@ def read(path):
 def rows(path):
     with path.open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
-
-
-def files_in(folder):
-    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
 
 
 def as_released(found, released):

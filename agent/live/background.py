@@ -14,7 +14,7 @@ from ..spec import AgentSpec
 from . import inquiry
 from .board import Board
 from .bundle_folder import BundleFolder
-from .chooser import Chooser
+from .chooser import LiveChooser
 from .hold import Hold, SharedHold
 from .news import Entries
 from .spans import fullest
@@ -36,7 +36,7 @@ class Background:
         self._trouble = ""
         self.hold = (SharedHold if shared else Hold)(folder)
         try:
-            self.chooser = Chooser(self.hold.board, np.random.default_rng())
+            self.chooser = LiveChooser(self.hold.board, np.random.default_rng())
             if speaker := self._take_over():
                 speaker.listen()
             start_thread(self._work)

@@ -31,7 +31,7 @@ class Ticket:
         self.arm, self.at, self.timeout = arm, at, timeout
 
 
-class Chooser:
+class LiveChooser:
     """Each call is given the board, since a new bundle brings a new one."""
 
     def __init__(self, board: Board, random: np.random.Generator) -> None:
