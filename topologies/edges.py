@@ -130,15 +130,15 @@ def _deliveries(table: Table, name: str | int, used: list[int]) -> Floats:
     column = table.column(name, "delivery_column")
     if column in used:
         raise table.header_error(f"delivery_column: '{name}' holds the ends of the edges")
-    shares = table.amounts([column])[:, 0]
-    if (odd := ~((shares >= 0) & (shares <= 1))).any():
+    fractions = table.amounts([column])[:, 0]
+    if (odd := ~((fractions >= 0) & (fractions <= 1))).any():
         cell = table.cells[row := int(np.argmax(odd)), column]
         raise table.error(
             row, f"delivery_column must hold a fraction of messages in 0…1, not {cell!r:.40}"
         )
     used.append(column)
     table.account.used(f"{table.label(column)} as the fraction of messages that arrive")
-    return shares
+    return fractions
 
 
 def _question_direction(pairs: Sequence[tuple[str, str]], table: Table, edges: Edges) -> None:
