@@ -24,9 +24,15 @@ SHORT_TESTS := \
 	tests/test_studies.py::test_compare_gives_the_same_numbers_however_the_work_is_split \
 	tests/test_api.py \
 	tests/test_figures.py::test_every_figure_draws_onto_the_callers_axes
+# What breaks first: the arithmetic, the protocol, the readers, and one run of real processes.
+QUICK_TESTS := \
+	tests/test_equality.py::test_the_papers_example_equals_the_simulator_and_algorithm_1 \
+	tests/test_stored.py::test_stored_results_still_verify \
+	$(patsubst %,tests/test_%.py,bandit sharing policy_interface codec machines inputs cases live_http)
+PYTEST := $(BIN)/pytest --quiet --dist worksteal
 WHEELS := install --quiet --disable-pip-version-check --only-binary :all:
 
-.PHONY: demo install test test-floors test-newest test-containers lint bench
+.PHONY: demo install test-quick test test-long test-floors test-newest test-containers lint bench
 
 demo: install
 	$(BIN)/a2c-ucb run paper-6 --out runs/demo --overwrite
@@ -34,8 +40,15 @@ demo: install
 
 install: $(VENV)/.product
 
+test-quick: $(VENV)/.dev
+	$(PYTEST) --numprocesses 2 $(QUICK_TESTS)
+
+# More workers than cores, since many of these tests mostly wait.
 test: $(VENV)/.dev
-	$(BIN)/pytest --quiet --numprocesses 3 --dist worksteal
+	$(PYTEST) --numprocesses 4 -m 'not long and not containers'
+
+test-long: $(VENV)/.dev
+	$(PYTEST) --numprocesses 3 -m long
 
 # Both start afresh, so that neither tests a Python or a version left from an earlier run.
 test-floors:
@@ -68,6 +81,8 @@ $(VENV)/.product: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "a2c-ucb needs Python 3.11 or later: set PYTHON")'
 	$(PYTHON) -m venv $(VENV)
 	$(PIP) --editable .
+	@# As pip does for a wheel. Otherwise each role compiles its own, if PYTHONDONTWRITEBYTECODE is set.
+	$(BIN)/python -m compileall -q $(dir $(wildcard */__init__.py))
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.product

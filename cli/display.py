@@ -25,8 +25,8 @@ def show_tables(tables: Iterable[TextTable]) -> None:
         if widths := _widths(lines, console.width):
             console.print(_grid(lines, widths))
         else:
-            # The terminal wraps these, so that a command can still be copied.
-            console.print(_list(lines), soft_wrap=True)
+            # A command is left for the terminal to wrap, so that it can still be copied.
+            console.print(_list(lines), soft_wrap="command" in table.columns)
         console.print(Text(table.footnote))
 
 

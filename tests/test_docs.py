@@ -68,6 +68,7 @@ def test_the_python_example(capsys):
         assert block.endswith(f"  # {capsys.readouterr().out.splitlines()[-1]}\n")
 
 
+@pytest.mark.long
 def test_regret_against_agents_takes_one_command_or_under_ten_lines(cli, tmp_path):
     program, names = blocks("docs/python.md", "python")[0], {}
     assert len(program.splitlines()) < 10

@@ -114,6 +114,7 @@ STUDIES = {
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.long
 def test_no_label_or_legend_is_outside_its_figure_or_over_another(name, saved, tmp_path):
     scenario, policies, vary = STUDIES[name]()
     compare(scenario, policies, vary=vary, runs=3, rounds=60, out=tmp_path)
@@ -131,6 +132,7 @@ def test_long_policy_names_fit_too(saved, cli, tmp_path):
     assert len(saved) >= 5 and not any(saved), saved
 
 
+@pytest.mark.long
 def test_the_figures_of_the_papers_claims_fit(saved, cli):
     assert cli("reproduce", "--rounds", 120, "--workers", 1).code == 0
     assert len(saved) > 7 and not any(saved), saved

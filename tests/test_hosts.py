@@ -156,6 +156,7 @@ def test_a_bad_hosts_file_is_refused(change, words, cli, tmp_path):
     assert result.code == 2 and words in result.err and not (tmp_path / "fleet").exists()
 
 
+@pytest.mark.long
 def test_resets_cuts_and_a_freeze_change_nothing(processes, cli, tmp_path):
     # Modelled losses lie on top of the real ones, and neither may be taken for the other.
     network = f"{PAIR}\ndelivery = 0.8\noutage = 3\ndelay = 1"
@@ -237,6 +238,7 @@ def test_a_full_disk_at_one_role_is_named_by_everyone(processes, cli, tmp_path):
         ("coordinator", "the coordinator"),
     ],
 )
+@pytest.mark.long
 def test_a_peer_that_never_returns_is_named_by_everyone(victim, name, processes, cli, tmp_path):
     source, out = throttled_scenario(tmp_path), tmp_path / "out"
     assert cli("deploy", source, "--timeout", 12).code == 0

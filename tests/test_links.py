@@ -127,6 +127,7 @@ def test_robust_ucb_follows_its_formulas():
         ("outages-30", "robust-ucb", 4, 460, 680),
     ],
 )
+@pytest.mark.long
 def test_regret_agrees_with_a_separate_implementation(name, policy, runs, least, most):
     assert least < play(load(name, {"policy": policy}), range(runs)).regret()[0] < most
 

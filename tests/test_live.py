@@ -274,6 +274,7 @@ def test_agents_of_two_protocols_name_the_mismatch_and_take_nothing(deploy, proc
     assert (pulls_on_disk(first), pulls_on_disk(second)) == (3, 0)
 
 
+@pytest.mark.long
 def test_the_example_runs(processes):
     example = processes.start(
         ROOT / "examples/offload.py",

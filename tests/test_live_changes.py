@@ -71,6 +71,7 @@ class Device:
         return set(self.chosen[start:])
 
 
+@pytest.mark.long
 def test_every_change_is_made_under_traffic_and_the_totals_stay_exact(operator, processes):
     fleet, order = operator("bcde", ["eu", "us", "ap"]), random.Random(17)
     with ThreadPoolExecutor(6) as pool, ExitStack() as stops:
@@ -198,6 +199,7 @@ def test_a_new_arm_is_tried_soon_and_not_flooded_beside_a_well_known_fast_one(
     assert [agent.choose().arm for _ in range(200)].count("ap") < 5
 
 
+@pytest.mark.long
 def test_a_bundle_that_cannot_be_used_is_reported_and_the_old_one_stays(operator, opened, caplog):
     def files_of(bundle):
         return {path.name: path.read_bytes() for path in bundle.glob("*.*")}

@@ -206,6 +206,7 @@ def share(log, arm):
 
 @pytest.mark.parametrize("half_life", [None, 60])
 @pytest.mark.parametrize("before", [0, 0.1, 100])
+@pytest.mark.long
 def test_retries_grow_apart_to_30_seconds_and_traffic_is_back_within_35(before, half_life):
     world, _ = alone(half_life=half_life)
     traffic(world, [0.98, 0.92], before)

@@ -123,6 +123,7 @@ def test_the_page_updates_itself_keeps_names_as_text_and_is_guarded(
     )
 
 
+@pytest.mark.long
 def test_300_members_are_readable_and_those_in_trouble_come_first(browser, live_fleet, processes):
     bundle = live_fleet("worst = 500\nbest = 0", 'generator = "ring"\nagents = 300')[0]
     spec, draw = AgentSpec.read(bundle / "agent.json"), random.Random(1)

@@ -98,6 +98,7 @@ def gunicorn(processes):
         "--workers 2 --worker-class gevent --preload",
     ],
 )
+@pytest.mark.long
 def test_gunicorn_loses_no_request_and_no_report_through_a_reload(options, gunicorn, fleet, peer):
     server = gunicorn(options)
     peer.report(peer.choose(), 5)

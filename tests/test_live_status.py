@@ -62,6 +62,7 @@ def test_the_call_the_command_and_the_route_show_the_same_fleet(live_fleet, cli,
         assert result.code == code and cause in result.err
 
 
+@pytest.mark.long
 def test_an_agent_that_is_cut_off_says_so_and_stays_healthy(live_fleet, processes):
     first, second = live_fleet()
     agent = Served(processes, first, free_ports(1)[0])

@@ -1,6 +1,7 @@
 """`--no-report` leaves out the page and the figures, and changes nothing else."""
 
 import json
+import re
 import signal
 
 import pytest
@@ -75,5 +76,6 @@ def test_the_command_that_resumes_a_run_keeps_the_flag(processes, cli, tmp_path)
 def test_nothing_that_draws_is_loaded(processes):
     command = "-X", "importtime", "-m", "a2c_ucb.cli", "simulate", "--rounds", 5, "--no-report"
     process = processes.start(*command, program=processes.python)
-    process.ends_with(0, "numpy")
-    assert "matplotlib" not in process.said and "networkx" not in process.said
+    process.ends_with(0)
+    loaded = set(re.findall(r"^import time:.*\| +(\w+)", process.said, re.MULTILINE))
+    assert "numpy" in loaded and loaded.isdisjoint({"matplotlib", "networkx"})

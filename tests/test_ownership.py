@@ -72,6 +72,7 @@ def test_a_users_file_with_one_of_our_names_is_named_and_kept(command, source, c
 
 
 @pytest.mark.parametrize("command", [name for name in COMMANDS if name != "coordinator"])
+@pytest.mark.long
 def test_overwrite_replaces_all_of_ours_and_nothing_else(command, source, cli, tmp_path):
     arguments, needed = COMMANDS[command]
     others = {"my-app/bundle.json", "my-app/main.js", "docker-compose.yml", "stack.yml"}
@@ -153,6 +154,7 @@ def test_compose_replaces_a_reward_function_only_while_it_is_our_copy(source, cl
 @pytest.mark.parametrize(
     ("code", "status"), [("import missing_module", 2), ("def pay(*_): return 1 / 0", 1)]
 )
+@pytest.mark.long
 def test_earlier_results_outlast_a_run_that_cannot_start(
     command, code, status, source, cli, tmp_path
 ):
@@ -167,6 +169,7 @@ def test_earlier_results_outlast_a_run_that_cannot_start(
     ]
 
 
+@pytest.mark.long
 def test_an_unfinished_run_outlasts_one_that_cannot_start(processes, cli, tmp_path):
     source, out = throttled_scenario(tmp_path, rounds=60), tmp_path / "out"
     run = processes.start("run", source, "--out", out, "--checkpoint-seconds", 0.05)

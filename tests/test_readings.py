@@ -357,6 +357,7 @@ def test_a_workbook_is_limited_by_its_unpacked_size(cli, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("command", ["inspect", "simulate", "run", "compare", "deploy"])
+@pytest.mark.long
 def test_a_file_name_need_not_be_utf_8(command, processes, tmp_path):
     folder = tmp_path / os.fsdecode(b"d\xe9j\xe0")
     folder.mkdir()

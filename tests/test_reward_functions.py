@@ -34,6 +34,7 @@ def pay(agent, arm, t):
 """
 
 
+@pytest.mark.long
 def test_a_reward_function_may_be_slow_or_fail_and_is_called_once(processes, cli, tmp_path):
     source, out = write_scenario(tmp_path, PAIR, REWARDS, rounds=100), tmp_path / "out"
     for fault, options, words in [
@@ -141,6 +142,7 @@ def pay(agent, arm, t):
 
 
 @pytest.mark.parametrize("code", [BOUND_TO_ITS_THREAD, IN_A_SPAWNED_POOL], ids=["thread", "spawn"])
+@pytest.mark.long
 def test_a_function_behaves_alike_under_every_command(code, processes, cli, tmp_path):
     # The file is named like a library that we and the pool both import.
     (tmp_path / "code").mkdir()

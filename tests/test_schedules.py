@@ -54,7 +54,9 @@ def play_schedule(seed, folder, monkeypatch):
     return world.seen
 
 
-@pytest.mark.parametrize("first", range(0, 1000, 250))
+@pytest.mark.parametrize(
+    "first", [0, *(pytest.param(first, marks=pytest.mark.long) for first in (250, 500, 750))]
+)
 def test_every_schedule_ends_equal_to_the_simulator(first, tmp_path, monkeypatch):
     seen = Counter()
     for seed in range(first, first + 250):

@@ -127,6 +127,7 @@ def test_workers_end_with_their_command(ending, code, processes):
     wait_until(lambda: not any(map(alive, children)), "the workers to end")
 
 
+@pytest.mark.long
 def test_reproduce_judges_the_claims_by_its_runs(cli, tmp_path):
     result = cli("reproduce", "--rounds", 1000, "--out", "paper", "--workers", 1)
     assert result.code == 0 and "had to be chosen" in result.out

@@ -38,6 +38,7 @@ def interrupted(processes, folder, ending, *options):
     return command
 
 
+@pytest.mark.long
 def test_a_sweep_is_the_same_on_one_core_on_two_on_dask_and_after_interruptions(
     processes, cli, tmp_path
 ):
