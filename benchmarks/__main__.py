@@ -20,6 +20,7 @@ USUAL = {
     "adaptive": simulator.adaptive,
     "checkpoints": faults.checkpoints,
     "recovery": faults.recovery,
+    "start-up": scale.start_up,
     "footprint": scale.footprint,
     "reading": reading.growth,
     "live": live.speed,

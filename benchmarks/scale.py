@@ -1,4 +1,4 @@
-"""Many processes on one machine, and what one of them costs."""
+"""Many processes on one machine, and what it costs to start and to keep one."""
 
 import time
 from functools import partial
@@ -12,8 +12,15 @@ from .measure import alternate, judge, output_of, round_rate, seconds
 from .simulator import random_network
 
 
-def footprint(folder: Path) -> None:
+def start_up(folder: Path) -> None:
     judge("--help, s", alternate({"help": partial(seconds, "--help")}, "s")["help"], most=0.3)
+    for command in ("simulate", "run"):
+        whole = partial(seconds, command, "--rounds", 10, "--out", folder, "--overwrite")
+        times = alternate({command: whole, "with --no-report": partial(whole, "--no-report")}, "s")
+        print(f"{command}, without / with report: {times['with --no-report'] / times[command]:.2f}")
+
+
+def footprint(folder: Path) -> None:
     output_of(COMMAND, "deploy", "--rounds", 10**6, "--out", folder / "fleet")
     processes = Processes(folder)
     try:
