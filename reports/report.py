@@ -46,6 +46,11 @@ def write_run(
     write_summary(results.summary, head, agent_entries(scenario, outcome))
 
 
+def load_figures() -> None:
+    """For a caller with time to spare before it writes a report."""
+    from . import figures  # noqa: F401
+
+
 def _write_report(
     folder: Path, series: Sequence[Series], scales: Scales
 ) -> dict[str, "SavedFigure"]:

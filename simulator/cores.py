@@ -105,12 +105,23 @@ def worker_pool(workers: int) -> Iterator[Workers]:
         pool.shutdown(cancel_futures=True)
 
 
-def simulate(scenario: Scenario, runs: int, workers: int, observe: Observer | None) -> Outcome:
-    """This process plays the first part, since `observe` must see run 0."""
+def simulate(
+    scenario: Scenario,
+    runs: int,
+    workers: int,
+    observe: Observer | None,
+    meanwhile: Callable[[], None] | None = None,
+) -> Outcome:
+    """This process plays the first part, since `observe` must see run 0.
+
+    Workers take a moment to start, and so end later. `meanwhile` is called to use that wait.
+    """
     first, *rest = split(range(runs), workers)
     if not rest:
         return play(scenario, first, observe)
     with worker_pool(len(rest)) as pool:
         futures = [pool.executor.submit(play_job, pack_job(scenario, part)) for part in rest]
         own = play(scenario, first, observe)
+        if meanwhile:
+            meanwhile()
         return Outcome.joined([own, *(unpack_outcome(future.result()) for future in futures)])

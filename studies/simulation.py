@@ -9,7 +9,7 @@ from ..records.folder import Results
 from ..records.outcome import Outcome
 from ..records.summary import summary_head
 from ..records.trace import TraceWriter
-from ..reports.report import write_run
+from ..reports.report import load_figures, write_run
 from ..reports.scales import Scales
 from ..scenario.model import Scenario
 from ..simulator.cores import simulate
@@ -33,7 +33,8 @@ def simulate_into(
             show(round_, "first batch of runs" if runs > 1 else "")
 
         started = time.perf_counter()
-        outcome = simulate(scenario, runs, workers, observe)
+        meanwhile = load_figures if results.with_report else None
+        outcome = simulate(scenario, runs, workers, observe, meanwhile)
         rate = scenario.rounds / (time.perf_counter() - started)
         trace.flush(sync=True)
     head = summary_head(scenario, outcome, rate, recoveries=0, dropped=0)
