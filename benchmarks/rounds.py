@@ -14,6 +14,7 @@ from . import bare
 from .measure import alternate, judge, output_of, rate_in, round_rate
 
 _UNIT = "rounds/s"
+_ROLES = ["coordinator", "environment", *"123456"]
 
 
 def _edges(name: str) -> list[tuple[int, int]]:
@@ -57,11 +58,19 @@ def window(folder: Path) -> None:
 
 
 def delay(folder: Path) -> None:
-    names, ports = ["coordinator", "environment", *"123456"], free_ports(16)
-    behind = dict(zip(ports[:8], ports[8:], strict=True))
+    for links, far in ("every link", _ROLES), ("the coordinator's links", ["coordinator"]):
+        (folder / links).mkdir()
+        print(f"10 ms on {links}, window / strict: {_gain_of_window(folder / links, far):.2f}")
+
+
+def _gain_of_window(folder: Path, far: list[str]) -> float:
+    """The roles in `far` are reached through a proxy that delays what passes."""
+    ports = iter(free_ports(2 * len(_ROLES)))
+    fronts = {name: next(ports) for name in _ROLES}
+    behind = {fronts[name]: next(ports) for name in far}
     places = {
-        name: {"address": f"127.0.0.1:{front}", "bind": f"127.0.0.1:{back}"}
-        for name, (front, back) in zip(names, behind.items(), strict=True)
+        name: {"address": f"127.0.0.1:{port}", "bind": f"127.0.0.1:{behind.get(port, port)}"}
+        for name, port in fronts.items()
     }
     hosts = write_hosts(folder, places)
     output_of(COMMAND, "deploy", "--rounds", 200, "--hosts", hosts, "--out", folder / "fleet")
@@ -79,4 +88,4 @@ def delay(folder: Path) -> None:
 
     with Proxy(behind, delay=0.01):
         rates = alternate({"strict": partial(rate, 1), "window 100": partial(rate, 100)}, _UNIT)
-    print(f"10 ms on every link, window / strict: {rates['window 100'] / rates['strict']:.2f}")
+    return rates["window 100"] / rates["strict"]
