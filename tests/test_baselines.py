@@ -99,6 +99,7 @@ def test_dec_thompson_gives_its_authors_regret_for_each_agent(graph, figure):
 @pytest.mark.parametrize(
     ("policy", "reference"), [("dec-thompson", 47.9), ("coop-ucb2", 312), ("dducb", 326)]
 )
+@pytest.mark.long
 def test_regret_agrees_with_a_separate_implementation(policy, reference):
     mean, _ = play(load("undirected-30", {"policy": policy}), range(16)).regret()
     assert mean == pytest.approx(reference, rel=0.1)
@@ -107,6 +108,7 @@ def test_regret_agrees_with_a_separate_implementation(policy, reference):
 @pytest.mark.parametrize(
     ("policy", "window"), [("dec-thompson", 1), ("coop-ucb2", 7), ("dducb", 1)]
 )
+@pytest.mark.long
 def test_processes_equal_the_simulator(policy, window, processes, tmp_path):
     network = "edges = [[1, 2], [2, 3], [3, 1], [3, 4]]\nundirected = true"
     source = write_scenario(tmp_path, network, rounds=150, policy=policy)

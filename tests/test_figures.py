@@ -139,6 +139,7 @@ def test_the_figures_of_the_papers_claims_fit(saved, cli):
 
 
 @pytest.mark.parametrize("layout", [None, "constrained", "by hand"])
+@pytest.mark.long
 def test_every_figure_draws_onto_the_callers_axes(layout):
     one = simulate("paper-6", rounds=50, runs=3)
     sweep = compare("random-30", FOUR, vary={"agents": [4, 8]}, rounds=50, runs=3)

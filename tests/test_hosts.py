@@ -59,6 +59,7 @@ def test_a_bundle_holds_only_what_its_role_may_know(cli, tmp_path):
     assert cli("deploy").code == 2
 
 
+@pytest.mark.long
 def test_roles_start_in_any_order_on_any_address_and_can_run_again(processes, cli, tmp_path):
     source, ports = write_scenario(tmp_path, PAIR, rounds=50), free_ports(4)
     hosts = ["localhost", "[::1]" if has_ipv6() else "127.0.0.3", "127.0.0.2", "localhost"]
@@ -197,6 +198,7 @@ def test_resets_cuts_and_a_freeze_change_nothing(processes, cli, tmp_path):
     assert assert_equals_simulator(out, source)["recoveries"] == 0
 
 
+@pytest.mark.long
 def test_a_coordinator_stopped_while_it_verifies_finishes_when_it_is_back(processes, cli, tmp_path):
     source, out = write_scenario(tmp_path, PAIR, rounds=20), tmp_path / "out"
     assert cli("deploy", source).code == 0

@@ -78,6 +78,7 @@ def test_nothing_that_was_heard_is_lost_to_a_crash_a_lost_disk_or_a_backup(seed)
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.long
 def test_nothing_is_counted_twice_however_fast_accidents_come_and_whatever_the_clock(seed):
     accidents = ["restart", "crash", "lost disk", "backup", "wrong clock"]
     # Each report has an arm of its own, so a count of 2 is one that was counted twice.

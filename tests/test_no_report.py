@@ -61,6 +61,7 @@ def test_a_users_own_report_is_not_in_the_way(cli, tmp_path):
     assert cli("verify", "out").code == 0
 
 
+@pytest.mark.long
 def test_the_command_that_resumes_a_run_keeps_the_flag(processes, cli, tmp_path):
     source, out = throttled_scenario(tmp_path), tmp_path / "out"
     run = processes.start("run", source, "--out", "out", "--no-report")

@@ -74,6 +74,7 @@ def test_a_reward_function_that_comes_with_results_is_not_run(path, cli, tmp_pat
     assert not (tmp_path / "ran").exists()
 
 
+@pytest.mark.long
 def test_an_interrupted_run_resumes_with_the_command_that_it_gives(processes, cli, tmp_path):
     source, out = throttled_scenario(tmp_path, rounds=200), tmp_path / "out"
     options = "--policy", MINE, "--set", "c=30", "--out", out

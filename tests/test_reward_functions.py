@@ -91,6 +91,7 @@ def ends(process):
         gone() or process.kill()
 
 
+@pytest.mark.long
 def test_a_killed_server_takes_its_forks_along_and_a_stuck_one_exits(processes, cli, tmp_path):
     (tmp_path / "pay.py").write_text(STUCK_IN_A_POOL.replace("POOL", "ProcessPoolExecutor"))
     assert cli("deploy", write_scenario(tmp_path, PAIR, REWARDS)).code == 0
@@ -160,6 +161,7 @@ def test_a_function_behaves_alike_under_every_command(code, processes, cli, tmp_
         assert (tmp_path / folder / "trace.csv").read_text().count(",0.25\n") == 6
 
 
+@pytest.mark.long
 def test_a_finished_journal_is_whole_though_a_reader_had_it_open(processes, cli, tmp_path):
     assert cli("deploy", throttled_scenario(tmp_path, rounds=300)).code == 0
     fleet, state = processes.fleet(tmp_path / "fleet"), tmp_path / "fleet/environment/state"

@@ -189,6 +189,7 @@ def test_a_stored_sweep_is_played_again_to_the_same_numbers(cli, tmp_path):
 
 
 @pytest.mark.parametrize("policy", ["ucb1", "a2c-ucb", "dec-ucb", "relay-thompson"])
+@pytest.mark.long
 def test_each_way_of_sharing_resumes_from_its_last_checkpoint(policy, processes, tmp_path):
     out = shutil.copytree(STORED / "interrupted" / policy / "out", tmp_path / "out")
     for name in (f"{policy}.toml", "pay.py"):

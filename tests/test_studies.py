@@ -72,6 +72,7 @@ def test_policies_agree_with_a_separate_implementation(policy, reference, error)
     assert abs(mean - reference) < 3 * math.hypot(error, stderr)
 
 
+@pytest.mark.long
 def test_compare_gives_the_same_numbers_however_the_work_is_split(processes, cli, tmp_path):
     address = start_cluster(processes)
     # No worker could find this file by its name.

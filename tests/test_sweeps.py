@@ -82,6 +82,7 @@ def test_a_sweep_is_the_same_on_one_core_on_two_on_dask_and_after_interruptions(
     )
 
 
+@pytest.mark.long
 def test_an_interrupted_sweep_is_found_again_and_never_mixed_with_another(processes, cli, tmp_path):
     assert "give the same command again" in interrupted(processes, tmp_path, signal.SIGINT).said
     (folder,) = (tmp_path / "runs").iterdir()
