@@ -3,6 +3,7 @@
 import http.client
 import json
 import re
+import time
 
 import pytest
 from jsonschema import Draft202012Validator
@@ -128,3 +129,17 @@ def test_bad_requests_get_400_in_the_users_own_words(from_file, live_fleet, proc
             assert answer.status == 400, (path, body, content)
             assert not re.search(r"instance of|Report|ChoiceRequest|\b_[A-Z]", content.decode())
     assert "Traceback" not in call.process.said
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("encoding", "body"), [("identity", b"{"), ("deflate", b"{}")])
+def test_a_body_that_is_cut_short_is_not_awaited_for_ever(encoding, body, live_fleet, processes):
+    def after_the_headers():
+        time.sleep(0.5)
+        yield body
+
+    call = Client(processes, live_fleet()[0], "--token", "s3")
+    headers = TOKEN | {"Content-Encoding": encoding, "Content-Length": "2"}
+    answer, content = call.raw("POST", "/choose", after_the_headers(), headers)
+    assert answer.status == 400 and "body" in json.loads(content)["error"]
+    assert call("POST", "/choose")[0].status == 200 and "Traceback" not in call.process.said

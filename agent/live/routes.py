@@ -26,6 +26,7 @@ from .status import Status
 
 # Choices may never be reported, so the oldest are forgotten.
 MOST_OUTSTANDING = 200_000
+_BODY_PATIENCE = 10
 _Body = TypeVar("_Body", bound=Record)
 
 
@@ -53,7 +54,11 @@ def _page() -> tuple[str, str]:
 
 async def _body(request: web.Request, kind: type[_Body]) -> _Body:
     try:
-        data = json.loads(await request.read() or b"{}")
+        # aiohttp would wait for ever, also for a deflated body that has come but is cut short.
+        async with asyncio.timeout(_BODY_PATIENCE):
+            data = json.loads(await request.read() or b"{}")
+    except TimeoutError:
+        raise InputError(f"the whole body did not arrive within {_BODY_PATIENCE} s") from None
     except web.RequestPayloadError:
         raise InputError("the body is not encoded as its headers say") from None
     except (ValueError, RecursionError) as fault:
