@@ -70,9 +70,9 @@ def agent_table(scenario: Scenario, entries: Iterable[tuple[str, dict[str, Any]]
     for i, (name, entry) in enumerate(itertools.islice(entries, MOST_ROWS)):
         pulls = entry["pulls"]
         favourite = max(pulls, key=pulls.get)
-        share = f"{pulls[favourite] / scenario.rounds:.1%}"
-        rows.append((name, best[i], favourite, share, number(entry["regret"])))
-    columns = "agent", "best own arm", "most pulled arm", "its share", "regret"
+        fraction = f"{pulls[favourite] / scenario.rounds:.1%}"
+        rows.append((name, best[i], favourite, fraction, number(entry["regret"])))
+    columns = "agent", "best own arm", "most pulled arm", "of its pulls", "regret"
     return TextTable("Agents in the first run", columns, rows, len(scenario.agents))
 
 

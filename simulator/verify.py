@@ -30,6 +30,11 @@ def verify(results: Results, policy: str | None = None) -> str:
     """
     if not results.scenario.exists():
         raise InputError(f"{results.path} holds no run: it has no {results.scenario.name}")
+    if (results.path / "comparison.json").exists() and not results.trace.exists():
+        raise RunError(
+            f"{results.path} holds a comparison, which has no trace. Only the results of `run`, "
+            "`simulate` or `coordinator` can be verified"
+        )
     for path in (results.summary, results.trace):
         if not path.exists():
             raise RunError(f"{results.path} holds no finished run: it has no {path.name}")

@@ -178,6 +178,8 @@ def test_a_stored_comparison_is_played_again_to_the_same_numbers(cli, tmp_path):
     assert cli(*again, "--out", out, "--overwrite").code == 0
     assert (out / "report.html").exists()
     assert_same_results(out, STORED / "comparison", ("comparison.json", "curves.csv"))
+    refused = cli("verify", out)
+    assert refused.code == 1 and "holds a comparison" in refused.err
 
 
 def test_a_stored_sweep_is_played_again_to_the_same_numbers(cli, tmp_path):
