@@ -53,7 +53,7 @@ def long_run(folder: Path) -> None:
     print(f"  the coordinator, while it draws the report: {max(ending):.1f} MB")
     print(f"  checkpoints on disk, of all roles: at most {max(checkpoints)}")
     print(f"  {rate_in(out):,.0f} rounds a second")
-    # The reward server's cache of draws fills to 2 MB. One pointer kept for each round is 3 MB.
-    judge("the largest growth after 1%, MB", max(growth), most=4)
-    judge("the largest growth after 50%, MB", max(late_growth), most=0.5)
+    # The reward server's cache of draws fills to 2 MB. The rest is at most 2 bytes a round.
+    judge("the largest growth after 1%, MB", max(growth), most=2.8)
+    judge("the largest growth after 50%, MB", max(late_growth), most=0.2)
     print(output_of(COMMAND, "verify", out), end="")
