@@ -47,8 +47,8 @@ def agents(canvas: Canvas, series: Sequence[Series]) -> str:
 
 def pulls(canvas: Canvas, series: Sequence[Series]) -> str:
     one = series[-1]
-    shares = one.outcome.all_pulls / one.outcome.runs / one.scenario.rounds
-    image, thinned = heat_map(canvas, one.scenario, shares)
+    fractions = one.outcome.all_pulls / one.outcome.runs / one.scenario.rounds
+    image, thinned = heat_map(canvas, one.scenario, fractions)
     bar = canvas.axes.figure.colorbar(image, canvas.axes.inset_axes((1.04, 0, 0.05, 1)))
     bar.ax.set_ylim(0, 1)
     bar.set_label("Fraction of pulls")

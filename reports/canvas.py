@@ -174,9 +174,11 @@ class Canvas:
             self.axes.xaxis.set_major_locator(ticker.FixedLocator(values))
             self.axes.xaxis.set_minor_locator(ticker.NullLocator())
 
-    def name_axis(self, side: Side, title: str, names: Sequence[str], share: float = 0.9) -> None:
+    def name_axis(
+        self, side: Side, title: str, names: Sequence[str], fraction: float = 0.9
+    ) -> None:
         """Names at 0, 1, …, from the top or left, in this fraction of the axes, if they fit."""
-        font, slot = self.font(), share * self.size(side) / len(names)
+        font, slot = self.font(), fraction * self.size(side) / len(names)
         places = range(0, len(names), math.ceil(1.35 * font / slot))
         lines = 2 if slot > 2.6 * font else 1
         upright = (

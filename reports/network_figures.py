@@ -122,7 +122,7 @@ def heat_map(canvas: Canvas, scenario: Scenario, values: Floats) -> tuple[Any, s
     image = canvas.axes.imshow(
         masked, colours, vmin=-0.15, vmax=1, aspect="auto", interpolation="none", extent=extent
     )
-    canvas.name_axis("y", "Agent", scenario.agents, share=0.7 if agents > 20 else 1)
-    canvas.name_axis("x", "Arm", scenario.arms, share=0.45)
+    canvas.name_axis("y", "Agent", scenario.agents, fraction=0.7 if agents > 20 else 1)
+    canvas.name_axis("x", "Arm", scenario.arms, fraction=0.45)
     thinned = [f"one {what} in {n:,}" for what, n in (("agent", down), ("arm", across)) if n > 1]
     return image, f" It shows {' and '.join(thinned)}." if thinned else ""

@@ -152,7 +152,7 @@ BOXES = (
 def boxes(canvas: Canvas, lines: Sequence[Line], samples: Sequence[Floats]) -> None:
     """A row for each line, under its name."""
     canvas.want_height(0.3 + 0.27 * len(lines))
-    canvas.name_axis("y", "", [line.name for line in lines], share=1)
+    canvas.name_axis("y", "", [line.name for line in lines], fraction=1)
     for row, (line, values) in enumerate(zip(lines, samples, strict=True)):
         _box(canvas, row, line.look, *np.percentile(values, [0, 25, 50, 75, 100]))
 

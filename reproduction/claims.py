@@ -68,5 +68,5 @@ def mass_is_found(tracking: Tracking) -> Finding:
 
 
 def bound_is_kept(tracking: Tracking) -> Finding:
-    share = tracking.fractions_of_bound.max()
-    return Finding(share <= 1, f"no agent's mean regret is above {share:.1%} of its bound")
+    largest = tracking.fractions_of_bound.max()
+    return Finding(largest <= 1, f"no agent's mean regret is above {largest:.1%} of its bound")

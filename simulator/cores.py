@@ -110,7 +110,7 @@ def simulate(
     runs: int,
     workers: int,
     observe: Observer | None,
-    meanwhile: Callable[[], None] | None = None,
+    meanwhile: Callable[[], None] | None,
 ) -> Outcome:
     """This process plays the first part, since `observe` must see run 0.
 

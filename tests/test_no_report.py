@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import signal
 
 import pytest
@@ -69,7 +70,7 @@ def test_the_command_that_resumes_a_run_keeps_the_flag(processes, cli, tmp_path)
     run.send_signal(signal.SIGINT)
     run.ends_with(130)
     unthrottle(tmp_path)
-    assert cli(*run.said.split("Go on with: a2c-ucb ")[1].splitlines()[0].split()).code == 0
+    assert cli(*shlex.split(run.said.rpartition("Go on with: a2c-ucb")[2])).code == 0
     assert_equals_simulator(out, source)
     assert not any(map(is_of_the_report, files_in(out)))
 

@@ -87,16 +87,16 @@ def digraph_from(
     account.dropped("self-loops", loops.sum(), ". An agent always keeps a share")
     size = len(names)
     listed = pairs[~loops, 0] * size + pairs[~loops, 1]
-    codes, shares = _distinct(listed), None
+    codes, fractions = _distinct(listed), None
     mean = "" if delivery is None else ". Each link has the mean delivery of its rows"
     account.dropped("repeated edges", len(listed) - len(codes), mean)
     two_way = np.broadcast_to(undirected, loops.shape)[~loops]
     codes = _distinct(np.concatenate([codes, _reversed(listed[two_way], size)]))
     if delivery is not None:
-        shares = _delivery_of(codes, listed, delivery[~loops], size)
-        account.dropped("links that deliver nothing", np.sum(shares == 0))
-        codes, shares = codes[shares > 0], shares[shares > 0]
-    graph = Digraph(names, codes // size, codes % size, shares)
+        fractions = _delivery_of(codes, listed, delivery[~loops], size)
+        account.dropped("links that deliver nothing", np.sum(fractions == 0))
+        codes, fractions = codes[fractions > 0], fractions[fractions > 0]
+    graph = Digraph(names, codes // size, codes % size, fractions)
     _check_strongly_connected(graph, where)
     return graph
 
