@@ -11,6 +11,7 @@ from a2c_ucb.launch import hosts
 
 from .helpers import LIVE, PAIR, Processes, write_scenario
 
+pytest.register_assert_rewrite("tests.stored_files")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -19,8 +19,8 @@ from a2c_ucb.agent import InputError, LiveAgent
 
 from .helpers import total, wait_until
 from .live_operator import Operator
+from .stored_files import copy_of, give_keys_and_ports
 from .test_live import Served
-from .test_stored import copy_of, give_keys_and_ports
 
 # Each arm has a time of its own, so totals that went to another arm would show in its mean.
 TIMES = {"eu": 64, "us": 128, "ap": 256, "af": 32, "usa": 96}
