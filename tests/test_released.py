@@ -1,7 +1,9 @@
-"""What was written against release 0.1.0 keeps working: a program, and scenario files."""
+"""What was written against a release keeps working: programs, and scenario files."""
 
 import json
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -9,10 +11,23 @@ from . import released_program
 from .helpers import PATIENCE, write_scenario
 from .released_program import digest, pick
 
+FIRST = Path(released_program.__file__)
+SECOND = FIRST.with_name("released_program_0_2.py")
+LONG = {"figures", "http_routes"}
 
-@pytest.mark.parametrize("part", [part.__name__ for part in released_program.PARTS])
-def test_a_program_written_against_the_release_still_works(part, processes):
-    program = processes.start(released_program.__file__, part, program=sys.executable)
+
+def parts():
+    for part in released_program.PARTS:
+        yield pytest.param(FIRST, part.__name__, id=f"0.1-{part.__name__}")
+    # It imports its sibling as a script does, so it is asked and not imported.
+    for part in subprocess.check_output([sys.executable, SECOND], text=True).split():
+        marks = [pytest.mark.long] if part in LONG else []
+        yield pytest.param(SECOND, part, id=f"0.2-{part}", marks=marks)
+
+
+@pytest.mark.parametrize(("script", "part"), list(parts()))
+def test_a_program_written_against_the_release_still_works(script, part, processes):
+    program = processes.start(script, part, program=sys.executable)
     try:
         program.ends_with(0)
     finally:
