@@ -4,6 +4,7 @@ NEWEST_PYTHON ?= $(shell $(PYTHON) .ci/newest_python.py)
 CURRENT_COMPOSE ?= build/compose/bin/docker-compose
 VENV := .venv
 BIN := $(VENV)/bin
+PACKAGES := $(filter-out tests benchmarks,$(patsubst %/__init__.py,%,$(wildcard */__init__.py)))
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 # A short run that touches every dependency.
@@ -68,21 +69,22 @@ test-containers: $(VENV)/.dev $(CURRENT_COMPOSE)
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	mkdir -p build/typing && ln -sfn ../.. build/typing/a2c_ucb
+	rm -rf build/lint && mkdir -p build/lint/a2c_ucb && touch build/lint/a2c_ucb/__init__.py
+	ln -s $(addprefix ../../../,$(PACKAGES)) build/lint/a2c_ucb
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	PYTHONPATH=build/lint $(BIN)/lint-imports
 
 # ONLY="rounds simulator" picks benchmarks. DISROPT needs Open MPI and its headers.
 bench: $(VENV)/.dev
 	-$(PIP) --requirement benchmarks/requirements.txt
 	$(BIN)/python -m benchmarks $(ONLY)
 
-$(VENV)/.product: pyproject.toml constraints.txt
+$(VENV)/.product: pyproject.toml setup.py constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "a2c-ucb needs Python 3.11 or later: set PYTHON")'
 	$(PYTHON) -m venv $(VENV)
 	$(PIP) --editable .
 	@# As pip does for a wheel. Otherwise each role compiles its own, if PYTHONDONTWRITEBYTECODE is set.
-	$(BIN)/python -m compileall -q $(dir $(wildcard */__init__.py))
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.product

@@ -8,20 +8,28 @@ from pathlib import Path
 from ..checks.errors import RunError
 
 _ROOT = Path(__file__).parent.parent
-# All that a worker runs.
-_FOLDERS = (
-    *("api", "bandit", "checks", "environment", "policies", "records", "scenario", "simulator"),
-    *("storage", "system", "tables", "topologies"),
-)
+# A checkout has these two beside the packages that setup.py installs.
+_NOT_INSTALLED = "tests", "benchmarks"
+
+
+def installed_files() -> list[str]:
+    """The same paths in a checkout as in an installed wheel."""
+    packages = (marker.parent for marker in _ROOT.glob("*/__init__.py"))
+    return sorted(
+        path.relative_to(_ROOT).as_posix()
+        for package in packages
+        if package.name not in _NOT_INSTALLED
+        for path in package.rglob("[!.]*")
+        if path.suffix in (".py", ".html", ".toml")
+    )
 
 
 def _code_hash() -> str:
     digest = hashlib.sha256()
-    for folder in _FOLDERS:
-        for name in sorted(path.name for path in (_ROOT / folder).glob("[!.]*.py")):
-            # Git may have changed the line ends.
-            source = (_ROOT / folder / name).read_bytes().replace(b"\r\n", b"\n")
-            digest.update(f"{folder}/{name}\0".encode() + source + b"\0")
+    for name in installed_files():
+        # Git may have changed the line ends.
+        source = (_ROOT / name).read_bytes().replace(b"\r\n", b"\n")
+        digest.update(f"{name}\0".encode() + source + b"\0")
     return digest.hexdigest()[:12]
 
 

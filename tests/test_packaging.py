@@ -5,6 +5,8 @@ import zipfile
 
 from packaging.requirements import Requirement
 
+from a2c_ucb.simulator.release import installed_files, release
+
 from .helpers import (
     ROOT,
     assert_equals_simulator,
@@ -33,12 +35,15 @@ def test_the_wheel_is_whole_and_runs_an_own_policy_beside_a_users_own_modules(
             "a2c_ucb/py.typed"
         }
         wheel.extractall(tmp_path / "site")
+    assert {f"a2c_ucb/{name}" for name in installed_files()} == wanted
 
     monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
     for name in ("agent", "environment", "coordinator", "zmq"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
     where = [sys.executable, "-c", "import a2c_ucb.cli as cli; print(cli.__file__)"]
     assert subprocess.check_output(where, text=True).startswith(str(tmp_path / "site"))
+    which = "from a2c_ucb.simulator.release import release; print(release())"
+    assert subprocess.check_output([sys.executable, "-c", which], text=True).strip() == release()
     scenario, out = throttled_scenario(tmp_path), tmp_path / "out"
     policy = f"{shutil.copy(source / 'examples/own_policy.py', tmp_path)}:EpsilonGreedy"
     run = processes.start("run", scenario, "--policy", policy, "--out", out)
@@ -50,6 +55,12 @@ def test_the_wheel_is_whole_and_runs_an_own_policy_beside_a_users_own_modules(
     run.ends_with(0)
     assert assert_equals_simulator(out, scenario, policy=policy)["recoveries"] == 1
     processes.start("verify", out, "--policy", policy).ends_with(0, "verified")
+
+
+def test_the_image_is_given_every_package_and_no_other_folder():
+    lines = (ROOT / ".dockerignore").read_text().splitlines()
+    folders = {line[1:-1] for line in lines if line.startswith("!") and line.endswith("/")}
+    assert folders == {name.split("/")[0] for name in installed_files()}
 
 
 def test_help_and_agents_load_nothing_heavy():

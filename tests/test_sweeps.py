@@ -107,7 +107,10 @@ def test_a_worker_with_changed_code_is_refused(processes, cli, tmp_path):
     assert not (tmp_path / "out/runs.csv").exists()
 
 
-def test_a_job_is_refused_by_other_code_that_joins_later(tmp_path):
+@pytest.mark.parametrize(
+    "edited", ["bandit/draws.py", "scenario/replay/wide.py", "scenario/builtin/paper-6.toml"]
+)
+def test_a_job_is_refused_by_other_code_that_joins_later(edited, tmp_path):
     code = tmp_path / "a2c_ucb"
     fresh_checkout(code)
     program = "import sys; from a2c_ucb.simulator.jobs import *; play_job(sys.stdin.buffer.read())"
@@ -118,7 +121,7 @@ def test_a_job_is_refused_by_other_code_that_joins_later(tmp_path):
         return subprocess.run(command, input=job, cwd=tmp_path, capture_output=True, check=False)
 
     assert play_there().returncode == 0
-    with (code / "bandit/draws.py").open("a") as file:
+    with (code / edited).open("a") as file:
         file.write("# An edit.\n")
     assert b"Another release may give other numbers" in play_there().stderr
 
