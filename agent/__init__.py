@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ..checks.errors import InputError, RunError
+from ..base.checks.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from .live import ArmStatus, Choice, Estimate, LiveAgent, MemberStatus, Status

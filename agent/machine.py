@@ -10,9 +10,9 @@ import shutil
 from collections import deque
 from pathlib import Path
 
-from ..bandit.arrays import Floats, from_bytes, to_bytes
 from ..bandit.running_sums import RunningSums
-from ..storage.checkpoints import Checkpoints
+from ..base.arrays import Floats, from_bytes, to_bytes
+from ..base.storage.checkpoints import Checkpoints
 from ..wire.codec import decode_values
 from ..wire.machine import CALLERS, Describe
 from ..wire.member import Member, Standing

@@ -2,8 +2,8 @@
 
 import secrets
 
-from ..checks.errors import InputError
-from ..storage.files import locked, resumable
+from ..base.checks.errors import InputError
+from ..base.storage.files import locked, resumable
 from ..wire.bundle import Bundle
 from ..wire.sockets import Bounds
 from ..wire.transport import Transport

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from ..bandit.arrays import Floats, Ints
 from ..bandit.declarations import Parameter, PerAgent, PerArm
 from ..bandit.policy import Policy
 from ..bandit.relay import Relay
 from ..bandit.running_sums import RunningSums
 from ..bandit.sharing import Average, Maximum, PushSum, WeightedAverage
-from ..checks.errors import InputError, RunError
+from ..base.arrays import Floats, Ints
+from ..base.checks.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from .scenarios import Scenario, from_graph, load

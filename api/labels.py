@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..bandit.arrays import Floats
-from ..checks.errors import InputError, some
-from ..checks.names import as_name, distinct_names, natural_order
+from ..base.arrays import Floats
+from ..base.checks.errors import InputError, some
+from ..base.checks.names import as_name, distinct_names, natural_order
 
 # None where pandas has only numbered the rows or the columns.
 Labels = list[str] | None

@@ -9,13 +9,13 @@ from typing import Any, Self
 
 from ..bandit.catalogue import OwnPolicy
 from ..bandit.policy import Policy
-from ..checks.errors import InputError
-from ..checks.names import distinct_names
+from ..base.checks.errors import InputError
+from ..base.checks.names import distinct_names
+from ..base.tables.account import Account
 from ..scenario import model
 from ..scenario.choice import Choice
 from ..scenario.load import check_size, under_each
 from ..scenario.spec import ScenarioSpec
-from ..tables.account import Account
 from ..topologies.digraph import Digraph, digraph_from
 from .labels import plain, read_access, read_means
 

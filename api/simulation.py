@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..bandit.arrays import Floats, Ints
 from ..bandit.policy import Policy
-from ..checks.errors import InputError
-from ..checks.limits import check_memory
-from ..inspection.pitfalls import warn_of_pitfalls
+from ..base.arrays import Floats, Ints
+from ..base.checks.errors import InputError
+from ..base.checks.limits import check_memory
+from ..lab.inspection.pitfalls import warn_of_pitfalls
+from ..lab.reports.series import Series
+from ..lab.simulator.check import check_policy
+from ..lab.simulator.cores import count_workers
+from ..lab.simulator.engine import play
 from ..records.outcome import curve_rounds
-from ..reports.series import Series
 from ..scenario.load import under_each
-from ..simulator.check import check_policy
-from ..simulator.cores import count_workers
-from ..simulator.engine import play
 from .scenarios import choice_of, scenario_of, scenario_on, whole_number, with_options
 from .study import Study
 

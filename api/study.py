@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..bandit.policy import Policy
-from ..checks.errors import InputError, some, suggest
+from ..base.checks.errors import InputError, some, suggest
+from ..lab.reports import data
+from ..lab.reports.scales import AUTOMATIC, Scales
+from ..lab.reports.series import Series, by_point, varied_keys
+from ..lab.reports.text_tables import counted
+from ..lab.studies.compare import Comparison
+from ..lab.studies.plan import plan
 from ..records.folder import Results
-from ..reports import data
-from ..reports.scales import AUTOMATIC, Scales
-from ..reports.series import Series, by_point, varied_keys
-from ..reports.text_tables import counted
 from ..scenario.spec import full_key
-from ..studies.compare import Comparison
-from ..studies.plan import plan
 from .labels import plain
 from .scenarios import Source, choice_of, scenario_of, table_of, whole_number, with_options
 
@@ -68,7 +68,7 @@ class Study:
         legend: bool = True,
     ) -> "Axes":
         """Draws a figure of the report on `ax`, or on a new pyplot figure, and returns the axes."""
-        from ..reports.figures import draw_onto
+        from ..lab.reports.figures import draw_onto
 
         series = self._series
         if x is not None:

@@ -4,8 +4,8 @@ import difflib
 import inspect
 from typing import Any
 
-from ..checks.errors import InputError, suggest
-from ..system.user_code import explain, place_of
+from ..base.checks.errors import InputError, suggest
+from ..base.system.user_code import explain, place_of
 from .declarations import Parameter, State
 from .policy import CONDITIONS, VALUES, Policy
 from .relay import Relay

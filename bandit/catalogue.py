@@ -15,10 +15,10 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, InstanceOf, model_validator
 
-from ..checks.errors import InputError, some, suggest
-from ..storage.files import write_atomically
-from ..storage.versioned import Stored
-from ..system.user_code import run_source
+from ..base.checks.errors import InputError, some, suggest
+from ..base.storage.files import write_atomically
+from ..base.storage.versioned import Stored
+from ..base.system.user_code import run_source
 from .blueprint import Blueprint
 from .declarations import Value
 from .policy import Policy

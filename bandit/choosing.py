@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints
+from ..base.arrays import Flags, Floats, Ints
 from .draws import Purpose, derive, streams, uniform
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Never, overload
 
-from .arrays import Floats
+from ..base.arrays import Floats
 
 Value = bool | int | float | str | None
 

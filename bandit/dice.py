@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..base.arrays import Flags, Floats, Ints, Keys
 from . import draws
-from .arrays import Flags, Floats, Ints, Keys
 from .draws import Purpose, derive, streams
 
 # Each method counts its own calls, so that skipping `scores` changes no other draw.

@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from .arrays import Floats, Ints, Keys
+from ..base.arrays import Floats, Ints, Keys
 
 _GAMMA = 0x9E3779B97F4A7C15
 _MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .arrays import Floats, pack, to_bytes, unpack_into
+from ..base.arrays import Floats, pack, to_bytes, unpack_into
 from .links import InLinks
 from .player import Player
 from .sharing import Position

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from ..checks import limits
-from ..storage.versioned import Record
-from .arrays import Flags, Floats, Ints
+from ..base.arrays import Flags, Floats, Ints
+from ..base.checks import limits
+from ..base.storage.versioned import Record
 from .draws import Purpose, derive, streams, uniform
 
 Delivery = Annotated[float, Field(gt=0, le=1, strict=True)]

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints
+from ..base.arrays import Flags, Floats, Ints
 from .links import DelayLine, Links, LossModel
 
 

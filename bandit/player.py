@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints
+from ..base.arrays import Flags, Floats, Ints
 from .blueprint import Blueprint
 from .choosing import Chooser
 from .dice import Dice
@@ -41,6 +41,7 @@ class Cohort:
 class Player:
     def __init__(self, blueprint: Blueprint, cohort: Cohort) -> None:
         self.blueprint, self.cohort = blueprint, cohort
+        self.shared, self.needs = blueprint.shared, blueprint.needs
         (agents, arms), runs = cohort.access.shape, len(cohort.runs)
         self.dice = Dice(cohort.seed, cohort.agents, cohort.access, cohort.runs)
         self._strict, self._method = not blueprint.built_in, "start"

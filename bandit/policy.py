@@ -6,20 +6,30 @@ arithmetic that goes entry by entry gives both the same bits.
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints
+from ..base.arrays import Flags, Floats, Ints
 from .declarations import State
+from .dice import Dice
 from .sharing import Sharing
-
-if TYPE_CHECKING:
-    from .player import Player
 
 # What a policy may list in `needs`: values that it is then given, and conditions on the scenario.
 VALUES = "alpha", "reward_sigma", "largest_degree", "second_eigenvalue"
 CONDITIONS = "bounded_rewards", "full_access", "undirected", "all_agents"
+
+
+class _Player(Protocol):
+    """What a policy's helpers need of whoever plays it."""
+
+    dice: Dice
+    shared: Sequence[str]
+    needs: frozenset[str]
+
+    def assign(self, name: str, value: Any) -> None: ...
+
+    def beta(self, a: Floats | float, b: Floats | float) -> Floats: ...
 
 
 class Policy:
@@ -52,7 +62,7 @@ class Policy:
     largest_degree: int
     second_eigenvalue: float
 
-    _player: "Player"
+    _player: _Player
 
     def start(self) -> None:
         """Set the state that does not start at 0, and any constants, as plain attributes."""
@@ -66,7 +76,7 @@ class Policy:
 
     def hear(self, t: int, heard: Sequence[Floats]) -> None:
         """Take in what sharing gave for each state in `sharing`. By default it replaces that."""
-        for name, value in zip(self._player.blueprint.shared, heard, strict=True):
+        for name, value in zip(self._player.shared, heard, strict=True):
             setattr(self, name, value)
 
     def link_weight(self, own_degree: Ints, neighbour_degree: Ints) -> Floats | float:
@@ -99,7 +109,7 @@ class Policy:
 
     def sum_over_agents(self, values: Floats | Flags) -> Floats:
         """For centralized baselines, which list "all_agents" in `needs`."""
-        if "all_agents" not in self._player.blueprint.needs:
+        if "all_agents" not in self._player.needs:
             raise ValueError('sum_over_agents is only for a policy with "all_agents" in its needs')
         everyones = np.broadcast_arrays(values, self.agent)[0]
         return np.cumsum(everyones, axis=0, dtype=np.float64)[-1:]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .arrays import Floats
+from ..base.arrays import Floats
 from .declarations import PerArm, State
 from .links import DelayLine
 from .network import Network, adder

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 from .declarations import PerAgent, State
 from .network import Channel, Network
 from .sharing import End, Mixer, Position, Sharing, Weigh, add_up

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Floats
+from ..base.arrays import Floats
 
 
 def rescale(values: Floats | float, worst: float, best: float) -> Floats:

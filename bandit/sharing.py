@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 from .declarations import State
 from .network import Channel, Network
 

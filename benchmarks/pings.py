@@ -17,7 +17,7 @@ from functools import partial
 from pathlib import Path
 from unittest import mock
 
-from a2c_ucb.agent.live.drift import Forecast
+from a2c_ucb.agent.live.choosing.drift import Forecast
 from a2c_ucb.scenario.load import load
 from tests.live_world import World, live_spec
 

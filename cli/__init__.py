@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 
-from ..system import collector
+from ..base.system import collector
 
 _EXIT_PATIENCE = 5.0
 

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from ..checks.errors import InputError, RunError, describe_os_error
-from ..checks.names import printable
-from ..system.lifeline import follow_supervisor
+from ..base.checks.errors import InputError, RunError, describe_os_error
+from ..base.checks.names import printable
+from ..base.system.lifeline import follow_supervisor
 from . import deploy, roles, run, study
 
 app = typer.Typer(

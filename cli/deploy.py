@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ..checks.errors import InputError
+from ..base.checks.errors import InputError
 from . import options as o
 
 _OBJECTION = (
@@ -44,7 +44,9 @@ def deploy(
     ] = None,
 ) -> None:
     """Write one bundle for each role, or update those of a live fleet."""
-    from ..inspection.pitfalls import warn_of_pitfalls
+    from ..base.storage.files import locked
+    from ..lab.inspection.pitfalls import warn_of_pitfalls
+    from ..lab.simulator.check import check_policy
     from ..launch.fleet import Fleet
     from ..launch.hosts import read_hosts
     from ..launch.roles import roles_of
@@ -52,8 +54,6 @@ def deploy(
     from ..records.ownership import COMPOSE_FILE, STACK_FILE, deployment_in
     from ..records.replacement import Claim, install_committed
     from ..scenario.load import load
-    from ..simulator.check import check_policy
-    from ..storage.files import locked
     from . import deploy_live, deploy_rounds
 
     if update and overwrite:

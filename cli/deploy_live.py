@@ -4,8 +4,9 @@ import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ..checks.errors import InputError
-from ..checks.names import printable
+from ..base.checks.errors import InputError
+from ..base.checks.names import printable
+from ..lab.reports.text_tables import TextTable
 from ..launch.containers import service_places
 from ..launch.fleet import Fleet
 from ..launch.hosts import Place
@@ -13,7 +14,6 @@ from ..launch.revision import MemberBundle, Revision
 from ..launch.sidecars import Sidecars
 from ..records.ownership import COMPOSE_FILE, STACK_FILE, container_files_in
 from ..records.replacement import Claim, commit, install_committed, staging
-from ..reports.text_tables import TextTable
 from ..scenario.model import Scenario
 from ..wire.bundle import TOKEN
 from .deploy_rounds import show_commands

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Mapping
 from pathlib import Path
 
+from ..lab.reports.text_tables import TextTable
 from ..launch.bundles import write_bundles
 from ..launch.containers import image_keys, service_places, write_compose
 from ..launch.hosts import Place, free_places
@@ -11,7 +12,6 @@ from ..launch.roles import RoleName, roles_of
 from ..launch.swarm import constraints_of, write_stack
 from ..records.ownership import COMPOSE_FILE, STACK_FILE
 from ..records.replacement import Claim
-from ..reports.text_tables import TextTable
 from ..scenario.model import Scenario
 from .display import show_tables
 

@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..checks.names import printable
-from ..reports.text_tables import TextTable
+from ..base.checks.names import printable
+from ..lab.reports.text_tables import TextTable
 
 _BETWEEN_COLUMNS = 3
 # A longer word, such as a path, may be broken across lines.

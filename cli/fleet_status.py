@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from ..agent.live.status import ArmStatus, Status
-from ..checks.names import printable
-from ..reports.text_tables import TextTable
+from ..agent.live.gossip.status import ArmStatus, Status
+from ..base.checks.names import printable
+from ..lab.reports.text_tables import TextTable
 from .display import show_tables
 
 

@@ -7,8 +7,8 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
-from ..checks import limits
-from ..checks.errors import InputError
+from ..base.checks import limits
+from ..base.checks.errors import InputError
 
 log = logging.getLogger(__name__)
 

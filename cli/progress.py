@@ -11,7 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 from rich.table import Column
 from rich.text import Text
 
-from ..checks.names import printable
+from ..base.checks.names import printable
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from typing import Annotated
 
 from typer import Option
 
-from ..checks.errors import InputError
-from ..checks.names import printable
+from ..base.checks.errors import InputError
+from ..base.checks.names import printable
 from . import options as o
 
 
@@ -38,8 +38,8 @@ def coordinator(
     """Open the rounds and write the results."""
     from ..coordinator.machine import Pace
     from ..coordinator.process import run_coordinator
+    from ..lab.reports.report import write_run
     from ..records.folder import Results, next_folder
-    from ..reports.report import write_run
     from ..scenario.model import FILE_NAME, Scenario
     from ..wire.bundle import Bundle
     from . import run
@@ -97,7 +97,7 @@ def agent(
     """Be one agent."""
     if serve:
         try:
-            from ..agent.live.serve import serve_agent
+            from ..agent.live.http.serve import serve_agent
         except ModuleNotFoundError:
             raise InputError("--serve needs an extra: pip install 'a2c-ucb[serve]'") from None
         serve_agent(folder, http, token, bind, state)
@@ -123,7 +123,7 @@ def status(
     if not _is_live(folder):
         _status_of_run(folder, address, timeout)
         return
-    from ..agent.live.inquiry import ask
+    from ..agent.live.host.inquiry import ask
     from .fleet_status import show_status
 
     if address:

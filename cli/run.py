@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..checks.errors import InputError
+from ..base.checks.errors import InputError
 from . import options as o
 
 if TYPE_CHECKING:
@@ -35,12 +35,12 @@ def run(
     no_report: o.NoReport = False,
 ) -> None:
     """Run every role as its own process on this machine."""
-    from ..inspection.pitfalls import warn_of_pitfalls
+    from ..lab.inspection.pitfalls import warn_of_pitfalls
+    from ..lab.simulator.check import check_policy
     from ..launch.supervisor import Supervision, check_capacity, supervise
     from ..records.folder import latest_unfinished, results_at
     from ..scenario.load import load
     from ..scenario.model import Scenario
-    from ..simulator.check import check_policy
     from .progress import progress
 
     if resume:
@@ -83,8 +83,8 @@ def _progress_of(status: "Status | None") -> tuple[int, str]:
 
 
 def show_results(results: "Results", scenario: "Scenario") -> None:
+    from ..base.storage.versioned import read_json
     from ..records.summary import SUMMARY_FORMAT
-    from ..storage.versioned import read_json
 
     summary = read_json(results.summary, SUMMARY_FORMAT)
     _show(results, scenario, summary, summary["agents"].items())
@@ -96,8 +96,8 @@ def _show(
     summary: dict[str, Any],
     agents: Iterable[tuple[str, dict[str, Any]]],
 ) -> None:
-    from ..reports.data import read_worst_agent_regret
-    from ..reports.text_tables import agent_table, regret_table, traffic_table
+    from ..lab.reports.data import read_worst_agent_regret
+    from ..lab.reports.text_tables import agent_table, regret_table, traffic_table
     from .display import show_tables
 
     worst_agent = read_worst_agent_regret(results.path)
@@ -125,14 +125,14 @@ def simulate(
     no_report: o.NoReport = False,
 ) -> None:
     """Play the scenario in the centralized simulator."""
-    from ..inspection.pitfalls import warn_of_pitfalls
+    from ..lab.inspection.pitfalls import warn_of_pitfalls
+    from ..lab.reports.scales import Scales
+    from ..lab.simulator.check import check_policy
+    from ..lab.simulator.cores import count_workers
+    from ..lab.studies.simulation import simulate_into
     from ..records.folder import results_at
     from ..records.summary import agent_entries
-    from ..reports.scales import Scales
     from ..scenario.load import load
-    from ..simulator.check import check_policy
-    from ..simulator.cores import count_workers
-    from ..studies.simulation import simulate_into
     from .progress import progress
 
     scenario = load(source, o.settings(rounds, seed, policy, alpha, parameters))
@@ -155,7 +155,7 @@ def verify(
     ] = None,
 ) -> None:
     """Check that a finished run equals the simulator exactly."""
+    from ..lab.simulator import verify as checker
     from ..records.folder import Results
-    from ..simulator import verify as checker
 
     print(checker.verify(Results(folder), policy))

@@ -16,9 +16,9 @@ def inspect(
     parameters: o.Parameters = None,
 ) -> None:
     """Check a scenario, show how its files were read, and describe its network."""
-    from ..inspection import facts
+    from ..lab.inspection import facts
+    from ..lab.simulator.check import check_policy
     from ..scenario.load import load_with_accounts
-    from ..simulator.check import check_policy
     from .display import show_tables
 
     settings = o.settings(rounds, seed, policy, alpha, parameters)
@@ -62,12 +62,12 @@ def compare(
     no_report: o.NoReport = False,
 ) -> None:
     """Simulate several policies on the same reward draws. If interrupted, give it again."""
+    from ..lab.reports.scales import Scales
+    from ..lab.reports.text_tables import comparison_table
+    from ..lab.studies.compare import Comparison
+    from ..lab.studies.plan import plan
     from ..records.folder import results_at
-    from ..reports.scales import Scales
-    from ..reports.text_tables import comparison_table
     from ..scenario.spec import ScenarioSpec
-    from ..studies.compare import Comparison
-    from ..studies.plan import plan
     from .display import show_tables
     from .progress import progress
     from .varied import read_varied
@@ -91,8 +91,8 @@ def reproduce(
     no_report: o.NoReport = False,
 ) -> None:
     """Run the paper's experiments, and check its claims."""
+    from ..lab.reproduction import experiments
     from ..records.folder import results_at
-    from ..reproduction import experiments
     from .display import show_tables
     from .progress import progress
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from ..checks.errors import InputError
+from ..base.checks.errors import InputError
 
 
 def read_varied(assignments: Sequence[str]) -> dict[str, list[Any]]:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..checks.errors import HOW_TO_RESUME, RunError
+from ..base.checks.errors import HOW_TO_RESUME, RunError
 from ..scenario.model import Scenario
 from ..wire.codec import decode_values
 from ..wire.machine import CALLERS, Describe, Machine

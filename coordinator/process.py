@@ -5,11 +5,11 @@ from collections.abc import Callable
 from contextlib import closing, nullcontext
 from typing import Any
 
+from ..base.storage.files import resumable
 from ..records.folder import Results, Takeover
 from ..records.outcome import Outcome
 from ..records.summary import summary_head
 from ..scenario.model import Scenario
-from ..storage.files import resumable
 from ..wire.bundle import Bundle
 from ..wire.sockets import Bounds
 from ..wire.transport import Transport

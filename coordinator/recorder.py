@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..bandit.arrays import Floats, from_bytes, pack, to_bytes, unpack_into
-from ..checks.errors import InputError
+from ..base.arrays import Floats, from_bytes, pack, to_bytes, unpack_into
+from ..base.checks.errors import InputError
+from ..base.storage.checkpoints import Checkpoints
+from ..base.storage.versioned import Stored
 from ..records.folder import Results
 from ..records.outcome import Outcome, Tally
 from ..records.trace import TraceWriter
 from ..scenario.model import Scenario
-from ..storage.checkpoints import Checkpoints
-from ..storage.versioned import Stored
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from ..checks.errors import some
+from ..base.checks.errors import some
 from ..wire.machine import Describe
 from ..wire.member import HEARTBEAT
 from ..wire.messages import ENVIRONMENT, STALE, Dropped, Hello

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ..checks.errors import RunError
+from ..base.checks.errors import RunError
 from ..wire.bundle import Bundle
 from ..wire.machine import Machine
 from ..wire.messages import COORDINATOR, Dropped, Message, Query, Send, Status

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..bandit.draws import Purpose, derive, streams
 from ..bandit.scale import rescale
-from ..checks.errors import InputError, RunError
+from ..base.checks.errors import InputError, RunError
+from ..base.system.user_code import explain, load_module
 from ..scenario.rewards import Rewards
-from ..system.user_code import explain, load_module
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
 
-from ..checks.errors import RunError
-from ..storage.files import writing
+from ..base.checks.errors import RunError
+from ..base.storage.files import writing
 from .function import RewardFunction
 from .journal import Journal
 from .source import RewardSource

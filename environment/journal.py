@@ -7,8 +7,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from ..checks.errors import RunError
-from ..storage.files import WriteError, sync_folder, writing
+from ..base.checks.errors import RunError
+from ..base.storage.files import WriteError, sync_folder, writing
 
 _FORMAT = 1
 _CURE = "Restore it, or start a new run"

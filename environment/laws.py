@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..bandit.arrays import Flags, Floats, Ints, Keys
 from ..bandit.draws import Purpose, beta, derive, normal, streams, uniform
+from ..base.arrays import Flags, Floats, Ints, Keys
 from ..scenario.means import Means
 from ..scenario.rewards import Rewards
 from .source import RewardSource

@@ -12,8 +12,8 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 
-from ..checks.errors import RunError
-from ..system.threads import Flag
+from ..base.checks.errors import RunError
+from ..base.system.threads import Flag
 
 log = logging.getLogger(__name__)
 

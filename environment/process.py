@@ -3,10 +3,10 @@
 import secrets
 from contextlib import closing
 
+from ..base.storage.files import locked, resumable
+from ..base.system.lifeline import end_forks_with_this_process
+from ..base.system.threads import Flag
 from ..scenario.model import access_matrix
-from ..storage.files import locked, resumable
-from ..system.lifeline import end_forks_with_this_process
-from ..system.threads import Flag
 from ..wire.bundle import Bundle
 from ..wire.sockets import Bounds
 from ..wire.transport import Transport

@@ -1,7 +1,7 @@
 """All that the reward server is told: the rewards and the access matrix, but not the graph."""
 
+from ..base.storage.versioned import Stored
 from ..scenario.rewards import Rewards
-from ..storage.versioned import Stored
 
 FILE_NAME = "environment.json"
 

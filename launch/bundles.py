@@ -8,12 +8,12 @@ import numpy as np
 import zmq
 
 from ..agent import spec as agent
+from ..base.storage.files import make_folder, write_atomically
 from ..environment import spec as environment
 from ..records.ownership import FUNCTION_COPY
 from ..scenario import model
 from ..scenario.model import Scenario
 from ..scenario.rewards import Rewards
-from ..storage.files import make_folder, write_atomically
 from ..wire.address import Address
 from ..wire.bundle import MANIFEST, SECRET, Identity, Manifest
 from ..wire.messages import COORDINATOR, ENVIRONMENT

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ..system.lifeline import LIFELINE
+from ..base.system.lifeline import LIFELINE
 
 _PATIENCE = 5.0
 

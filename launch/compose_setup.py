@@ -4,10 +4,10 @@ import logging
 import os
 from pathlib import Path
 
-from ..checks.errors import InputError
+from ..base.checks.errors import InputError
+from ..base.storage.files import make_folder
 from ..records.folder import Results
 from ..scenario.model import FILE_NAME, Scenario
-from ..storage.files import make_folder
 from ..wire.bundle import MANIFEST, Manifest
 from ..wire.messages import COORDINATOR, ENVIRONMENT
 from .bundles import write_bundles, write_knowledge

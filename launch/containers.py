@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from ..base.storage.files import write_atomically
 from ..records.ownership import (
     COMPOSE_FILE,
     FUNCTION_COPY,
@@ -18,7 +19,6 @@ from ..records.ownership import (
 from ..scenario.load import load
 from ..scenario.model import FILE_NAME, Scenario
 from ..scenario.spec import builtin_names
-from ..storage.files import write_atomically
 from .hosts import Place
 from .roles import RoleName, roles_of
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from ..agent.live.bundle_folder import read_spec
+from ..agent.live.host.bundle_folder import read_spec
 from ..agent.spec import FILE_NAME, AgentSpec
-from ..checks.errors import InputError, some
+from ..base.checks.errors import InputError, some
 from ..records.ownership import bundles_in
 from ..scenario.model import Scenario
 from ..wire.address import Address

@@ -10,12 +10,12 @@ from typing import Any, Literal
 
 from pydantic import model_validator
 
-from ..checks.errors import InputError, RunError, some, suggest
-from ..checks.limits import raise_file_limit
-from ..checks.names import respeller
+from ..base.checks.errors import InputError, RunError, some, suggest
+from ..base.checks.limits import raise_file_limit
+from ..base.checks.names import respeller
+from ..base.storage.versioned import Record
+from ..base.tables.text import read_toml
 from ..scenario.model import Scenario
-from ..storage.versioned import Record
-from ..tables.text import read_toml
 from ..wire.address import EVERYWHERE, Address
 from ..wire.messages import COORDINATOR, ENVIRONMENT
 from .roles import roles_of

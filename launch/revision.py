@@ -9,10 +9,10 @@ from pathlib import Path
 
 import zmq
 
-from ..agent.live.bundle_folder import require_same_scale
+from ..agent.live.host.bundle_folder import require_same_scale
 from ..agent.spec import AgentSpec
-from ..checks.errors import InputError, some
-from ..checks.names import Names
+from ..base.checks.errors import InputError, some
+from ..base.checks.names import Names
 from ..records.ownership import holds_files
 from ..scenario.model import Scenario
 from ..wire.bundle import SECRET, Identity, Manifest, read_secret_key

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from ..checks.errors import InputError
-from ..checks.names import slug
+from ..base.checks.errors import InputError
+from ..base.checks.names import slug
 from ..scenario.model import Scenario
 from ..wire.bundle import Role
 from ..wire.messages import COORDINATOR, ENVIRONMENT

@@ -9,9 +9,9 @@ from typing import Self
 
 import yaml
 
-from ..checks.errors import InputError, some
+from ..base.checks.errors import InputError, some
+from ..base.storage.files import make_folder, write_atomically, writing
 from ..records.ownership import COMPOSE_FILE, STACK_FILE, container_files_in
-from ..storage.files import make_folder, write_atomically, writing
 from ..wire.bundle import TOKEN
 from .containers import ROLE_USER, Service, image_keys, service_of, write_yaml
 from .hosts import Place

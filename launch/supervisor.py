@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 
-from ..checks import limits
-from ..checks.errors import HOW_TO_RESUME, InputError, RunError
+from ..base.checks import limits
+from ..base.checks.errors import HOW_TO_RESUME, InputError, RunError
 from ..coordinator.status import watch
 from ..records.folder import Results, Takeover
 from ..scenario.model import Scenario

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..checks.errors import InputError
+from ..base.checks.errors import InputError
 from ..records.ownership import STACK_FILE, bundle_files
 from ..wire.address import Address
 from ..wire.bundle import MANIFEST, SECRET, Manifest

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..bandit.catalogue import copy_name
-from ..checks.errors import InputError
+from ..base.checks.errors import InputError
+from ..base.storage.files import locked, make_folder
 from ..scenario.model import FILE_NAME, Scenario
-from ..storage.files import locked, make_folder
 from .ownership import DATA_FILES, REPORT_FILES, WORK, results_in, work_in
 from .replacement import Claim, move, numbered_folder, remove
 from .trace import HEADER

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..bandit.arrays import Floats, Ints, from_bytes, to_bytes
 from ..bandit.links import LossModel
+from ..base.arrays import Floats, Ints, from_bytes, to_bytes
 from ..scenario.model import Scenario
 
 _POINTS = 200

@@ -12,9 +12,9 @@ import re
 from pathlib import Path
 
 from ..bandit.catalogue import copy_name
-from ..checks.errors import InputError
-from ..checks.names import slug
-from ..storage.versioned import read_json
+from ..base.checks.errors import InputError
+from ..base.checks.names import slug
+from ..base.storage.versioned import read_json
 
 WORK = "in-progress"
 COMPOSE_FILE, STACK_FILE = "docker-compose.yml", "stack.yml"

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..checks.errors import InputError, some
-from ..storage.files import make_folder, sync_folder, writing
+from ..base.checks.errors import InputError, some
+from ..base.storage.files import make_folder, sync_folder, writing
 from .ownership import holds_files
 
 _STAGE, _COMMITTED = ".a2c-ucb-new", ".a2c-ucb-update"

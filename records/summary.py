@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..bandit.arrays import to_bytes
+from ..base.arrays import to_bytes
+from ..base.storage.files import write_atomically
 from ..scenario.model import Scenario
-from ..storage.files import write_atomically
 from .outcome import Outcome
 
 SUMMARY_FORMAT = 2

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ..checks.errors import HOW_TO_RESUME, RunError
+from ..base.checks.errors import HOW_TO_RESUME, RunError
+from ..base.storage.files import writing
 from ..scenario.model import Scenario
-from ..storage.files import writing
 
 HEADER = b"round,agent,arm,reward\n"
 _BUFFER = 2**16

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..bandit.arrays import Flags
-from ..checks.errors import InputError, some
-from ..checks.names import as_name
-from ..tables.account import Account
-from .access_file import read_access_file
-from .grants import Grants
+from ..base.arrays import Flags
+from ..base.checks.errors import InputError, some
+from ..base.checks.names import as_name
+from ..base.tables.account import Account
 from .random_access import random_access
+from .readers.access_file import read_access_file
+from .readers.grants import Grants
 from .schema import AccessSource, RandomAccess
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..bandit.catalogue import OwnPolicy, built_in, check_policy_name, policy_names
-from ..checks.errors import InputError, some, suggest
+from ..base.checks.errors import InputError, some, suggest
 from .schema import TABLES
 from .spec import SHORT_KEYS
 

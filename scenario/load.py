@@ -9,13 +9,13 @@ import numpy as np
 
 from ..bandit.catalogue import LIVE_POLICIES, OwnPolicy, built_in
 from ..bandit.links import Links
-from ..checks import limits
-from ..checks.errors import InputError
-from ..checks.names import as_name, natural_order
-from ..tables.account import Account
+from ..base.checks import limits
+from ..base.checks.errors import InputError
+from ..base.checks.names import as_name, natural_order
+from ..base.tables.account import Account
 from ..topologies.digraph import Digraph, digraph_from
-from ..topologies.files import read_network
 from ..topologies.generators import generate
+from ..topologies.readers.files import read_network
 from ..topologies.source import NetworkSource
 from .access import check_access, read_access
 from .choice import Choice, policy_choice, policy_fields

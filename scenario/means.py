@@ -5,9 +5,9 @@ The changes cut the rounds into periods, in each of which the means stand still.
 
 import numpy as np
 
-from ..bandit.arrays import Flags, Floats, Ints
 from ..bandit.draws import Purpose, streams, uniform
-from ..checks import limits
+from ..base.arrays import Flags, Floats, Ints
+from ..base.checks import limits
 from .rewards import Rewards
 
 

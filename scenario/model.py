@@ -8,14 +8,14 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..bandit.arrays import Flags, Floats
 from ..bandit.catalogue import PolicyRecord, check_policy_name
 from ..bandit.links import Links
 from ..bandit.network import Network
 from ..bandit.player import Cohort, Player
-from ..checks import limits
-from ..checks.errors import InputError, some
-from ..storage.versioned import Record, Stored
+from ..base.arrays import Flags, Floats
+from ..base.checks import limits
+from ..base.checks.errors import InputError, some
+from ..base.storage.versioned import Record, Stored
 from ..topologies.diagnostics import metropolis_eigenvalue
 from ..topologies.digraph import Digraph
 from .means import Means

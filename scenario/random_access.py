@@ -4,8 +4,8 @@ import logging
 
 import numpy as np
 
-from ..bandit.arrays import Flags
 from ..bandit.draws import Purpose, derive, streams, uniform
+from ..base.arrays import Flags
 
 log = logging.getLogger(__name__)
 

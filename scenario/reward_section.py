@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..checks.errors import InputError
-from ..checks.names import Names, distinct_names, natural_order
-from ..tables.account import Account
-from .replay.measurements import read_measurements
+from ..base.checks.errors import InputError
+from ..base.checks.names import Names, distinct_names, natural_order
+from ..base.tables.account import Account
+from .readers.replay.measurements import read_measurements
 from .rewards import Kind, Rewards, Row, check_mean
 from .schema import ChangeSection, RewardSection
 

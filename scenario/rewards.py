@@ -10,9 +10,9 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..bandit.arrays import Floats, from_bytes, to_bytes
-from ..checks.errors import InputError
-from ..storage.versioned import Record
+from ..base.arrays import Floats, from_bytes, to_bytes
+from ..base.checks.errors import InputError
+from ..base.storage.versioned import Record
 
 Kind = Literal["bernoulli", "beta", "gaussian", "replay", "python", "live"]
 Number = Annotated[float, Field(strict=True)]

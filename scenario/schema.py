@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, StrictBool, StrictInt, field_validator, model_validator
 
-from ..checks import limits
-from ..storage.versioned import Record
-from ..tables.source import Column, FileSource, PairSource, Values
+from ..base.checks import limits
+from ..base.storage.versioned import Record
+from ..base.tables.source import Column, FileSource, PairSource, Values
 from ..topologies.source import NetworkSource
 from .model import Settings
 from .rewards import LARGEST, Kind, Number

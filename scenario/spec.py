@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-from ..checks.errors import InputError, suggest
-from ..tables.text import read_toml
+from ..base.checks.errors import InputError, suggest
+from ..base.tables.text import read_toml
 from .model import Settings
 from .schema import TABLES
 

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import psutil
 
+from a2c_ucb.lab.simulator.engine import play
 from a2c_ucb.launch.hosts import local_places
 from a2c_ucb.records.folder import Results
 from a2c_ucb.records.summary import agent_entries
 from a2c_ucb.records.trace import HEADER, TraceFormat
 from a2c_ucb.scenario.load import load
-from a2c_ucb.simulator.engine import play
 
 ROOT = Path(__file__).parent.parent
 COMMAND = str(Path(sys.executable).with_name("a2c-ucb"))

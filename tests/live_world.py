@@ -5,12 +5,12 @@ from collections import Counter
 
 import numpy as np
 
-from a2c_ucb.agent.live.board import Board
-from a2c_ucb.agent.live.chooser import LiveChooser
-from a2c_ucb.agent.live.estimates import estimates_from
-from a2c_ucb.agent.live.gossip import Gossip
-from a2c_ucb.agent.live.news import as_news, from_news
-from a2c_ucb.agent.live.status import status_from
+from a2c_ucb.agent.live.choosing.board import Board
+from a2c_ucb.agent.live.choosing.chooser import LiveChooser
+from a2c_ucb.agent.live.choosing.estimates import estimates_from
+from a2c_ucb.agent.live.gossip.gossip import Gossip
+from a2c_ucb.agent.live.gossip.news import as_news, from_news
+from a2c_ucb.agent.live.gossip.status import status_from
 from a2c_ucb.agent.spec import AgentSpec
 from a2c_ucb.wire.codec import decode, encode
 from a2c_ucb.wire.sockets import TICK

@@ -6,10 +6,10 @@ import numpy as np
 
 from a2c_ucb.bandit.catalogue import built_in, policy_names
 from a2c_ucb.bandit.links import Links
+from a2c_ucb.base.tables.account import Account
 from a2c_ucb.scenario.choice import policy_choice, policy_fields
 from a2c_ucb.scenario.model import Scenario, access_rows
 from a2c_ucb.scenario.rewards import Rewards
-from a2c_ucb.tables.account import Account
 from a2c_ucb.topologies.digraph import digraph_from
 from a2c_ucb.topologies.generators import generate
 

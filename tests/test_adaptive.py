@@ -7,8 +7,8 @@ import pytest
 from scipy.sparse.csgraph import shortest_path
 
 from a2c_ucb.bandit.player import Player
+from a2c_ucb.lab.simulator.engine import play
 from a2c_ucb.scenario.load import load
-from a2c_ucb.simulator.engine import play
 
 from .helpers import simulated, write_scenario
 from .scenarios import random_scenario

@@ -13,9 +13,9 @@ import pytest
 
 from a2c_ucb import api
 from a2c_ucb.api import InputError, compare, from_graph, simulate
+from a2c_ucb.lab.simulator.engine import play
 from a2c_ucb.policies.a2c_ucb import A2cUcb
 from a2c_ucb.scenario.load import load
-from a2c_ucb.simulator.engine import play
 
 from .helpers import write_scenario
 

@@ -10,10 +10,10 @@ from scipy import stats
 from a2c_ucb.bandit.catalogue import policy_names
 from a2c_ucb.bandit.draws import Purpose, beta, derive, streams, uniform
 from a2c_ucb.environment.laws import law_of
+from a2c_ucb.lab.simulator.engine import play
 from a2c_ucb.records.outcome import Outcome
 from a2c_ucb.scenario.load import load
 from a2c_ucb.scenario.rewards import Rewards
-from a2c_ucb.simulator.engine import play
 
 from .helpers import write_scenario
 from .scenarios import DISTRIBUTED, random_scenario

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from a2c_ucb.api import simulate
+from a2c_ucb.lab.simulator.engine import play
 from a2c_ucb.scenario.load import load
-from a2c_ucb.simulator.engine import play
 
 from .helpers import TRIANGLE, assert_equals_simulator, write_scenario
 

@@ -10,9 +10,9 @@ import typer
 
 from a2c_ucb.bandit.catalogue import policy_names
 from a2c_ucb.cli.app import app
+from a2c_ucb.lab.simulator.engine import play
 from a2c_ucb.scenario.load import load
 from a2c_ucb.scenario.spec import builtin_names
-from a2c_ucb.simulator.engine import play
 from a2c_ucb.wire.messages import PROTOCOL, Message
 
 from .helpers import PAIR, ROOT

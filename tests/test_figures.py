@@ -13,8 +13,8 @@ from matplotlib.text import Text
 
 from a2c_ucb.api import InputError, compare, from_graph, load, simulate
 from a2c_ucb.bandit.catalogue import policy_names
-from a2c_ucb.reports.figures import FIGURES
-from a2c_ucb.reports.looks import POLICIES
+from a2c_ucb.lab.reports.figures import FIGURES
+from a2c_ucb.lab.reports.looks import POLICIES
 
 from .helpers import ROOT
 

@@ -207,7 +207,7 @@ def test_a_coordinator_stopped_while_it_verifies_finishes_when_it_is_back(proces
 
     def doomed(number, *options):
         code = (
-            "import signal, a2c_ucb.cli, a2c_ucb.simulator.verify as v;"
+            "import signal, a2c_ucb.cli, a2c_ucb.lab.simulator.verify as v;"
             f"v.verify = lambda *_: signal.raise_signal({number}); a2c_ucb.cli.main()"
         )
         return processes.start("-c", code, *command, *options, program=processes.python)

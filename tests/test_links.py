@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from a2c_ucb.bandit.links import InLinks, Links, LossModel
+from a2c_ucb.lab.simulator.engine import play, seeded_rewards
 from a2c_ucb.launch.bundles import agent_spec
 from a2c_ucb.scenario.load import load
-from a2c_ucb.simulator.engine import play, seeded_rewards
 
 from .helpers import (
     PAIR,

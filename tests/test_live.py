@@ -13,7 +13,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from a2c_ucb.agent import InputError, LiveAgent, RunError
-from a2c_ucb.agent.live.saved import SavedTotals
+from a2c_ucb.agent.live.host.saved import SavedTotals
 from a2c_ucb.agent.spec import AgentSpec
 
 from .helpers import ROOT, free_ports, total, wait_until, write_hosts

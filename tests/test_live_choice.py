@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from a2c_ucb.agent import Estimate, InputError, LiveAgent
-from a2c_ucb.agent.live.rule import posterior
+from a2c_ucb.agent.live.choosing.rule import posterior
 from a2c_ucb.bandit.catalogue import built_in
 
 from .helpers import total, wait_until

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from a2c_ucb.agent.live.news import as_news
-from a2c_ucb.agent.live.spans import MOST_SPANS, Span, fullest
+from a2c_ucb.agent.live.gossip.news import as_news
+from a2c_ucb.agent.live.gossip.spans import MOST_SPANS, Span, fullest
 from a2c_ucb.wire.codec import encode
 from a2c_ucb.wire.messages import Dropped, News
 

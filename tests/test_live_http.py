@@ -10,7 +10,7 @@ from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
 from a2c_ucb.agent import LiveAgent
-from a2c_ucb.agent.live.serve import application
+from a2c_ucb.agent.live.http.serve import application
 
 from .helpers import PATIENCE, ROOT, free_ports, wait_until
 from .test_live import Served

@@ -9,7 +9,7 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 from a2c_ucb.agent import LiveAgent
-from a2c_ucb.agent.live.saved import SavedTotals
+from a2c_ucb.agent.live.host.saved import SavedTotals
 from a2c_ucb.agent.spec import AgentSpec
 
 from .helpers import free_ports, wait_until, write_scenario

@@ -169,7 +169,7 @@ def test_sharing_is_refused_unless_all_ask_for_it_and_have_the_same_bundle(fleet
 
 
 def test_a_process_that_is_stopped_with_the_board_is_named(script, fleet, monkeypatch):
-    monkeypatch.setattr("a2c_ucb.agent.live.flock._PATIENCE", 0.2)
+    monkeypatch.setattr("a2c_ucb.agent.live.host.flock._PATIENCE", 0.2)
     with LiveAgent.open(fleet[0], shared=True) as agent:
         holder = script("""
             hold = LiveAgent.open("fleet/agent-1", shared=True)._background.hold

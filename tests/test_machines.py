@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from a2c_ucb.checks.errors import InputError, RunError
+from a2c_ucb.base.checks.errors import InputError, RunError
 from a2c_ucb.scenario.load import load
 from a2c_ucb.wire.messages import (
     COORDINATOR,

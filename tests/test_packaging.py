@@ -5,7 +5,7 @@ import zipfile
 
 from packaging.requirements import Requirement
 
-from a2c_ucb.simulator.release import installed_files, release
+from a2c_ucb.lab.simulator.release import installed_files, release
 
 from .helpers import (
     ROOT,
@@ -42,7 +42,7 @@ def test_the_wheel_is_whole_and_runs_an_own_policy_beside_a_users_own_modules(
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
     where = [sys.executable, "-c", "import a2c_ucb.cli as cli; print(cli.__file__)"]
     assert subprocess.check_output(where, text=True).startswith(str(tmp_path / "site"))
-    which = "from a2c_ucb.simulator.release import release; print(release())"
+    which = "from a2c_ucb.lab.simulator.release import release; print(release())"
     assert subprocess.check_output([sys.executable, "-c", which], text=True).strip() == release()
     scenario, out = throttled_scenario(tmp_path), tmp_path / "out"
     policy = f"{shutil.copy(source / 'examples/own_policy.py', tmp_path)}:EpsilonGreedy"

@@ -11,9 +11,9 @@ from a2c_ucb import api
 from a2c_ucb.api import InputError, Parameter, PerAgent, PerArm, Policy, simulate
 from a2c_ucb.bandit.catalogue import OwnPolicy, built_in, policy_names
 from a2c_ucb.bandit.player import Player
+from a2c_ucb.lab.simulator.check import check_policy
 from a2c_ucb.scenario.choice import policy_fields
 from a2c_ucb.scenario.load import load
-from a2c_ucb.simulator.check import check_policy
 
 from .helpers import ROOT, simulated, write_scenario
 from .scenarios import random_scenario

@@ -16,7 +16,7 @@ import pytest
 from scipy import sparse
 from scipy.io import hb_write, savemat
 
-from a2c_ucb.checks import limits
+from a2c_ucb.base.checks import limits
 from a2c_ucb.scenario.load import load
 
 from .helpers import PAIR, write_scenario

@@ -10,7 +10,7 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from a2c_ucb.checks.names import natural_order, printable, slug
+from a2c_ucb.base.checks.names import natural_order, printable, slug
 from a2c_ucb.scenario.load import load
 from a2c_ucb.topologies.generators import generate
 

@@ -9,7 +9,7 @@ from a2c_ucb.api import PerAgent, PerArm, Relay, RunningSums
 from a2c_ucb.bandit.links import InLinks, Links
 from a2c_ucb.bandit.network import Network
 from a2c_ucb.bandit.sharing import Position, Sharing
-from a2c_ucb.checks import limits
+from a2c_ucb.base.checks import limits
 from a2c_ucb.topologies.generators import generate
 
 from .scenarios import random_links

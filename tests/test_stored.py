@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from a2c_ucb.agent import ArmStatus, LiveAgent
+from a2c_ucb.base.storage.checkpoints import Checkpoints
 from a2c_ucb.coordinator.recorder import Attempts
 from a2c_ucb.scenario.load import load
-from a2c_ucb.storage.checkpoints import Checkpoints
 
 from .helpers import files_in, wait_until
 from .stored_files import (

@@ -11,12 +11,12 @@ import psutil
 import pytest
 
 from a2c_ucb.api import simulate
-from a2c_ucb.inspection.facts import theorem_bounds
-from a2c_ucb.reproduction import claims
-from a2c_ucb.reproduction.tracking import track
+from a2c_ucb.lab.inspection.facts import theorem_bounds
+from a2c_ucb.lab.reproduction import claims
+from a2c_ucb.lab.reproduction.tracking import track
+from a2c_ucb.lab.simulator.engine import play
 from a2c_ucb.scenario.load import load
 from a2c_ucb.scenario.spec import builtin_names
-from a2c_ucb.simulator.engine import play
 from a2c_ucb.topologies import diagnostics
 from a2c_ucb.topologies.generators import generate
 

@@ -10,9 +10,9 @@ import sys
 import pytest
 
 from a2c_ucb.api import compare
+from a2c_ucb.lab.simulator.engine import play
+from a2c_ucb.lab.simulator.jobs import pack_job
 from a2c_ucb.scenario.load import load
-from a2c_ucb.simulator.engine import play
-from a2c_ucb.simulator.jobs import pack_job
 
 from .helpers import ROOT, fresh_checkout, start_cluster, wait_until, write_scenario
 
@@ -108,12 +108,15 @@ def test_a_worker_with_changed_code_is_refused(processes, cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "edited", ["bandit/draws.py", "scenario/replay/wide.py", "scenario/builtin/paper-6.toml"]
+    "edited",
+    ["bandit/draws.py", "scenario/readers/replay/wide.py", "scenario/builtin/paper-6.toml"],
 )
 def test_a_job_is_refused_by_other_code_that_joins_later(edited, tmp_path):
     code = tmp_path / "a2c_ucb"
     fresh_checkout(code)
-    program = "import sys; from a2c_ucb.simulator.jobs import *; play_job(sys.stdin.buffer.read())"
+    program = (
+        "import sys; from a2c_ucb.lab.simulator.jobs import *; play_job(sys.stdin.buffer.read())"
+    )
 
     def play_there():
         job = pack_job(load("paper-6", {"rounds": 5}), range(1))

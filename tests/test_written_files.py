@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from a2c_ucb.checks.errors import InputError
+from a2c_ucb.base.checks.errors import InputError
 from a2c_ucb.scenario.load import load
 
 from . import writers

@@ -10,7 +10,7 @@ from concurrent.futures import Future
 import numpy as np
 
 from a2c_ucb.agent.machine import AgentMachine
-from a2c_ucb.checks.errors import RunError
+from a2c_ucb.base.checks.errors import RunError
 from a2c_ucb.coordinator.machine import CoordinatorMachine, Pace
 from a2c_ucb.coordinator.recorder import Recorder
 from a2c_ucb.environment.function_source import FunctionSource

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..bandit.arrays import Floats
-from ..checks.limits import check_limit
+from ..base.arrays import Floats
+from ..base.checks.limits import check_limit
 from .digraph import Digraph
 
 # Past this many agents, what needs a dense N × N matrix is left out.

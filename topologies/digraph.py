@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..bandit.arrays import Flags, Floats, Ints
-from ..checks import limits
-from ..checks.errors import InputError, some
-from ..checks.names import look_alikes, natural_order
-from ..tables.account import Account
-from ..tables.numbers import Cells
+from ..base.arrays import Flags, Floats, Ints
+from ..base.checks import limits
+from ..base.checks.errors import InputError, some
+from ..base.checks.names import look_alikes, natural_order
+from ..base.tables.account import Account
+from ..base.tables.numbers import Cells
 
 
 @dataclass(frozen=True)

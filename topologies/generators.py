@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from ..bandit.draws import Purpose, derive, streams, uniform
-from ..checks import limits
-from ..checks.errors import InputError, suggest
-from ..tables.account import Account
+from ..base.checks import limits
+from ..base.checks.errors import InputError, suggest
+from ..base.tables.account import Account
 from .digraph import Digraph, digraph_from
 
 _Edges = set[tuple[int, int]]

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
 from ..bandit.links import Delay, Delivery, Outage
-from ..tables.source import Column, PairSource
+from ..base.tables.source import Column, PairSource
 
 
 class NetworkSource(PairSource):

@@ -5,8 +5,8 @@ import re
 import socket
 from typing import NamedTuple
 
-from ..checks.errors import InputError
-from ..system.threads import unpatched
+from ..base.checks.errors import InputError
+from ..base.system.threads import unpatched
 
 EVERYWHERE = "*"
 _FORM = re.compile(r"(?:\[([^\]]+)\]|([\w][\w.-]*|\*)):([0-9]{1,5})")

@@ -12,8 +12,8 @@ import zmq
 from pydantic import Field, model_validator
 from zmq.utils import z85
 
-from ..checks.errors import InputError
-from ..storage.versioned import Record, Stored
+from ..base.checks.errors import InputError
+from ..base.storage.versioned import Record, Stored
 from .address import Address
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args, get_origin
 import msgpack
 import numpy as np
 
-from ..bandit.arrays import Floats, from_bytes
+from ..base.arrays import Floats, from_bytes
 from .messages import LIVE_PROTOCOL, MISSHAPEN, OUT_OF_RANGE, PROTOCOL, Dropped, Message
 
 _MOST_ITEMS = 200_000

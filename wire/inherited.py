@@ -6,7 +6,7 @@ from contextlib import suppress
 from ipaddress import ip_address
 from pathlib import Path
 
-from ..system.threads import unpatched
+from ..base.system.threads import unpatched
 from .address import Address
 
 

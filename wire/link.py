@@ -5,8 +5,8 @@ import logging
 
 import zmq
 
-from ..checks.errors import RunError
-from ..system.threads import start_thread
+from ..base.checks.errors import RunError
+from ..base.system.threads import start_thread
 from .address import Address
 from .bundle import Bundle, Identity
 from .sockets import Bounds, Context, Monitor, Socket, new_socket, receive_frame, send_frame

@@ -6,8 +6,8 @@ import socket as tcp
 import zmq
 from zmq.utils import z85
 
-from ..checks.errors import RunError
-from ..system.threads import start_thread
+from ..base.checks.errors import RunError
+from ..base.system.threads import start_thread
 from .address import EVERYWHERE, Address
 from .bundle import Bundle
 from .sockets import Bounds, Context, Monitor, Socket, new_socket, receive_frame, send_frame

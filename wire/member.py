@@ -8,7 +8,7 @@ import logging
 from abc import abstractmethod
 from typing import NamedTuple
 
-from ..checks.errors import HOW_TO_RESUME, RunError
+from ..base.checks.errors import HOW_TO_RESUME, RunError
 from .machine import Describe, Machine
 from .messages import COORDINATOR, STALE, Dropped, Hello, Message, Order, Phase, Send
 

@@ -7,9 +7,9 @@ from typing import Self
 import msgpack
 import zmq
 
-from ..checks.errors import InputError, RunError
-from ..checks.limits import raise_file_limit
-from ..system.threads import Flag, sleep
+from ..base.checks.errors import InputError, RunError
+from ..base.checks.limits import raise_file_limit
+from ..base.system.threads import Flag, sleep
 from .bundle import Bundle, Identity
 from .codec import OtherProtocol, decode, encode
 from .link import Link

@@ -1,7 +1,7 @@
 """Live agents, which have no rounds. docs/live-design.md says how the parts fit together."""
 
 from .agent import Choice, LiveAgent
-from .estimates import Estimate
-from .status import ArmStatus, MemberStatus, Status
+from .choosing.estimates import Estimate
+from .gossip.status import ArmStatus, MemberStatus, Status
 
 __all__ = ["ArmStatus", "Choice", "Estimate", "LiveAgent", "MemberStatus", "Status"]

@@ -10,15 +10,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-from ...checks.errors import InputError, RunError, some
-from ...system.threads import new_lock
-from .background import Background
-from .board import Board
-from .bundle_folder import BundleFolder
-from .chooser import Ticket
-from .estimates import Estimate, estimates_from
-from .hold import Reentered
-from .status import Status
+from ...base.checks.errors import InputError, RunError, some
+from ...base.system.threads import new_lock
+from .choosing.board import Board
+from .choosing.chooser import Ticket
+from .choosing.estimates import Estimate, estimates_from
+from .gossip.status import Status
+from .host.background import Background
+from .host.bundle_folder import BundleFolder
+from .host.hold import Reentered
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,1 @@
+"""Which arm to use, which are failing, and what each is worth. No I/O, no clock."""

@@ -1,0 +1,155 @@
+"""The memory that choosing and gossip meet in. No I/O, no clock.
+
+Reports are added to it, and the gossip reads them from it and posts a digest of all else that is
+known. It is one flat block, so that several processes can map it, and none takes a report with it
+when it dies. Times are those of the host's monotonic clock.
+"""
+
+import ctypes
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ....base.arrays import Floats
+from ...spec import AgentSpec
+from .drift import Drift, Forecast
+from .outages import Health
+from .rule import Sums
+from .totals import ROWS, arms_to_keep, fade
+
+# Raise it with any change below: during a reload, two releases may meet on one board.
+LAYOUT = 2
+_SUMS = len(Sums._fields)
+
+
+class Digest(NamedTuple):
+    """Rows × arms each, without the reports on the board."""
+
+    # This agent's totals, and the rule's sums over the other members.
+    past: Floats
+    others: Floats
+    # Everyone's totals, and what rounding has taken from their sums of rewards.
+    fleet: Floats
+    rounding: Floats
+
+
+class Header(ctypes.Structure):
+    _fields_ = (
+        ("first", ctypes.c_int64),  # of the span, or 0 until it has begun
+        ("began_at", ctypes.c_double),
+        ("digest_at", ctypes.c_double),
+        ("changes", ctypes.c_int64),  # rises when the posterior should be worked out again
+        ("shed", ctypes.c_int64),  # the span's reports on arms that have left the board
+        ("forecast", Forecast),
+        ("choices_since_retry", ctypes.c_int64),
+        ("has_failures", ctypes.c_bool),  # if not, no arm's latest report is a failure
+        ("has_speaker", ctypes.c_bool),  # some process will read the board again, and save it
+        ("replaced", ctypes.c_bool),  # the board of another revision may have taken its place
+    )
+
+
+class Tally(ctypes.Structure):
+    """One arm's reports in the span."""
+
+    _fields_ = (
+        ("count", ctypes.c_double),
+        ("sum", ctypes.c_double),
+        ("squares", ctypes.c_double),
+        ("excused", ctypes.c_double),
+        ("successes", ctypes.c_double),
+        ("suspect", ctypes.c_double),  # the latest failures, which an outage would excuse
+        ("faded_at", ctypes.c_double),
+        ("reports", ctypes.c_double),  # this and the next never fade
+        ("clipped", ctypes.c_double),
+    )
+
+    faded_at: float
+
+    def add(self, reward: float, now: float, half_life: float | None) -> None:
+        """Wherever the process is killed, the sum is within the count, and a change is news."""
+        self.reports += 1
+        if half_life and self.count:
+            left = fade(now - self.faded_at, half_life)
+            self.successes *= left
+            self.suspect *= left
+            self.excused *= left
+            self.squares *= left
+            self.sum *= left
+            self.count *= left
+        self.faded_at = now
+        self.count += 1
+        self.sum += reward
+        self.squares += reward * reward
+
+
+class _Arm(ctypes.Structure):
+    _fields_ = (("tally", Tally), ("health", Health), ("drift", Drift))
+
+
+class Board:
+    def __init__(
+        self, spec: AgentSpec, arms: Sequence[str] = (), memory: memoryview | None = None
+    ) -> None:
+        """`arms` begins with the bundle's, so that an arm has one number in both."""
+        self.spec, self.arms, self._half_life = spec, arms or spec.known_arms, spec.half_life
+        self.numbers = {arm: k for k, arm in enumerate(self.arms)}
+        arm_size = ctypes.sizeof(_Arm) + 8 * (2 * ROWS + _SUMS + 1)
+        self.memory = memory = memory or memoryview(
+            bytearray(ctypes.sizeof(Header) + len(self.arms) * arm_size)
+        )
+        self.header = Header.from_buffer(memory)
+        self._each = each = (_Arm * len(self.arms)).from_buffer(memory, ctypes.sizeof(Header))
+        self.tallies: list[Tally] = [arm.tally for arm in each]
+        self.health: list[Health] = [arm.health for arm in each]
+        self.drifts: list[Drift] = [arm.drift for arm in each]
+        # The same memory again, for work on all arms at once.
+        self._tallies = np.asarray(each)["tally"]
+        digest = np.frombuffer(memory, offset=ctypes.sizeof(Header) + ctypes.sizeof(each))
+        self._rows = digest.reshape(-1, len(self.arms))
+        self._digest = Digest(*np.split(self._rows, np.cumsum([ROWS, _SUMS, ROWS])))
+
+    def copy(self) -> "Board":
+        return Board(self.spec, self.arms, memoryview(bytearray(self.memory)))
+
+    def revised(self, spec: AgentSpec) -> "Board":
+        """A board for another bundle, on which each arm has what it had under its name."""
+        board = Board(spec, arms_to_keep(spec, self.arms))
+        board.memory[: ctypes.sizeof(Header)] = bytes(self.header)
+        for old, arm in enumerate(self.arms):
+            if (new := board.numbers.get(arm)) is None:
+                board.header.shed += int(self.tallies[old].reports)
+            else:
+                board._each[new], board._rows[:, new] = self._each[old], self._rows[:, old]
+        # An arm that it may use again could be failing.
+        board.header.has_failures = True
+        return board
+
+    @property
+    def reports(self) -> int:
+        """How many there have been since the span began."""
+        return int(self._tallies["reports"].sum() + self.header.shed)
+
+    def totals(self, now: float) -> Floats:
+        rows = "count", "sum", "squares", "excused"
+        totals: Floats = np.array([self._tallies[row] for row in rows])
+        totals *= fade(np.maximum(now - self._tallies["faded_at"], 0), self._half_life)
+        return totals
+
+    def begin_span(self, first: int, now: float) -> None:
+        """Reports that came before the first span are kept. Those of an earlier span are not."""
+        if self.header.first:
+            self._tallies[:] = self.header.shed = 0
+        self.header.began_at, self.header.first = now, first
+
+    def post(self, digest: Sequence[Floats], now: float) -> None:
+        for place, values in zip(self._digest, digest, strict=True):
+            place[:] = values
+        self.header.digest_at = now
+        self.header.changes += 1
+
+    def digest(self, now: float) -> Digest:
+        """The totals are faded until now. The rule's sums are renewed too often to need it."""
+        left = fade(max(now - self.header.digest_at, 0), self._half_life)
+        past, others, fleet, rounding = self._digest
+        return Digest(past * left, others.copy(), fleet * left, rounding[0] * left)

@@ -1,0 +1,49 @@
+"""What a live agent believes of each arm, for its user."""
+
+import math
+from dataclasses import dataclass, field
+
+from .board import Board
+from .totals import COUNT, SUM, mean_value
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One arm. Two estimates are equal if they agree about the fleet's count and mean."""
+
+    # The fleet's reports, and their mean reward in 0…1, or 0 if there are none.
+    count: float
+    mean: float
+    # That mean in the unit of the reports, and without outages. None if there are no reports.
+    value: float | None = field(default=None, compare=False)
+    # The same for this agent's own reports.
+    own_count: float = field(default=0.0, compare=False)
+    own_value: float | None = field(default=None, compare=False)
+    # Whether nobody in the fleet is known to have reported on the arm.
+    untried: bool = field(default=False, compare=False)
+    # Whether this agent has ejected it.
+    failing: bool = field(default=False, compare=False)
+    # The values beyond best or worst that this agent has been given since it started.
+    clipped: int = field(default=0, compare=False)
+
+
+def estimates_from(board: Board, now: float) -> dict[str, Estimate]:
+    """The retired arms, which come last on the board, are left out."""
+    spec, digest, recent = board.spec, board.digest(now), board.totals(now)
+    fleet = digest.fleet + recent
+    parts = zip(digest.fleet[SUM], digest.rounding, recent[SUM], strict=True)
+    fleet[SUM] = [math.fsum(sums) for sums in parts]
+    columns = fleet.T.tolist(), (digest.past + recent).T.tolist(), board.tallies, board.health
+    return {
+        arm: Estimate(
+            count=everyone[COUNT],
+            mean=everyone[SUM] / everyone[COUNT] if everyone[COUNT] else 0.0,
+            value=mean_value(everyone, spec),
+            own_count=own[COUNT],
+            own_value=mean_value(own, spec),
+            untried=not everyone[COUNT],
+            failing=health.ejected,
+            clipped=int(tally.clipped),
+        )
+        for arm, everyone, own, tally, health in zip(spec.arms, *columns, strict=False)
+    }

@@ -1,0 +1,1 @@
+"""What an agent knows of its fleet, and what it sends next. No I/O, no clock."""

@@ -1,0 +1,107 @@
+"""Passing totals between the board, the ledger and the neighbours. No I/O, no clock."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from ....base.checks import limits
+from ....wire.messages import Dropped, News
+from ...spec import AgentSpec
+from ..choosing.board import Board
+from .ledger import Change, Ledger
+from .news import Entries, as_news, from_news
+from .outbox import Outbox
+from .spans import MICROSECONDS, Span, latest_span
+
+# A gap among an agent's past spans stays open until the fleet has had this many seconds to fill it.
+_SETTLING = 60.0
+# With nothing to send for this many seconds, it still lets its neighbours know that it is there.
+_LONGEST_SILENCE = 1.0
+
+
+class Gossip:
+    def __init__(
+        self,
+        spec: AgentSpec,
+        with_board: Callable[[Callable[[Board], None]], None],
+        saved: Entries,
+        time_of_day: float,
+        now: float,
+    ) -> None:
+        """The board is held only for moments, since every choice waits for it."""
+        self._with_board, self._settled_at, self._sent_at = with_board, math.inf, now
+        # Each rises with any change of its kind, so that a caller can tell what it has not saved.
+        self.own_changes = self.other_changes = 0
+        self._posted = -1
+        ends = (span.last + 1 for span in saved.get(spec.name, ()))
+        self._first = max([int(time_of_day * MICROSECONDS), 1, *ends])
+        self._begin(spec, saved, now)
+
+    def revise(self, spec: AgentSpec, now: float) -> None:
+        """Go on under the bundle that the board has been given."""
+        self.other_changes += 1
+        self._begin(spec, self.ledger.entries, now)
+
+    def hear(self, news: News, now: float) -> None:
+        if news.scale != self._spec.scale:
+            raise Dropped("totals with another worst and best")
+        entries = from_news(news, now)
+        newcomers = sum(member not in self.ledger.entries for member in entries)
+        if len(self.ledger.entries) + newcomers > limits.AGENTS:
+            raise Dropped(f"news of more than {limits.AGENTS:,} members")
+        self._settled_at = min(self._settled_at, now + _SETTLING)
+        for member, spans in entries.items():
+            if self.ledger.admits(member, spans) and (change := self.ledger.merge(member, spans)):
+                self._outbox.note(member, change)
+                self.other_changes += 1
+
+    def catch_up(self) -> None:
+        self._outbox.catch_up(len(self.ledger.entries))
+
+    def sync(self, now: float) -> None:
+        """Take the board's reports into the ledger, and post what else is known on the board."""
+        self._with_board(partial(self._take_reports, now=now))
+        if self._posted != self.other_changes or self._spec.half_life:
+            digest = self.ledger.digest(self._arms, now)
+            self._with_board(lambda board: board.post(digest, now))
+            self._posted = self.other_changes
+
+    def next_news(self, now: float, *, final: bool = False) -> News | None:
+        """The final news has this agent's own spans, whatever the budget."""
+        entries = dict(self._outbox.take(self.ledger.entries, now))
+        if final:
+            entries[self._spec.name] = self.ledger.entries[self._spec.name]
+        if not entries and now - self._sent_at < _LONGEST_SILENCE:
+            return None
+        self._sent_at = now
+        return as_news(entries, self._spec.scale, now)
+
+    def _begin(self, spec: AgentSpec, known: Entries, now: float) -> None:
+        """Members that the bundle does not list are forgotten. A newcomer will be heard again."""
+        ledger = Ledger(spec)
+        for member in filter(ledger.lists, known):
+            ledger.merge(member, known[member])
+        self._spec, self.ledger = spec, ledger
+        self._outbox = Outbox(spec.budget, now)
+        self.sync(now)
+
+    def _take_reports(self, board: Board, now: float) -> None:
+        self._arms = board.arms
+        if not board.header.first:
+            board.begin_span(self._first, now)
+        span = latest_span(board, now)
+        self._record(span, now)
+        latest = self.ledger.entries[self._spec.name][-1]
+        if (latest.first, latest.last, latest.version) != (span.first, span.last, span.version):
+            # The fleet knows a later span of this agent, so its clock has been set back.
+            board.begin_span(max(latest.last, span.last) + 1, now)
+            self._record(latest_span(board, now), now)
+
+    def _record(self, span: Span, now: float) -> None:
+        most = 2 if now >= self._settled_at else 3
+        change = self.ledger.merge(self._spec.name, [span], most)
+        self._outbox.note(self._spec.name, change)
+        if change and span.version:
+            self.own_changes += 1
+        if change is Change.ALL:
+            self.other_changes += 1

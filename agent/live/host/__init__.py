@@ -1,0 +1,1 @@
+"""A live agent on its host: locks, the background thread, sockets and the disk."""

@@ -1,0 +1,46 @@
+"""A lock between processes, which the system lets go of when its holder dies."""
+
+import ctypes
+import errno
+import os
+import time
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+from ....base.checks.errors import RunError
+from ....base.system.threads import close_descriptor, sleep
+
+_PATIENCE = 10.0
+
+
+class Flock:
+    """`held` closes it without unlocking it, since after a fork the lock is still the parent's."""
+
+    def __init__(self, path: Path, held: ExitStack) -> None:
+        from fcntl import LOCK_EX, LOCK_NB, LOCK_SH, LOCK_UN
+
+        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR | os.O_CREAT, 0o666)
+        held.callback(close_descriptor, descriptor)
+        # `fcntl.flock` would hand the GIL to another thread just as the lock is won, and every
+        # other process would wait for that thread.
+        flock = partial(ctypes.PyDLL(None, use_errno=True).flock, descriptor)
+        self._path, self._flock, self.let_go = path, flock, partial(flock, LOCK_UN)
+        self._alone, self._shared = LOCK_EX | LOCK_NB, LOCK_SH | LOCK_NB
+
+    def take(self, *, shared: bool = False) -> bool:
+        if self._flock(self._shared if shared else self._alone) == 0:
+            return True
+        if (cause := ctypes.get_errno()) != errno.EWOULDBLOCK:
+            raise RunError(f"cannot lock {self._path}: {os.strerror(cause)}. Use a local disk")
+        return False
+
+    def wait(self) -> None:
+        deadline = time.monotonic() + _PATIENCE
+        while not self.take():
+            if time.monotonic() > deadline:
+                raise RunError(
+                    f"gave up waiting for the process that has locked {self._path}. "
+                    "It may have been stopped, as by Ctrl-Z or a debugger"
+                )
+            sleep(0.0001)

@@ -1,0 +1,1 @@
+"""The researcher's tools: the simulator, studies, reports, reproduction and inspection."""

@@ -1,0 +1,73 @@
+"""One policy's result at one point of a sweep. Without a sweep, the point is empty."""
+
+import json
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ...base.arrays import Floats
+from ...records.outcome import Outcome
+from ...records.summary import traffic_entry
+from ...scenario.model import Scenario
+
+# The value of each varied key, under the name that the user gave it.
+Point = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Case:
+    label: str
+    scenario: Scenario
+    point: Point
+
+
+@dataclass(frozen=True)
+class Series(Case):
+    outcome: Outcome
+
+    @property
+    def regret(self) -> float:
+        return self.outcome.regret()[0]
+
+    @property
+    def worst_agent_regret(self) -> float:
+        """The mean over the runs, in each of which another agent may be the worst."""
+        return float(self.outcome.regrets.max(axis=1).mean())
+
+    @property
+    def traffic(self) -> dict[str, float]:
+        return traffic_entry(self.scenario, float(self.outcome.lost.mean()))
+
+    @cached_property
+    def estimates(self) -> Floats | None:
+        """Each agent's final estimates in the first run, if the policy makes any."""
+        return self.scenario.player(self.outcome.state).estimates()
+
+    def ratio_to(self, other: "Series") -> float | None:
+        return self.regret / other.regret if other.regret else None
+
+
+def as_text(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def describe(point: Point) -> str:
+    return ", ".join(f"{key} = {as_text(value)}" for key, value in point.items())
+
+
+def grouped(series: Iterable[Series], by: Callable[[Series], Hashable]) -> list[list[Series]]:
+    """In the order of their first members."""
+    groups: dict[Hashable, list[Series]] = {}
+    for one in series:
+        groups.setdefault(by(one), []).append(one)
+    return list(groups.values())
+
+
+def by_point(series: Iterable[Series]) -> list[list[Series]]:
+    return grouped(series, lambda one: describe(one.point))
+
+
+def varied_keys(series: Sequence[Series]) -> list[str]:
+    """Those with more than one value here."""
+    return [key for key in series[0].point if len({as_text(one.point[key]) for one in series}) > 1]

@@ -1,0 +1,167 @@
+"""A quick check that a user's policy will play alike in the simulator and as processes.
+
+It plays some rounds as the simulator does, and then again in each way that a real run differs. They
+are the first rounds, and probes of later ones from a state that is scaled up, since many policies
+act only once their counts are large. A fault that shows in none of them gets past.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...bandit.blueprint import PolicyError
+from ...bandit.player import Cohort, Player
+from ...base.arrays import Floats, Ints
+from ...scenario.model import Scenario
+from ...scenario.rewards import Kind, Rewards
+from ...topologies.generators import generate
+from .engine import network_mixer, seeded_rewards
+
+_ROUNDS, _PROBES, _LONE_AGENTS = 40, 40, 6
+# Past either of these, a small grid stands in for the network.
+_MOST_AGENTS, _MOST_CELLS = 200, 20_000
+
+_UNREPEATABLE = (
+    "differs when it is played twice from one seed. It uses its own random numbers, the clock, or "
+    "hidden state in a global or a class attribute. Draw with self.uniform, self.normal or "
+    "self.beta, and declare whatever it remembers as PerArm() or PerAgent()"
+)
+_HIDDEN = (
+    "differs after a restart from a checkpoint. It has hidden state, such as a list, an array or a "
+    "generator of random numbers that `start` made and that has changed since. Declare whatever it "
+    "remembers as PerArm() or PerAgent(), and draw with self.uniform, self.normal or self.beta"
+)
+_ACROSS = (
+    "differs when {0} is played alone, as a process plays it. It looks across {1}, as a sum over "
+    "{1} does, or .mean(), .max() or .any() of a whole array; or it adds in an order that depends "
+    "on the array's shape. Work entry by entry, with np.where, self.sum_over_arms and "
+    "self.max_over_arms, give loops a fixed number of steps, and leave the other agents to "
+    "`sharing`"
+)
+
+
+@dataclass(frozen=True)
+class _Step:
+    """One round of the first run. Every array has a row for each agent."""
+
+    t: int
+    before: Floats
+    scores: Floats
+    arms: Ints
+    rewards: Floats
+    heard: list[Floats]
+    after: Floats
+
+
+def check_policy(scenario: Scenario) -> None:
+    """Raises PolicyError, with the reason, if processes would not equal the simulator."""
+    if scenario.blueprint.built_in:
+        return
+    scenario = _small(scenario)
+    blueprint, cohort = scenario.blueprint, scenario.cohort()
+    steps = _record(scenario, range(1))
+
+    def require_same(others: Sequence[_Step], reason: str, rows: slice = slice(None)) -> None:
+        for step, other in zip(steps, others, strict=False):
+            for method, what, ours, theirs in (
+                ("scores", "what `scores` returns", step.scores, other.scores),
+                ("learn", "the state after `learn` and `hear`", step.after, other.after),
+            ):
+                if ours[rows].tobytes() != theirs.tobytes():
+                    problem = f"processes would not equal the simulator: in round {step.t}, {what}"
+                    raise blueprint.mistake(f"{problem} {reason}", method)
+
+    require_same(_record(scenario, range(1)), _UNREPEATABLE)
+    require_same([_replay(Player(blueprint, cohort), step) for step in steps], _HIDDEN)
+    if "all_agents" not in blueprint.needs:
+        for agent in range(0, len(cohort.agents), -(-len(cohort.agents) // _LONE_AGENTS)):
+            rows = slice(agent, agent + 1)
+            alone = Player(blueprint, _part_of(cohort, rows))
+            replayed = [_replay(alone, step, rows) for step in steps]
+            require_same(replayed, _ACROSS.format("one agent", "agents"), rows)
+    require_same(_record(scenario, range(3)), _ACROSS.format("one run", "runs"))
+
+
+def _small(scenario: Scenario) -> Scenario:
+    """The scenario, cut down to what is quick to play and calls no reward function."""
+    large = len(scenario.agents) > _MOST_AGENTS or scenario.allowed.size > _MOST_CELLS
+    means, sigma = scenario.means, scenario.rewards.sigma
+    if scenario.rewards.kind == "python" or (large and means and means.agents_differ):
+        first = means.table[0, 0, 0] if means else np.full(len(scenario.arms), np.nan)
+        row = np.nan_to_num(first, nan=0.5).tolist()
+        kind: Kind = "gaussian" if sigma else "bernoulli"
+        scenario = scenario.changed(rewards=Rewards(kind=kind, means=row, sigma=sigma))
+    if not large:
+        return scenario
+    grid = generate("grid", min(len(scenario.agents), 12), 0, 0)
+    return scenario.changed(
+        agents=grid.agents,
+        senders=grid.senders.tolist(),
+        receivers=grid.receivers.tolist(),
+        links=scenario.links and scenario.links.only(np.zeros(1, np.int64)),
+        access=scenario.access[: len(grid.agents)],
+    )
+
+
+def _record(scenario: Scenario, runs: range) -> list[_Step]:
+    player = Player(scenario.blueprint, scenario.cohort(runs))
+    mixer, draw = network_mixer(player, scenario.network(runs)), seeded_rewards(scenario, runs)
+
+    heard: list[Floats] = []
+
+    def mix(t: int, messages: Sequence[Floats]) -> list[Floats]:
+        heard[:] = mixer(t, messages)
+        return [rows.copy() for rows in heard]
+
+    def play(t: int) -> _Step:
+        before, scores, arms = player.memory.first_run(), _own_scores(player, t), player.choose(t)
+        player.update(t, arms, rewards := draw(t, arms), mix)
+        return _Step(t, before, scores, arms, rewards, list(heard), player.memory.first_run())
+
+    steps = [play(t) for t in range(1, min(_ROUNDS, scenario.rounds) + 1)]
+    player.estimates()
+    if len(runs) == 1:
+        for t, state in _probes(steps[-1].after, scenario.rounds):
+            player.memory.restore(state)
+            # No real run need reach such a state, so a failure in it means nothing.
+            with suppress(PolicyError):
+                steps.append(play(t))
+    return steps
+
+
+def _probes(state: Floats, rounds: int) -> Iterator[tuple[int, Floats]]:
+    """Later rounds, with the round numbers that phases tend to have, and a state for each."""
+    if rounds <= _ROUNDS:
+        return
+    random = np.random.default_rng(0)
+    marks = [base**power for base in (2, 10) for power in range(31)]
+    spread = np.geomspace(_ROUNDS + 1, rounds, _PROBES).round().astype(int).tolist()
+    for t in sorted({t for t in (*marks, *spread, rounds) if _ROUNDS < t <= rounds}):
+        growth = t / _ROUNDS * 10 ** random.uniform(0, 1, (len(state), 1))
+        yield t, state * growth
+
+
+def _replay(player: Player, step: _Step, rows: slice = slice(None)) -> _Step:
+    """The step as this player makes it, given the same pull and the same news."""
+    player.memory.restore(step.before[rows])
+    scores = _own_scores(player, step.t)
+    player.choose(step.t)
+    heard = [part[rows].copy() for part in step.heard]
+    player.update(step.t, step.arms[rows], step.rewards[rows], lambda *_: heard)
+    return replace(step, scores=scores, after=player.memory.first_run())
+
+
+def _own_scores(player: Player, t: int) -> Floats:
+    return np.where(player.cohort.access, player.scores(t)[:, :, 0], 0.0) + 0.0
+
+
+def _part_of(cohort: Cohort, rows: slice) -> Cohort:
+    return replace(
+        cohort,
+        agents=cohort.agents[rows],
+        access=cohort.access[rows],
+        in_degree=cohort.in_degree[rows],
+        out_degree=cohort.out_degree[rows],
+    )

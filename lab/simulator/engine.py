@@ -1,0 +1,159 @@
+"""Playing a range of runs. A run's result does not depend on which others it is played with."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...bandit.draws import Purpose, derive, streams
+from ...bandit.network import Network
+from ...bandit.player import Mix, Player
+from ...base.arrays import Floats, Ints
+from ...base.checks.limits import check_memory
+from ...environment.function import RewardFunction
+from ...environment.laws import law_of
+from ...records.outcome import Outcome, Tally
+from ...scenario.model import Scenario
+from ...topologies.diagnostics import diameter
+
+# From the round and the arms pulled (agents × runs), to their rewards.
+Draw = Callable[[int, Ints], Floats]
+# Told the round, and the first run's arms and rewards.
+Observer = Callable[[int, list[int], list[float]], None]
+
+# Entries of agents × arms × runs in a batch: enough to hide NumPy's overhead, and still in cache.
+_BATCH_CELLS = 24_000
+# A long delay, or a relay under loss, makes a batch smaller still.
+_BATCH_LINK_FLOATS = 4_000_000
+
+
+def _batch_size(scenario: Scenario) -> int:
+    runs = _BATCH_CELLS // scenario.allowed.size
+    return max(1, min(runs, _BATCH_LINK_FLOATS // max(_link_floats(scenario), 1)))
+
+
+def _link_floats(scenario: Scenario) -> int:
+    """About how many more numbers a run holds because its links are not perfect."""
+    if scenario.links is None:
+        return 0
+    agents, arms, edges = len(scenario.agents), len(scenario.arms), len(scenario.senders)
+    share, delay = scenario.blueprint.share_length(arms, agents), scenario.links.delay
+    return ((delay + 4) * agents + 3 * edges) * share + delay * edges // 8
+
+
+def memory_needed(scenario: Scenario) -> int:
+    """Bytes for one batch. Raises InputError before any costly step if they are not there."""
+    policy, (agents, arms), runs = scenario.blueprint, scenario.allowed.shape, _batch_size(scenario)
+    what = f"{scenario.policy} with {agents:,} agents and {arms:,} arms"
+    cure = "Use fewer agents or arms, or a policy with a smaller state, such as a2c-ucb"
+    if scenario.links and scenario.links.delay:
+        cure += ", or a shorter delay"
+    floats: int = runs * (
+        agents * (4 * policy.state_length(arms) + 12 * arms) + _link_floats(scenario)
+    )
+    for part in policy.parts:
+        length, edges = policy.message_length(part, arms) * runs, len(scenario.senders)
+        floats += part.network_floats(
+            length, agents, edges, lambda: diameter(scenario.graph, 200)[0]
+        )
+    check_memory(what, 8 * floats, cure)
+    return 8 * floats
+
+
+def play(
+    scenario: Scenario, runs: range, observe: Observer | None = None, draw: Draw | None = None
+) -> Outcome:
+    """`observe` sees the first of the runs. `draw` stands in for the scenario's rewards."""
+    function = None
+    if draw is None and scenario.rewards.kind == "python":
+        function = RewardFunction(scenario.rewards, scenario.agents, scenario.arms, scenario.seed)
+    outcome = None
+    for some_runs in split(runs, count_batches(scenario, len(runs))):
+        batch = Batch(scenario, some_runs, _calling(function, some_runs) if function else draw)
+        for round_, arms, rewards in batch.rounds():
+            if observe:
+                observe(round_, arms[:, 0].tolist(), rewards[:, 0].tolist())
+        part = batch.outcome()
+        outcome, observe = Outcome.joined([outcome, part]) if outcome else part, None
+        del batch  # Before the next one is allocated.
+    assert outcome
+    return outcome
+
+
+def count_batches(scenario: Scenario, runs: int) -> int:
+    return -(-runs // _batch_size(scenario))
+
+
+def split(runs: range, parts: int) -> list[range]:
+    cuts = [len(runs) * part // parts for part in range(parts + 1)]
+    return [runs[cuts[i] : cuts[i + 1]] for i in range(parts) if cuts[i] < cuts[i + 1]]
+
+
+class Batch:
+    """Runs that are played side by side, in the same arrays."""
+
+    def __init__(self, scenario: Scenario, runs: range, draw: Draw | None = None) -> None:
+        self.player = Player(scenario.blueprint, scenario.cohort(runs))
+        self.tally, self._network = Tally(scenario, runs), scenario.network(runs)
+        self._draw = draw or seeded_rewards(scenario, runs)
+
+    def rounds(self) -> Iterator[tuple[int, Ints, Floats]]:
+        """Plays each round, and yields its number, its arms and their rewards."""
+        player, mix = self.player, network_mixer(self.player, self._network)
+        for round_ in range(1, player.cohort.rounds + 1):
+            arms = player.choose(round_)
+            rewards = self._draw(round_, arms)
+            player.update(round_, arms, rewards, mix)
+            self.tally.add(round_, arms)
+            yield round_, arms, rewards
+
+    def outcome(self) -> Outcome:
+        return Outcome.of(self.tally, self.player.memory.first_run(), self._network.losses)
+
+
+def network_mixer(player: Player, network: Network) -> Mix:
+    blueprint, arms = player.blueprint, player.policy.arm_count
+    mixers = [
+        part.in_network(network, blueprint.message_length(part, arms), player.link_weights)
+        for part in blueprint.parts
+    ]
+
+    def mix(round_: int, messages: Sequence[Floats]) -> list[Floats]:
+        network.begin_round(round_)
+        return [mixer(round_, rows) for mixer, rows in zip(mixers, messages, strict=True)]
+
+    return mix
+
+
+def seeded_rewards(scenario: Scenario, runs: range) -> Draw:
+    means, agents = scenario.means_in(runs), np.arange(len(scenario.agents))
+    law = law_of(scenario.rewards, means.table)
+    keys = streams(scenario.seed, Purpose.REWARD, agents, runs)
+    columns, rows = np.arange(len(runs)), agents[:, None]
+    # Many rounds' luck is drawn at once, as NumPy is slow on few numbers.
+    block = max(1, _BATCH_CELLS // keys.size)
+
+    @lru_cache(maxsize=1)
+    def luck(number: int) -> Any:
+        return law.luck(
+            derive(keys, np.arange(number * block, (number + 1) * block)[:, None, None])
+        )
+
+    def draw(round_: int, arms: Ints) -> Floats:
+        cells = means.cells(round_, columns, rows, arms)
+        return law.pay(luck(round_ // block)[round_ % block], cells)
+
+    return draw
+
+
+def _calling(function: RewardFunction, runs: range) -> Draw:
+    def draw(round_: int, arms: Ints) -> Floats:
+        return np.array(
+            [
+                [function(agent, arm, round_, run) for run, arm in zip(runs, row, strict=True)]
+                for agent, row in enumerate(arms.tolist())
+            ]
+        )
+
+    return draw

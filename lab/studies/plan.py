@@ -1,0 +1,104 @@
+"""What a comparison plays: each policy at each combination of the varied values."""
+
+import itertools
+import logging
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from ...base.checks import limits
+from ...base.checks.errors import InputError, some
+from ...base.checks.names import check_name
+from ...scenario.choice import Choice
+from ...scenario.load import under_each
+from ...scenario.model import Scenario
+from ...scenario.spec import SHORT_KEYS, ScenarioSpec, full_key
+from ..inspection.pitfalls import warn_of_pitfalls
+from ..reports.data import COLUMNS
+from ..reports.series import Case, as_text, describe
+from ..simulator.check import check_policy
+
+RIVALS = "a2c-ucb", "ucb1", "relay-thompson"
+
+
+def plan(
+    spec: ScenarioSpec,
+    policies: Sequence[Choice] = (),
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    alphas: Sequence[float] = (),
+) -> list[Case]:
+    """Every case is loaded and checked here, so that none fails for its input hours later."""
+    vary = dict(vary or {})
+    policies = [*policies, *map(str, vary.pop("policy", ()))]
+    _check_keys(spec, vary, alphas)
+    cases = []
+    with _each_warning_once():
+        for values in itertools.product(*vary.values()):
+            point = dict(zip(vary, values, strict=True))
+            try:
+                scenarios = under_each(spec.changed(point), policies, RIVALS)
+                cases += [Case(*one, point) for one in _labelled(scenarios, alphas).items()]
+            except InputError as error:
+                raise InputError(f"with {describe(point)}: {error}" if point else error) from None
+        warn_of_pitfalls(*(case.scenario for case in cases))
+    for key, case in itertools.product(SHORT_KEYS.keys() & vary, cases):
+        if key in case.scenario.parameters:
+            raise InputError(f"'{key}' is ambiguous. Write {full_key(key)} or parameters.{key}")
+    return cases
+
+
+def _check_keys(
+    spec: ScenarioSpec, vary: Mapping[str, Sequence[Any]], alphas: Sequence[float]
+) -> None:
+    fixed = [*spec.settings, *(f"parameters.{name}" for name in spec.parameters)]
+    keys = [*map(full_key, vary), *fixed, *["alpha"] * bool(alphas)]
+    for key, values in vary.items():
+        if keys.count(full_key(key)) > 1:
+            raise InputError(f"'{key}' is varied, and is also given another way. Leave one out")
+        if key in COLUMNS:
+            raise InputError(f"'{key}' is a column of the results. Write {full_key(key)}")
+        texts = [check_name(v, key) if isinstance(v, str) else as_text(v) for v in values]
+        if not values or len(set(texts)) < len(texts) or any(values.count(v) > 1 for v in values):
+            raise InputError(f"'{key}' needs values that all differ, not [{some(texts)}]")
+    limits.check_limit("points of a sweep", math.prod(map(len, vary.values())), limits.POINTS)
+
+
+def _labelled(scenarios: Sequence[Scenario], alphas: Sequence[float]) -> dict[str, Scenario]:
+    """Each policy's scenario, and one for each alpha where the policy has one."""
+    scenarios[0].require_rounds()
+    if scenarios[0].means is None:
+        raise InputError(f"{scenarios[0].name}: comparing needs regret, so give means in [rewards]")
+    found: dict[str, Scenario] = {}
+    for scenario in scenarios:
+        check_policy(scenario)
+        label = scenario.policy
+        namesakes = [other for other in scenarios if other.policy == label]
+        if any(other.identity != scenario.identity for other in namesakes):
+            label += f" {scenario.policy_sha256:.6}"  # Two versions of one file.
+        elif any(other.own != scenario.own for other in namesakes):
+            raise InputError(f"two classes are named {label}. Give each a name of its own")
+        varied = len(alphas) > 1 and "alpha" in scenario.blueprint.needs
+        for alpha in alphas or [scenario.alpha]:
+            found[f"{label} alpha={alpha:g}" if varied else label] = scenario.changed(alpha=alpha)
+    return found
+
+
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """A scenario's files are read again at every point."""
+    seen: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in seen
+        seen.add(record.getMessage())
+        return new
+
+    names = [name for name in logging.root.manager.loggerDict if name.startswith("a2c_ucb.")]
+    for name in names:
+        logging.getLogger(name).addFilter(is_new)
+    try:
+        yield
+    finally:
+        for name in names:
+            logging.getLogger(name).removeFilter(is_new)

@@ -1,0 +1,1 @@
+"""Access tables and measurements from users' files."""

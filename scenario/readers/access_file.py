@@ -1,0 +1,125 @@
+"""Access from a file: a matrix, or rows of agent and arm. The known names show which it is."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ...base.checks.errors import some
+from ...base.tables import headings
+from ...base.tables.account import Account
+from ...base.tables.formats import open_file
+from ...base.tables.headers import find_header, under, under_first, untitled
+from ...base.tables.numbers import Cells, is_amount, is_flag, is_missing
+from ...base.tables.read import read_table
+from ...base.tables.table import Table
+from ...base.tables.weights import kept_by_weight, require_weights
+from ..schema import AccessSource
+from . import access_matrix
+from .grants import Grants
+
+
+def read_access_file(path: Path, source: AccessSource, grants: Grants) -> Account:
+    table = read_table(open_file(path, source), source, {*grants.agents, *grants.arms})
+    _read(table, source, grants)
+    table.account.used(f"{grants.matrix.sum():,} pairs of agent and arm")
+    arms = np.array(list(grants.arms), object)
+    own = (some(arms[row]) for row in grants.matrix)
+    table.account.show(("agent", "arms"), zip(grants.agents, own, strict=True))
+    return table.account
+
+
+def _read(table: Table, source: AccessSource, grants: Grants) -> None:
+    def columns(cells: Sequence[str]) -> tuple[int, int] | None:
+        agent = headings.find_column(cells, headings.AGENT, source.agent_column)
+        arm = headings.find_column(cells, headings.ARM, source.arm_column)
+        return None if agent is None or arm is None or cells[arm] in grants.arms else (agent, arm)
+
+    header = None if source.layout == "matrix" else find_header(table, lambda c: bool(columns(c)))
+    if header and (pair := columns(header.cells)):
+        return _read_pairs(under(table, header), source, grants, *pair)
+    table = untitled(table, grants.agents)
+    if source.layout == "pairs" or source.where:
+        return _read_unnamed_pairs(table, source, grants)
+    shaped = access_matrix.in_usual_shape(table, grants)
+    if layout := access_matrix.layout_of(shaped, grants):
+        if source.layout is None and table.width == 2 and _are_pairs(table.cells, grants):
+            raise table.error(
+                0,
+                "this may be a matrix or rows of agent and arm. Add a header, or write "
+                f'access = {{ file = "{source.file}", layout = "matrix" }}',
+            )
+        return access_matrix.read(shaped, grants, *layout)
+    if _lists_arms_under_agents(table, grants):
+        return _read_columns(under_first(table), grants)
+    below = table.cells[1:, _first_column(table) :]
+    told = source.agent_column or source.arm_column
+    if source.layout is None and (told or table.widths[-1] <= 2 or _are_pairs(below, grants)):
+        return _read_unnamed_pairs(table, source, grants)
+    raise access_matrix.misfit(shaped, grants)
+
+
+def _first_column(table: Table) -> int:
+    """pandas and R put row numbers first, under no name."""
+    return int(table.width > 2 and not table.cells[0, 0])
+
+
+def _are_pairs(cells: Cells, grants: Grants) -> bool:
+    sides = enumerate((grants.agents, grants.arms))
+    return all(set(map(names.respelt, cells[:, i])) <= names.keys() for i, names in sides)
+
+
+def _read_unnamed_pairs(table: Table, source: AccessSource, grants: Grants) -> None:
+    """The agent and then the arm, below a first row that is a header if it names neither."""
+    keys = {"agent_column": source.agent_column, "arm_column": source.arm_column}
+    start, headed = _first_column(table), table.headed
+    if headed is None:
+        unknown = {*grants.agents, *grants.arms}.isdisjoint(table.cells[0])
+        headed = bool(start) or unknown or str in map(type, keys.values())
+    table = under_first(table) if headed else table
+    agent, arm = (
+        column if given is None else table.column(given, key)
+        for column, (key, given) in enumerate(keys.items(), start)
+    )
+    if headed and not all(keys.values()):
+        table.account.guessed(f"there is a header, and {table.label(agent)} is the agent")
+    _read_pairs(table, source, grants, agent, arm)
+
+
+def _read_pairs(table: Table, source: AccessSource, grants: Grants, agent: int, arm: int) -> None:
+    table = table.picked(source.where)
+    if not len(table):
+        return
+    # Without a header, a third cell can only be a weight or a flag.
+    width = len(table.header.cells) if table.header else max(agent, arm) + 1
+    for row, column in np.argwhere(table.cells[:, width:].astype(bool)).tolist():
+        if table.header or not is_amount(table.cells[row, width + column]):
+            raise table.error(row, "too many cells. Give one agent and one arm a row")
+    table.account.used(f"{table.label(agent)} as the agent, {table.label(arm)} as the arm")
+    (agents, who), (arms, what), used = table.names(agent), table.names(arm), [agent, arm]
+    for column in table.others(used):
+        # Beside ticks, an empty cell is a no.
+        if table.matches(column, is_flag).all():
+            table.cells[table.matches(column, is_missing), column] = "0"
+    kept = kept_by_weight(table, who * len(arms) + what, source, used, "pairs")
+    for column in used[2:]:
+        require_weights(table, column)
+    table.drop_others(used)
+    for line, i, k, keep in zip(table.lines.tolist(), who, what, kept, strict=True):
+        where = table.account.where(line)
+        grants.matrix[grants.agents.find(agents[i], where), grants.arm(arms[k], where)] |= keep
+
+
+def _lists_arms_under_agents(table: Table, grants: Grants) -> bool:
+    """As a JSON object of agent: [arms] does."""
+    below = set(map(grants.arms.respelt, table.cells[1:].flat)) - {"", "all"}
+    top = set(map(grants.agents.respelt, table.cells[0]))
+    return bool(table.headed) and top <= grants.agents.keys() and below <= grants.arms.keys()
+
+
+def _read_columns(table: Table, grants: Grants) -> None:
+    where = table.account.source
+    for column in range(table.width):
+        agent = grants.agents.find(table.title(column), where)
+        for arm in filter(None, table.cells[:, column]):
+            grants.matrix[agent, grants.arm(arm, where)] = True

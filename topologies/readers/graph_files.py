@@ -1,0 +1,129 @@
+"""GraphML, GEXF, GML and Pajek."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+from xml.etree import ElementTree
+
+from ...base.checks import limits
+from ...base.checks.errors import InputError
+from ...base.checks.names import as_name
+from ...base.tables.delimiter import SPACES, split
+from ...base.tables.formats import File, Format
+from ...base.tables.numbers import is_number
+from .edges import TWO_WAY, Edge, Edges
+
+_PAJEK_LABEL = re.compile(r'\s*\S+\s+"(.*?)"(?=\s+[-\d.]|\s*$)')
+
+
+def read_xml(file: File) -> Edges:
+    """NetworkX's readers refuse a mix of one-way and two-way edges, and attributes we never use."""
+    # The text is decoded already, so the declared encoding no longer holds.
+    root = ElementTree.fromstring(re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", file.text.open().read()))
+    graphs = root.findall("{*}graph")
+    if not root.tag.endswith(file.format.lower()) or not graphs:
+        raise file.account.error(0, "it holds no graph. Save it as GraphML, GEXF or CSV")
+    file.account.dropped("graphs after the first", len(graphs) - 1)
+    if (graph := graphs[0]).find(".//{*}hyperedge") is not None:
+        raise file.account.error(0, "it has hyperedges. Save each as edges between two nodes")
+    names, defaults = _attributes(root)
+    usual = graph.get("edgedefault") or graph.get("defaultedgetype")
+
+    def edge(element: ElementTree.Element) -> Edge:
+        own = {"true": "directed", "1": "directed", "false": "undirected", "0": "undirected"}
+        kind = element.get("type") or own.get(element.get("directed", "")) or usual
+        data = {one.get("key"): one.text for one in element.iterfind("{*}data")}
+        data |= {one.get("for"): one.get("value") for one in element.iterfind(".//{*}attvalue")}
+        if file.format is Format.GEXF and "weight" in element.attrib:
+            data["weight"] = element.attrib["weight"]
+        attributes = defaults | {names.get(key, str(key)): value for key, value in data.items()}
+        ends = element.attrib["source"], element.attrib["target"]
+        return *ends, attributes | ({} if kind == "directed" else TWO_WAY)
+
+    edges = [edge(element) for element in graph.iterfind(".//{*}edge")]
+    ends, nodes = {end for one in edges for end in one[:2]}, graph.findall(".//{*}node")
+    groups = {node.get("id") for node in nodes if node.find(".//{*}node") is not None} - ends
+    file.account.dropped("nodes that only group others", len(groups))
+    file.account.unit = "edge"
+    listed = dict.fromkeys(node.attrib["id"] for node in nodes if node.get("id") not in groups)
+    return Edges.of(enumerate(edges, 1), listed, file)
+
+
+def _attributes(root: ElementTree.Element) -> tuple[dict[Any, str], dict[str, Any]]:
+    """The name of each attribute of edges by its id, and their defaults by name."""
+    keys = [key for key in root.iterfind("{*}key") if key.get("for", "all") in ("edge", "all")]
+    keys += root.findall(".//{*}attributes[@class='edge']/{*}attribute")
+    names = {
+        key.get("id"): key.get("attr.name") or key.get("title") or key.get("id", "") for key in keys
+    }
+    defaults = {names[key.get("id")]: key.findtext("{*}default") for key in keys}
+    return names, {name: value for name, value in defaults.items() if value is not None}
+
+
+def read_gml(file: File) -> Edges:
+    import networkx as nx
+
+    # NetworkX would refuse a repeated edge, which many published files have.
+    text = re.sub(r"\bmultigraph\s+\d", "", file.text.open().read(), count=1)
+    text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
+    graph = nx.parse_gml(text, label="id")
+    names = _names({node: data.get("label", node) for node, data in graph.nodes(data=True)}, file)
+    edges = ((names[a], names[b], data) for a, b, data in graph.edges(data=True))
+    file.account.unit = "edge"
+    return Edges.of(enumerate(edges, 1), names.values(), file, undirected=not graph.is_directed())
+
+
+def read_pajek(file: File) -> Edges:
+    """NetworkX's reader takes every section of links to be of the same kind as the first."""
+    labels: dict[int, object] = {}
+    edges: list[tuple[int, Edge]] = []
+    section, size, row = "", 0, 0
+    for line, text, (first, *rest) in _pajek_lines(file):
+        if first.startswith("*"):
+            section, row = first.lower(), 0
+            if section == "*vertices" and not size:
+                size = int(rest[0])
+                limits.check_limit(f"agents in {file.account.source}", size, limits.AGENTS)
+            elif size and not re.fullmatch(r"\*((arcs|edges)(list)?|matrix)", section):
+                file.account.dropped("further parts", 1, f" (from '{first}' in line {line})")
+                break
+            continue
+        kind = TWO_WAY if section.startswith("*edges") else {}
+        if section == "*vertices":
+            quoted = _PAJEK_LABEL.match(text)
+            labels[int(first)] = quoted[1] if quoted else (rest or [first])[0]
+        elif section == "*matrix":
+            row, weights = row + 1, enumerate([first, *rest], 1)
+            edges += [(line, (row, i, {"weight": one})) for i, one in weights if float(one)]
+        elif section.endswith("list"):
+            edges += [(line, (int(first), int(other), kind)) for other in rest]
+        else:
+            weight = {"weight": rest[1]} if rest[1:] and is_number(rest[1]) else {}
+            edges.append((line, (int(first), int(rest[0]), kind | weight)))
+    if len(labels) < size:
+        labels = {number: number for number in range(1, size + 1)} | labels
+    names = _names(labels, file)
+    for line, (a, b, _) in edges:
+        if a not in names or b not in names:
+            raise file.account.error(line, "this link names a vertex that is not listed")
+    named = ((line, (names[a], names[b], data)) for line, (a, b, data) in edges)
+    return Edges.of(named, names.values(), file)
+
+
+def _pajek_lines(file: File) -> Iterator[tuple[int, str, list[str]]]:
+    for number, line in file.text.lines():
+        if (words := split(line, SPACES)) and not words[0].startswith(("%", "#")):
+            yield number, line, words
+
+
+def _names(labels: Mapping[Any, object], file: File) -> dict[Any, str]:
+    """Each node's label, or else each node's id."""
+    try:
+        names = {node: as_name(label, "") for node, label in labels.items()}
+    except InputError:
+        names = {}
+    if len(set(names.values())) == len(labels):
+        return names
+    what = "nodes that are named by id, as some labels are repeated, empty or unfit"
+    file.account.changed(what, len(labels))
+    return {node: str(node) for node in labels}
