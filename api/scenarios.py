@@ -11,7 +11,7 @@ from ..bandit.catalogue import OwnPolicy
 from ..bandit.policy import Policy
 from ..base.checks.errors import InputError
 from ..base.checks.names import distinct_names
-from ..base.tables.account import Account
+from ..base.tables.notes import ReadingNotes
 from ..scenario import model
 from ..scenario.choice import Choice
 from ..scenario.load import check_size, under_each
@@ -109,10 +109,10 @@ def scenario_on(graph: Any, means: Any, access: Any, arms: Any) -> Scenario:
 
 
 def _digraph(graph: Any, agents: Sequence[str]) -> Digraph:
-    account, names = Account("graph"), dict(zip(graph, agents, strict=True))
-    account.dropped("edge weights", sum("weight" in data for *_, data in graph.edges(data=True)))
+    notes, names = ReadingNotes("graph"), dict(zip(graph, agents, strict=True))
+    notes.dropped("edge weights", sum("weight" in data for *_, data in graph.edges(data=True)))
     edges = [(names[a], names[b]) for a, b in graph.edges()]
-    return digraph_from(edges, account, agents=agents, undirected=not graph.is_directed())
+    return digraph_from(edges, notes, agents=agents, undirected=not graph.is_directed())
 
 
 def with_options(

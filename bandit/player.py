@@ -11,9 +11,9 @@ import numpy as np
 from ..base.arrays import Flags, Floats, Ints
 from .blueprint import Blueprint
 from .choosing import Chooser
-from .dice import Dice
 from .memory import Memory
 from .policy import Policy
+from .policy_draws import PolicyDraws
 
 # From the round and each way of sharing's messages, to what is heard in each.
 Mix = Callable[[int, Sequence[Floats]], Sequence[Floats]]
@@ -43,7 +43,7 @@ class Player:
         self.blueprint, self.cohort = blueprint, cohort
         self.shared, self.needs = blueprint.shared, blueprint.needs
         (agents, arms), runs = cohort.access.shape, len(cohort.runs)
-        self.dice = Dice(cohort.seed, cohort.agents, cohort.access, cohort.runs)
+        self.draws = PolicyDraws(cohort.seed, cohort.agents, cohort.access, cohort.runs)
         self._strict, self._method = not blueprint.built_in, "start"
         self._shape = agents, arms, runs
         self.memory = Memory(blueprint, agents, arms, runs, cohort.perfect_links)
@@ -146,7 +146,7 @@ class Player:
             usable = (np.minimum(a, b) > 0) & np.isfinite(a + b)
             if not (usable | ~self.policy.access).all():
                 raise ValueError("both shapes of a Beta draw must be positive and finite")
-        return self.dice.beta(a, b)
+        return self.draws.beta(a, b)
 
     def link_weights(self, own_degree: Ints, neighbour_degree: Ints) -> Floats:
         weights = self._call("link_weight", 0, own_degree, neighbour_degree)
@@ -167,7 +167,7 @@ class Player:
 
     def _call(self, method: str, t: int, *arguments: object) -> Any:
         self._method = method
-        self.dice.enter(method, t)
+        self.draws.enter(method, t)
         try:
             result = self._numpy_settings.run(getattr(self.policy, method), *arguments)
         except (KeyboardInterrupt, MemoryError):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base.arrays import Flags, Floats, Ints
 from .declarations import State
-from .dice import Dice
+from .policy_draws import PolicyDraws
 from .sharing import Sharing
 
 # What a policy may list in `needs`: values that it is then given, and conditions on the scenario.
@@ -23,7 +23,7 @@ CONDITIONS = "bounded_rewards", "full_access", "undirected", "all_agents"
 class _Player(Protocol):
     """What a policy's helpers need of whoever plays it."""
 
-    dice: Dice
+    draws: PolicyDraws
     shared: Sequence[str]
     needs: frozenset[str]
 
@@ -90,11 +90,11 @@ class Policy:
 
     def uniform(self, *, per_arm: bool = True) -> Floats:
         """Fresh draws from [0, 1): one for each arm, or one for the agent."""
-        return self._player.dice.uniform(per_arm)
+        return self._player.draws.uniform(per_arm)
 
     def normal(self, *, per_arm: bool = True) -> Floats:
         """Fresh standard normal draws: one for each arm, or one for the agent."""
-        return self._player.dice.normal(per_arm)
+        return self._player.draws.normal(per_arm)
 
     def beta(self, a: Floats | float, b: Floats | float) -> Floats:
         """A fresh draw from Beta(a, b) for each own arm, and 0 for the others."""

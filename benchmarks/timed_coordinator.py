@@ -7,13 +7,13 @@ from pathlib import Path
 
 from a2c_ucb.cli import main
 from a2c_ucb.coordinator.windows import Windows
-from a2c_ucb.wire.messages import Report
+from a2c_ucb.wire.messages import PullRecords
 
 _take = Windows.take
 _opened: list[tuple[float, bool]] = []
 
 
-def _timed_take(windows: Windows, report: Report, now: float) -> bool:
+def _timed_take(windows: Windows, report: PullRecords, now: float) -> bool:
     taken = _take(windows, report, now)
     if taken and windows.due:
         _opened.append((time.perf_counter(), windows.due.save))

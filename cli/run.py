@@ -13,7 +13,7 @@ from . import options as o
 if TYPE_CHECKING:
     from ..records.folder import Results
     from ..scenario.model import Scenario
-    from ..wire.messages import Status
+    from ..wire.messages import RunStatus
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +74,7 @@ def run(
     show_results(results, scenario)
 
 
-def _progress_of(status: "Status | None") -> tuple[int, str]:
+def _progress_of(status: "RunStatus | None") -> tuple[int, str]:
     if status is None:
         return 0, "starting"
     if status.round == status.rounds:

@@ -18,13 +18,13 @@ def inspect(
     """Check a scenario, show how its files were read, and describe its network."""
     from ..lab.inspection import facts
     from ..lab.simulator.check import check_policy
-    from ..scenario.load import load_with_accounts
+    from ..scenario.load import load_with_notes
     from .display import show_tables
 
     settings = o.settings(rounds, seed, policy, alpha, parameters)
-    scenario, accounts = load_with_accounts(source, settings)
+    scenario, all_notes = load_with_notes(source, settings)
     check_policy(scenario)
-    show_tables([*facts.readings(accounts), *facts.inspect(scenario)])
+    show_tables([*facts.readings(all_notes), *facts.inspect(scenario)])
 
 
 def compare(

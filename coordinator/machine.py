@@ -20,10 +20,10 @@ from ..wire.messages import (
     Hello,
     Message,
     Order,
+    PullRecords,
     Query,
-    Report,
+    RunStatus,
     Send,
-    Status,
 )
 from .recorder import Recorder
 from .roster import SILENCE, Admission, Roster
@@ -71,7 +71,7 @@ class CoordinatorMachine(Machine):
         self._left: set[int] = set()
 
     def receive(self, sender: int, message: Message, now: float) -> list[Send]:
-        if type(message) is Report and sender == ENVIRONMENT:
+        if type(message) is PullRecords and sender == ENVIRONMENT:
             return self._on_report(message, now)
         if type(message) is Hello and sender != COORDINATOR:
             return self._on_hello(sender, message, now)
@@ -89,10 +89,10 @@ class CoordinatorMachine(Machine):
             self._prune()
         return self._advance(now)
 
-    def status(self, now: float) -> Status:
+    def status(self, now: float) -> RunStatus:
         roster, recorder = self._roster, self._recorder
         joined = set(roster.members) - set(roster.missing(now))
-        return Status(
+        return RunStatus(
             round=recorder.round,
             rounds=self._rounds,
             recoveries=recorder.recoveries,
@@ -114,7 +114,7 @@ class CoordinatorMachine(Machine):
     def _move(self, event: Event) -> None:
         self._stage = TRANSITIONS[self._stage, event]
 
-    def _on_report(self, report: Report, now: float) -> list[Send]:
+    def _on_report(self, report: PullRecords, now: float) -> list[Send]:
         if self._stage not in _IN_EPOCH or report[:2] != (self._run, self._epoch):
             raise Dropped(STALE)
         if self._windows.take(report, now):

@@ -5,21 +5,21 @@ from collections.abc import Callable
 from ..base.checks.errors import RunError
 from ..wire.bundle import Bundle
 from ..wire.machine import Machine
-from ..wire.messages import COORDINATOR, Dropped, Message, Query, Send, Status
+from ..wire.messages import COORDINATOR, Dropped, Message, Query, RunStatus, Send
 from ..wire.transport import Transport
 from .process import BOUNDS
 
-OnTick = Callable[[Status | None, float], bool]
+OnTick = Callable[[RunStatus | None, float], bool]
 
 
 class _Watcher(Machine):
     def __init__(self, on_tick: OnTick) -> None:
         super().__init__()
         self._on_tick = on_tick
-        self.latest: Status | None = None
+        self.latest: RunStatus | None = None
 
     def receive(self, sender: int, message: Message, now: float) -> list[Send]:
-        if type(message) is not Status:
+        if type(message) is not RunStatus:
             raise Dropped("unexpected")
         self.latest = message
         return []
@@ -29,7 +29,9 @@ class _Watcher(Machine):
         return [((COORDINATOR,), Query())]
 
 
-def watch(bundle: Bundle, on_tick: OnTick, address: str | None = None) -> tuple[Status | None, str]:
+def watch(
+    bundle: Bundle, on_tick: OnTick, address: str | None = None
+) -> tuple[RunStatus | None, str]:
     """Call `on_tick` with the latest status and the time, until it returns True.
 
     Returns that status, and the coordinator in words, with any trouble in reaching it.
@@ -41,7 +43,7 @@ def watch(bundle: Bundle, on_tick: OnTick, address: str | None = None) -> tuple[
         return watcher.latest, transport.describe(COORDINATOR)
 
 
-def ask(bundle: Bundle, address: str | None, patience: float) -> Status:
+def ask(bundle: Bundle, address: str | None, patience: float) -> RunStatus:
     answer, asked = watch(bundle, lambda status, now: status is not None or now > patience, address)
     if answer is None:
         raise RunError(

@@ -1,7 +1,7 @@
 """The windows of rounds in an epoch: each is opened once the one before has been recorded."""
 
 from ..scenario.model import Scenario
-from ..wire.messages import MISSHAPEN, OUT_OF_RANGE, STALE, Dropped, Open, Report
+from ..wire.messages import MISSHAPEN, OUT_OF_RANGE, STALE, Dropped, Open, PullRecords
 from .recorder import Recorder
 
 # A report holds at most this many pulls, whatever the window.
@@ -30,7 +30,7 @@ class Windows:
         """The first window is empty. Its report shows that the reward server can go back."""
         self.due = Open(run, epoch, start, start, save=False)
 
-    def take(self, report: Report, now: float) -> bool:
+    def take(self, report: PullRecords, now: float) -> bool:
         """Record the report, and open the next window. False if it repeats the one before."""
         window, recorder = self.due, self._recorder
         if window is None or report.through not in (window.after, window.through):

@@ -17,7 +17,7 @@ from ..wire.messages import (
     Open,
     Order,
     Pull,
-    Report,
+    PullRecords,
     Reward,
     Send,
 )
@@ -37,7 +37,7 @@ class _Window:
 
     def report(self) -> Send:
         pulls = tuple(self.arms), tuple(self.rewards)
-        return (COORDINATOR,), Report(self.run, self.epoch, self.through, *pulls)
+        return (COORDINATOR,), PullRecords(self.run, self.epoch, self.through, *pulls)
 
 
 class EnvironmentMachine(Member):

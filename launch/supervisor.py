@@ -14,7 +14,7 @@ from ..coordinator.status import watch
 from ..records.folder import Results, Takeover
 from ..scenario.model import Scenario
 from ..wire.bundle import Bundle
-from ..wire.messages import COORDINATOR, Status
+from ..wire.messages import COORDINATOR, RunStatus
 from ..wire.transport import descriptors_needed
 from .bundles import write_bundles
 from .children import Child, end_all
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 # What a role's process holds beyond the libraries that all of them share.
 _PROCESS_BYTES = 40 * 2**20
 
-Show = Callable[[Status | None], None]
+Show = Callable[[RunStatus | None], None]
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def _run_roles(scenario: Scenario, results: Results, plan: Supervision, show: Sh
                     children.append(Child(role.label, arguments, lifeline))
             watchdog = _Watchdog(children, results, plan)
 
-            def on_tick(status: Status | None, now: float) -> bool:
+            def on_tick(status: RunStatus | None, now: float) -> bool:
                 show(status)
                 return bool(signals) or watchdog.finished(status, now)
 
@@ -125,10 +125,10 @@ class _Watchdog:
     def __init__(self, children: list[Child], results: Results, plan: Supervision) -> None:
         self._children, self._results, self._plan = children, results, plan
         self._restarts = 0
-        self._last_status: Status | None = None
+        self._last_status: RunStatus | None = None
         self._heard_at = 0.0
 
-    def finished(self, status: Status | None, now: float) -> bool:
+    def finished(self, status: RunStatus | None, now: float) -> bool:
         ended = [child for child in self._children if child.has_ended()]
         for child in self._children:
             for line in child.lines():

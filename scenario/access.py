@@ -9,7 +9,7 @@ import numpy as np
 from ..base.arrays import Flags
 from ..base.checks.errors import InputError, some
 from ..base.checks.names import as_name
-from ..base.tables.account import Account
+from ..base.tables.notes import ReadingNotes
 from .random_access import random_access
 from .readers.access_file import read_access_file
 from .readers.grants import Grants
@@ -18,7 +18,7 @@ from .schema import AccessSource, RandomAccess
 
 def read_access(
     given: Any, path: Path, agents: Sequence[str], arms: Sequence[str], seed: int
-) -> tuple[Flags, Account | None]:
+) -> tuple[Flags, ReadingNotes | None]:
     grants = Grants(agents, arms)
     if given is None:
         return ~grants.matrix, None

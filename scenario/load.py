@@ -12,7 +12,7 @@ from ..bandit.links import Links
 from ..base.checks import limits
 from ..base.checks.errors import InputError
 from ..base.checks.names import as_name, natural_order
-from ..base.tables.account import Account
+from ..base.tables.notes import ReadingNotes
 from ..topologies.digraph import Digraph, digraph_from
 from ..topologies.generators import generate
 from ..topologies.readers.files import read_network
@@ -29,13 +29,15 @@ log = logging.getLogger(__name__)
 
 def load(source: str, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """`overrides` holds settings and `parameters` from the command line; None means not given."""
-    return load_with_accounts(source, overrides or {})[0]
+    return load_with_notes(source, overrides or {})[0]
 
 
-def load_with_accounts(source: str, overrides: Mapping[str, Any]) -> tuple[Scenario, list[Account]]:
+def load_with_notes(
+    source: str, overrides: Mapping[str, Any]
+) -> tuple[Scenario, list[ReadingNotes]]:
     """Also how each of its files was read."""
-    scenarios, accounts = _read(ScenarioSpec.read(source).overridden(overrides), (), ())
-    return scenarios[0], accounts
+    scenarios, all_notes = _read(ScenarioSpec.read(source).overridden(overrides), (), ())
+    return scenarios[0], all_notes
 
 
 def under_each(
@@ -51,7 +53,7 @@ def under_each(
 
 def _read(
     spec: ScenarioSpec, policies: Sequence[Choice], rivals: Sequence[str]
-) -> tuple[list[Scenario], list[Account]]:
+) -> tuple[list[Scenario], list[ReadingNotes]]:
     source, path, given, parameters = spec.where, spec.path, dict(spec.settings), spec.parameters
     if named := given.pop("policy", None):
         policies = policies or [named]
@@ -95,8 +97,8 @@ def _read(
         "rewards": rewards,
     }
     scenario = Scenario.checked(fields | first, source)
-    accounts = [one for one in (of_network, of_rewards, of_access) if one]
-    return [scenario, *(scenario.changed(**one) for one in others)], accounts
+    all_notes = [one for one in (of_network, of_rewards, of_access) if one]
+    return [scenario, *(scenario.changed(**one) for one in others)], all_notes
 
 
 def _able(rivals: Sequence[str], kind: str) -> list[str]:
@@ -138,7 +140,7 @@ def check_size(agents: int, arms: int) -> None:
     limits.check_limit("agents × arms", agents * arms, limits.AGENT_ARM_PAIRS)
 
 
-def _network(source: NetworkSource, seed: int, path: Path) -> tuple[Digraph, Account | None]:
+def _network(source: NetworkSource, seed: int, path: Path) -> tuple[Digraph, ReadingNotes | None]:
     if source.generator and source.agents:
         seed = seed if source.seed is None else source.seed
         most, given = source.agents - 1, "degree" in source.model_fields_set
@@ -154,7 +156,7 @@ def _network(source: NetworkSource, seed: int, path: Path) -> tuple[Digraph, Acc
         return read_network(path.parent / source.file, source)
     where = f"{path}: network.edges"
     edges = [(as_name(a, where), as_name(b, where)) for a, b in source.edges or ()]
-    return digraph_from(edges, Account(where), undirected=source.undirected), None
+    return digraph_from(edges, ReadingNotes(where), undirected=source.undirected), None
 
 
 def _links(source: NetworkSource, graph: Digraph) -> Links | None:

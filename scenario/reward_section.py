@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.checks.errors import InputError
 from ..base.checks.names import Names, distinct_names, natural_order
-from ..base.tables.account import Account
+from ..base.tables.notes import ReadingNotes
 from .readers.replay.measurements import read_measurements
 from .rewards import Kind, Rewards, Row, check_mean
 from .schema import ChangeSection, RewardSection
@@ -25,17 +25,17 @@ _PLAIN_KEYS = {
 
 def read_rewards(
     section: RewardSection, path: Path, agents: Sequence[str]
-) -> tuple[list[str], Rewards, Account | None]:
+) -> tuple[list[str], Rewards, ReadingNotes | None]:
     """The arms as the user listed them, the rewards, and how their file was read."""
     where = f"{path}: rewards"
     arms = distinct_names(section.arms or [], f"{where}.arms")
     if section.kind == "replay":
         file = path.parent / str(section.file)
-        columns, account = read_measurements(file, section, arms, agents)
+        columns, notes = read_measurements(file, section, arms, agents)
         order = natural_order(columns)
         owners = agents if section.agent_column else [""]
         values = [[columns[arm].get(agent, np.zeros(0)) for arm in order] for agent in owners]
-        return arms or list(order), Rewards.replaying(values), account
+        return arms or list(order), Rewards.replaying(values), notes
     fields = {key: getattr(section, key) for key in ("kind", *_PLAIN_KEYS.get(section.kind, ()))}
     if section.means == "random":
         fields["between"] = section.between

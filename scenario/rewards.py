@@ -29,7 +29,7 @@ def check_mean(mean: float, kind: Kind) -> None:
         raise ValueError(f"{kind} means must be in {low:g}…{high:g}, not {mean}{cure}")
 
 
-class Change(Record):
+class MeansChange(Record):
     """It alters only the means that it gives."""
 
     round: int = Field(ge=1)
@@ -44,7 +44,7 @@ class Rewards(Record):
     # Everyone's, unless the agent has its own.
     means: tuple[Number, ...] | None = None
     agents: dict[int, Row] = Field(default_factory=dict)
-    changes: tuple[Change, ...] = ()
+    changes: tuple[MeansChange, ...] = ()
     # In place of those: each run draws its own means from this range.
     between: tuple[Number, Number] | None = None
     concentration: float | None = None
@@ -98,9 +98,9 @@ class Rewards(Record):
         return bool(self.means or self.agents or self.between)
 
     @property
-    def steps(self) -> list[Change]:
+    def steps(self) -> list[MeansChange]:
         """The first means as a change in round 1, and then the others."""
-        first = Change.model_construct(round=1, means=self.means, agents=self.agents)
+        first = MeansChange.model_construct(round=1, means=self.means, agents=self.agents)
         return [first, *self.changes]
 
     def rows(self) -> Iterator[Row]:

@@ -5,9 +5,9 @@ from collections import Counter
 
 import numpy as np
 
-from a2c_ucb.agent.live.choosing.board import Board
 from a2c_ucb.agent.live.choosing.chooser import LiveChooser
 from a2c_ucb.agent.live.choosing.estimates import estimates_from
+from a2c_ucb.agent.live.choosing.table import ArmTable
 from a2c_ucb.agent.live.gossip.gossip import Gossip
 from a2c_ucb.agent.live.gossip.news import as_news, from_news
 from a2c_ucb.agent.live.gossip.status import status_from
@@ -57,15 +57,15 @@ class Member:
         if self.disk:
             saved_at, news = self.disk
             saved = from_news(news, self.now - (world.now - saved_at))
-        self.board = Board(spec)
+        self.table = ArmTable(spec)
         time_of_day = EPOCH + world.now + self.clock_error
-        self.gossip = Gossip(spec, lambda work: work(self.board), saved, time_of_day, self.now)
-        self.chooser = LiveChooser(self.board, np.random.default_rng(world.random.getrandbits(64)))
+        self.gossip = Gossip(spec, lambda work: work(self.table), saved, time_of_day, self.now)
+        self.chooser = LiveChooser(self.table, np.random.default_rng(world.random.getrandbits(64)))
 
         world.connect(self)
 
     def revise(self, spec):
-        self.spec, self.board = spec, self.board.revised(spec)
+        self.spec, self.table = spec, self.table.revised(spec)
         self.gossip.revise(spec, self.now)
         self.world.connect(self)
 
@@ -83,16 +83,16 @@ class Member:
 
     def request(self, reward_of, arms=None):
         """`reward_of` gives an arm's reward, or None for a failure. Returns the arm."""
-        ticket = self.chooser.choose(self.board, arms or self.spec.own_arms, self.now)
-        arm = self.board.numbers[ticket.arm]
-        self.chooser.settle(self.board, ticket, reward_of(arm), self.now)
+        ticket = self.chooser.choose(self.table, arms or self.spec.own_arms, self.now)
+        arm = self.table.numbers[ticket.arm]
+        self.chooser.settle(self.table, ticket, reward_of(arm), self.now)
         return arm
 
     def report(self, arm, reward):
         self.request(lambda _: reward, [arm])
 
     def estimates(self):
-        return list(estimates_from(self.board, self.now).values())
+        return list(estimates_from(self.table, self.now).values())
 
     def counts(self):
         return [estimate.count for estimate in self.estimates()]
@@ -124,7 +124,7 @@ class World:
             self.members[receiver].gossip.hear(news, self.members[receiver].now)
         messages = []
         for i, member in enumerate(self.members):
-            member.chooser.expire(member.board, member.now)
+            member.chooser.expire(member.table, member.now)
             member.gossip.sync(member.now)
             news = member.gossip.next_news(member.now)
             data = encode(i, news) if news else b""

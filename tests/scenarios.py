@@ -6,7 +6,7 @@ import numpy as np
 
 from a2c_ucb.bandit.catalogue import built_in, policy_names
 from a2c_ucb.bandit.links import Links
-from a2c_ucb.base.tables.account import Account
+from a2c_ucb.base.tables.notes import ReadingNotes
 from a2c_ucb.scenario.choice import policy_choice, policy_fields
 from a2c_ucb.scenario.model import Scenario, access_rows
 from a2c_ucb.scenario.rewards import Rewards
@@ -53,7 +53,7 @@ def random_scenario(
     if "undirected" in needs:
         ends = zip(graph.senders, graph.receivers, strict=True)
         edges = {tuple(sorted(graph.agents[end] for end in edge)) for edge in ends}
-        graph = digraph_from(sorted(edges), Account("test"), undirected=True)
+        graph = digraph_from(sorted(edges), ReadingNotes("test"), undirected=True)
     open_to = 1 if "full_access" in needs else 0.5
     allowed = np.array([[draw.random() < open_to for _ in range(arms)] for _ in range(agents)])
     for i in range(max(agents, arms)):

@@ -13,7 +13,7 @@ from a2c_ucb.cli.app import app
 from a2c_ucb.lab.simulator.engine import play
 from a2c_ucb.scenario.load import load
 from a2c_ucb.scenario.spec import builtin_names
-from a2c_ucb.wire.messages import PROTOCOL, Message
+from a2c_ucb.wire.messages import KINDS, PROTOCOL, Message
 
 from .helpers import PAIR, ROOT
 
@@ -32,9 +32,8 @@ def anchors(page):
 def test_the_protocol_page_lists_every_message_and_field():
     page = (ROOT / "docs/protocol.md").read_text()
     rows = re.findall(r"^\| `(\w+)` \| (?:`([\w ]+)` )?\|", page, re.MULTILINE)
-    assert dict(rows) == {
-        kind.__name__.lower(): " ".join(kind._fields) for kind in get_args(Message)
-    }
+    assert dict(rows) == {name: " ".join(kind._fields) for name, kind in KINDS.items()}
+    assert tuple(KINDS.values()) == get_args(Message)
     assert f"protocol version {PROTOCOL}," in page
 
 

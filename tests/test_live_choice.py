@@ -181,8 +181,8 @@ def test_the_posterior_is_that_of_the_simulators_policy(name):
     methods = {key: value for key, value in vars(kind).items() if callable(value)}
     policy = type("Plain", (), methods)()
     vars(policy).update(state)
-    digest = member.board.digest(member.now)
-    ours = posterior(member.spec, digest.past + member.board.totals(member.now), digest.others)
+    digest = member.table.digest(member.now)
+    ours = posterior(member.spec, digest.past + member.table.totals(member.now), digest.others)
     assert np.array(ours) == pytest.approx(np.array(policy.scores(1)))
 
 
@@ -239,7 +239,7 @@ def test_failures_of_choices_from_an_outage_that_is_over_are_excused():
     traffic(world, [0.98, 0.9], 10)
     for _ in range(400):
         world.now += 0.02
-        member.chooser.choose(member.board, [0], member.now)
+        member.chooser.choose(member.table, [0], member.now)
     assert member.estimates()[0].failing
     traffic(world, [0.98, 0.9], 6)
     assert share(traffic(world, [0.98, 0.9], 5), 0) > 0.9

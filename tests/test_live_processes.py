@@ -168,12 +168,12 @@ def test_sharing_is_refused_unless_all_ask_for_it_and_have_the_same_bundle(fleet
         LiveAgent.open(fleet[1], state=fleet[0] / "state", shared=True)
 
 
-def test_a_process_that_is_stopped_with_the_board_is_named(script, fleet, monkeypatch):
+def test_a_process_that_is_stopped_with_the_table_is_named(script, fleet, monkeypatch):
     monkeypatch.setattr("a2c_ucb.agent.live.host.flock._PATIENCE", 0.2)
     with LiveAgent.open(fleet[0], shared=True) as agent:
         holder = script("""
-            hold = LiveAgent.open("fleet/agent-1", shared=True)._background.hold
-            hold.with_board(lambda _: (print("holding"), signal.pause()))
+            store = LiveAgent.open("fleet/agent-1", shared=True)._background.store
+            store.with_table(lambda _: (print("holding"), signal.pause()))
         """)
         holder.wait_to_say("holding")
         with pytest.raises(RuntimeError, match=r"the process that has locked .*turn"):

@@ -11,9 +11,9 @@ from .live_world import World, live_spec, ring
 def test_a_shorter_timeout_holds_though_an_older_choice_is_outstanding():
     world = World([live_spec("a", timeout=60)])
     (member,) = world.members
-    member.chooser.choose(member.board, [0], member.now)
+    member.chooser.choose(member.table, [0], member.now)
     member.revise(live_spec("a", timeout=1))
-    member.chooser.choose(member.board, [1], member.now)
+    member.chooser.choose(member.table, [1], member.now)
     world.run(2)
     assert member.counts() == [1, 1]
 

@@ -12,7 +12,7 @@ from a2c_ucb.bandit.exchange import Exchange
 from a2c_ucb.bandit.sharing import Sharing
 from a2c_ucb.environment.journal import Journal
 from a2c_ucb.records.trace import TraceWriter
-from a2c_ucb.wire.messages import Report
+from a2c_ucb.wire.messages import PullRecords
 
 from .scenarios import DISTRIBUTED, random_scenario
 from .world import World
@@ -35,7 +35,7 @@ def play_schedule(seed, folder, monkeypatch):
             world.at(moment, world.crash, role)
 
     def tap(sender, receiver, message):
-        if type(message) is Report and message.through in doomed_rounds:
+        if type(message) is PullRecords and message.through in doomed_rounds:
             doomed_rounds.remove(message.through)
             crash_some(world.now + draw.random() / 8)
 

@@ -8,7 +8,7 @@ import numpy as np
 import zmq
 
 from a2c_ucb.wire.codec import encode
-from a2c_ucb.wire.messages import COORDINATOR, ENVIRONMENT, Open, Pull, Report, Share
+from a2c_ucb.wire.messages import COORDINATOR, ENVIRONMENT, Open, Pull, PullRecords, Share
 
 from .helpers import (
     assert_equals_simulator,
@@ -80,7 +80,7 @@ def test_strangers_and_bad_messages_change_nothing(processes, cli, tmp_path):
         forged = [encode(0, Pull(*key, now + ahead, arm)) for ahead in (1, 2) for arm in range(3)]
         forged += [encode(name, Open(*key, now, 200, False)) for name in (COORDINATOR, 2)]
         assert let_in("environment", keys_of("agent-3"), junk + forged)
-        report = Report(*key, now + 1, (0, 0, 0), (1.0, 1.0, 1.0))
+        report = PullRecords(*key, now + 1, (0, 0, 0), (1.0, 1.0, 1.0))
         assert let_in(
             "coordinator",
             keys_of("agent-3"),

@@ -11,7 +11,7 @@ from ..base.arrays import Flags, Floats, Ints
 from ..base.checks import limits
 from ..base.checks.errors import InputError, some
 from ..base.checks.names import look_alikes, natural_order
-from ..base.tables.account import Account
+from ..base.tables.notes import ReadingNotes
 from ..base.tables.numbers import Cells
 
 
@@ -62,7 +62,7 @@ class Digraph:
 
 def digraph_from(
     edges: Sequence[tuple[str, str]] | Cells,
-    account: Account,
+    notes: ReadingNotes,
     *,
     agents: Iterable[str] = (),
     undirected: bool | Flags = False,
@@ -72,7 +72,7 @@ def digraph_from(
 
     `undirected` is for all of them, or for each.
     """
-    where = account.source
+    where = notes.source
     limits.check_limit(f"edges in {where}", len(edges), limits.EDGES)
     ends = np.asarray(edges, object).ravel()
     names = natural_order({*agents, *ends})
@@ -80,21 +80,21 @@ def digraph_from(
     if len(names) < 2:
         raise InputError(f"{where}: a network needs at least two agents")
     if alike := look_alikes(names):
-        account.guessed(f"read as separate agents, though only the spelling differs: {alike}")
+        notes.guessed(f"read as separate agents, though only the spelling differs: {alike}")
     index = {name: i for i, name in enumerate(names)}
     pairs = np.fromiter(map(index.get, ends), np.int64).reshape(-1, 2)
     loops = pairs[:, 0] == pairs[:, 1]
-    account.dropped("self-loops", loops.sum(), ". An agent always keeps a share")
+    notes.dropped("self-loops", loops.sum(), ". An agent always keeps a share")
     size = len(names)
     listed = pairs[~loops, 0] * size + pairs[~loops, 1]
     codes, fractions = _distinct(listed), None
     mean = "" if delivery is None else ". Each link has the mean delivery of its rows"
-    account.dropped("repeated edges", len(listed) - len(codes), mean)
+    notes.dropped("repeated edges", len(listed) - len(codes), mean)
     two_way = np.broadcast_to(undirected, loops.shape)[~loops]
     codes = _distinct(np.concatenate([codes, _reversed(listed[two_way], size)]))
     if delivery is not None:
         fractions = _delivery_of(codes, listed, delivery[~loops], size)
-        account.dropped("links that deliver nothing", np.sum(fractions == 0))
+        notes.dropped("links that deliver nothing", np.sum(fractions == 0))
         codes, fractions = codes[fractions > 0], fractions[fractions > 0]
     graph = Digraph(names, codes // size, codes % size, fractions)
     _check_strongly_connected(graph, where)

@@ -8,7 +8,7 @@ import numpy as np
 from ..bandit.draws import Purpose, derive, streams, uniform
 from ..base.checks import limits
 from ..base.checks.errors import InputError, suggest
-from ..base.tables.account import Account
+from ..base.tables.notes import ReadingNotes
 from .digraph import Digraph, digraph_from
 
 _Edges = set[tuple[int, int]]
@@ -31,7 +31,9 @@ def generate(kind: str, agents: int, degree: float, seed: int) -> Digraph:
         known = ["ring", "complete", "star", "grid", "random"]
         raise InputError(f"unknown generator '{kind}': {suggest(kind, known)}")
     named = [(str(a + 1), str(b + 1)) for a, b in edges]
-    return digraph_from(named, Account(f"the {kind} network"), undirected=kind in ("star", "grid"))
+    return digraph_from(
+        named, ReadingNotes(f"the {kind} network"), undirected=kind in ("star", "grid")
+    )
 
 
 def _cycle(order: list[int]) -> _Edges:

@@ -8,7 +8,7 @@ import msgpack
 import numpy as np
 
 from ..base.arrays import Floats, from_bytes
-from .messages import LIVE_PROTOCOL, MISSHAPEN, OUT_OF_RANGE, PROTOCOL, Dropped, Message
+from .messages import KINDS, LIVE_PROTOCOL, MISSHAPEN, OUT_OF_RANGE, PROTOCOL, Dropped, Message
 
 _MOST_ITEMS = 200_000
 # The top byte of a float64 holds its sign and most of its exponent: these are below 2**65.
@@ -44,7 +44,7 @@ class _Shape:
         self.checks = [(i, check) for i, f in enumerate(fields, 3) if (check := _checker(f))]
 
 
-_SHAPES = {kind.__name__.lower(): _Shape(kind) for kind in get_args(Message)}
+_SHAPES = {name: _Shape(kind) for name, kind in KINDS.items()}
 _NAMES = {shape.kind: name for name, shape in _SHAPES.items()}
 
 

@@ -38,7 +38,7 @@ class Reward(NamedTuple):
     save: bool
 
 
-class Report(NamedTuple):
+class PullRecords(NamedTuple):
     run: int
     epoch: int
     through: int
@@ -85,7 +85,7 @@ class Query(NamedTuple):
     pass
 
 
-class Status(NamedTuple):
+class RunStatus(NamedTuple):
     round: int
     rounds: int
     recoveries: int
@@ -104,7 +104,20 @@ class News(NamedTuple):
     totals: bytes
 
 
-Message = Share | Pull | Reward | Report | Open | Hello | Order | Query | Status | News
+Message = Share | Pull | Reward | PullRecords | Open | Hello | Order | Query | RunStatus | News
+# Each kind under its name on the wire.
+KINDS: dict[str, type[Message]] = {
+    "share": Share,
+    "pull": Pull,
+    "reward": Reward,
+    "report": PullRecords,
+    "open": Open,
+    "hello": Hello,
+    "order": Order,
+    "query": Query,
+    "status": RunStatus,
+    "news": News,
+}
 # A message and those to whom it goes.
 Send = tuple[tuple[int, ...], Message]
 

@@ -12,13 +12,13 @@ from typing import Self
 
 from ...base.checks.errors import InputError, RunError, some
 from ...base.system.threads import new_lock
-from .choosing.board import Board
 from .choosing.chooser import Ticket
 from .choosing.estimates import Estimate, estimates_from
+from .choosing.table import ArmTable
 from .gossip.status import Status
 from .host.background import Background
 from .host.bundle_folder import BundleFolder
-from .host.hold import Reentered
+from .host.store import Reentered
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ class LiveAgent:
         self._closed = self._warned = False
         self._start()
         # No revision changes these.
-        spec = self._background.hold.board.spec
+        spec = self._background.store.table.spec
         self._worst, self._best = spec.worst, spec.best
         atexit.register(self.close)
 
@@ -120,12 +120,12 @@ class LiveAgent:
         names = None if available is None else {str(arm) for arm in available}
         here = self._here()
 
-        def pick(board: Board) -> Ticket:
+        def pick(table: ArmTable) -> Ticket:
             self._require_open()
-            arms = board.spec.own_arms if names is None else _narrowed(board, names)
-            return here.chooser.choose(board, arms, time.monotonic())
+            arms = table.spec.own_arms if names is None else _narrowed(table, names)
+            return here.chooser.choose(table, arms, time.monotonic())
 
-        return Choice(self, here.hold.with_board(pick))
+        return Choice(self, here.store.with_table(pick))
 
     def report(self, choice: Choice, reward: float) -> None:
         """Raises InputError, and changes nothing, on a bad reward or a second report."""
@@ -145,7 +145,7 @@ class LiveAgent:
             self._settle(choice, min(scaled, 1.0), clipped)
         else:
             # In release 0.1.0, which had only this policy, a score such as 0 of 100 was no failure.
-            is_score = best > worst and self._here().hold.board.spec.policy == "relay-thompson"
+            is_score = best > worst and self._here().store.table.spec.policy == "relay-thompson"
             self._settle(choice, 0.0 if is_score else None, clipped)
         if clipped and not self._warned:
             self._warned = True
@@ -165,12 +165,12 @@ class LiveAgent:
         """For every arm of the fleet, this agent's or not."""
         here = self._here()
 
-        def snapshot(board: Board) -> Board:
+        def snapshot(table: ArmTable) -> ArmTable:
             if not self._closed:
-                here.chooser.expire(board, time.monotonic())
-            return board.copy()
+                here.chooser.expire(table, time.monotonic())
+            return table.copy()
 
-        return estimates_from(here.hold.with_board(snapshot), time.monotonic())
+        return estimates_from(here.store.with_table(snapshot), time.monotonic())
 
     def status(self) -> Status:
         """Every member of the fleet, as this agent knows of it."""
@@ -186,7 +186,7 @@ class LiveAgent:
                 return
             try:
                 # A call that is under way ends first, and any later one is refused.
-                background.hold.with_board(lambda _: None)
+                background.store.with_table(lambda _: None)
             except Reentered:
                 # A signal handler cannot wait for the call that it broke into, but the exit can.
                 return
@@ -214,16 +214,16 @@ class LiveAgent:
             raise InputError("a report needs a Choice that this agent made, from its choose()")
         here = self._here()
 
-        def record(board: Board) -> None:
+        def record(table: ArmTable) -> None:
             self._require_open()
             if choice._reported:
                 raise InputError("this choice has already been reported")
             choice._reported = True
-            here.chooser.settle(board, choice._ticket, reward, time.monotonic())
-            if clipped and choice.arm in board.numbers:
-                board.tallies[board.numbers[choice.arm]].clipped += 1
+            here.chooser.settle(table, choice._ticket, reward, time.monotonic())
+            if clipped and choice.arm in table.numbers:
+                table.own_totals[table.numbers[choice.arm]].clipped += 1
 
-        here.hold.with_board(record)
+        here.store.with_table(record)
 
     def _require_open(self) -> None:
         if self._closed:
@@ -235,10 +235,10 @@ class LiveAgent:
             )
 
 
-def _narrowed(board: Board, available: set[str]) -> list[int]:
+def _narrowed(table: ArmTable, available: set[str]) -> list[int]:
     """A program may go on offering an arm that has been retired."""
-    spec = board.spec
-    if unknown := available.difference(board.numbers):
+    spec = table.spec
+    if unknown := available.difference(table.numbers):
         raise InputError(f"no arm is named {some(sorted(unknown))}. There are {some(spec.arms)}")
     if arms := [k for k in spec.own_arms if spec.arms[k] in available]:
         return arms

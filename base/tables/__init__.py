@@ -1,1 +1,1 @@
-"""Users' files as they come: their formats, one kind of table, and an account of each reading."""
+"""Users' files as they come: their formats, one kind of table, and notes on each reading."""

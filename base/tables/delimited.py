@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..checks.errors import InputError
-from .account import Account
 from .delimiter import SPACES, detect, split, split_at_each, usual_width
+from .notes import ReadingNotes
 from .numbers import is_amount
 from .table import HEAD, Row, Table
 
@@ -36,10 +36,10 @@ class Splitter:
     """Yields each row that is neither blank nor a comment, and keeps the comments."""
 
     def __init__(
-        self, lines: Lines, delimiter: str | None, account: Account, comment: Pattern = _COMMENT
+        self, lines: Lines, delimiter: str | None, notes: ReadingNotes, comment: Pattern = _COMMENT
     ) -> None:
         self._comment = comment
-        self._account, rest, opening, sample = account, iter(lines), [], []
+        self._notes, rest, opening, sample = notes, iter(lines), [], []
         for number, line in rest:
             if number == 1 and (declared := re.fullmatch(r'"?sep=(.)"?\s*', line)):
                 delimiter = delimiter or declared[1]
@@ -85,7 +85,7 @@ class Splitter:
                 cells = [*map(str.strip, line.split(delimiter))]
             if any(cells):
                 yield number, cells
-        self._account.dropped("comments at the ends of lines", cut, aloud=False)
+        self._notes.dropped("comments at the ends of lines", cut, aloud=False)
 
     def _quoted(self, number: int, line: str) -> list[str]:
         """A row with quotes, which may run on over the next lines."""
@@ -93,7 +93,7 @@ class Splitter:
         try:
             return [*map(str.strip, next(self._csv))]
         except csv.Error as error:
-            raise self._account.error(number, str(error)) from None
+            raise self._notes.error(number, str(error)) from None
 
     def _for_csv(self) -> Iterator[str]:
         """The line that `_quoted` has, and any that the reader asks for after it."""
@@ -108,10 +108,10 @@ class Splitter:
 
 
 def read_delimited(
-    lines: Lines, delimiter: str | None, account: Account, size: int, names: Collection[str] = ()
+    lines: Lines, delimiter: str | None, notes: ReadingNotes, size: int, names: Collection[str] = ()
 ) -> Table:
     """A line that begins with one of `names` is no comment, whatever it begins with."""
-    splitter = Splitter(lines, delimiter, account)
+    splitter = Splitter(lines, delimiter, notes)
     # The comments that look like rows go in too, until the other rows have shown what they are.
     marked: list[Row] = []
 
@@ -121,15 +121,15 @@ def read_delimited(
                 marked.append(row)
                 yield row
 
-    table = Table.of(itertools.chain(splitter, look_like_rows()), account, size)
+    table = Table.of(itertools.chain(splitter, look_like_rows()), notes, size)
     table = replace(table, delimiter=splitter.delimiter)
     commented_out = _commented_out(table, marked, names)
     if commented_out:
         table = table.take(~np.isin(table.lines, commented_out))
     if not len(table):
-        raise InputError(f"{account.source} has no rows")
-    account.dropped("comments", len(splitter.comments) - len(marked), aloud=False)
-    account.format += f", split at {_DELIMITERS.get(table.delimiter, repr(table.delimiter))}"
+        raise InputError(f"{notes.source} has no rows")
+    notes.dropped("comments", len(splitter.comments) - len(marked), aloud=False)
+    notes.format += f", split at {_DELIMITERS.get(table.delimiter, repr(table.delimiter))}"
     first = table.lines[0]
     remarks = [_unmarked(row, table.delimiter) for row in splitter.comments if row.line < first]
     table = replace(table, remarks=remarks)
@@ -151,11 +151,11 @@ def _commented_out(table: Table, marked: list[Row], names: Collection[str]) -> l
         return first[2:] not in known and (measured or bool(_NETWORK_PATH.match(first)))
 
     rows = {line for line, cells in marked if is_row(*cells)}
-    comments, account = [line for line, _ in marked if line not in rows], table.account
+    comments, notes = [line for line, _ in marked if line not in rows], table.notes
     if rows:
-        account.guessed(f"a name starts like a comment, in {account.places(sorted(rows))}")
-    more = f" ({account.places(comments)}). Put a name that starts with #, % or // in quotes"
-    account.dropped("comments that are shaped like a row", len(comments), more)
+        notes.guessed(f"a name starts like a comment, in {notes.places(sorted(rows))}")
+    more = f" ({notes.places(comments)}). Put a name that starts with #, % or // in quotes"
+    notes.dropped("comments that are shaped like a row", len(comments), more)
     return comments
 
 
@@ -173,5 +173,5 @@ def _with_corner(table: Table) -> Table:
         return table
     table.cells[0] = np.roll(table.cells[0], 1)
     table.widths[0] += 1
-    table.account.used("the first column as the names of rows, since the first row is a cell short")
+    table.notes.used("the first column as the names of rows, since the first row is a cell short")
     return table

@@ -8,7 +8,7 @@ from enum import StrEnum
 from pathlib import Path
 
 from ..checks.errors import InputError
-from .account import Account
+from .notes import ReadingNotes
 from .source import FileSource
 from .text import Text, decode, read_bytes
 
@@ -107,7 +107,7 @@ class File:
     format: Format
     # A binary format has only the `data` of this.
     text: Text
-    account: Account
+    notes: ReadingNotes
 
     @contextmanager
     def parsing(self, fault: str = "") -> Iterator[None]:
@@ -119,21 +119,21 @@ class File:
         except Exception as error:
             fault = fault or f"is not valid {self.format}"
             cause = f"{type(error).__name__}: {error}"
-            raise InputError(f"{self.account.source} {fault}: {cause}") from None
+            raise InputError(f"{self.notes.source} {fault}: {cause}") from None
 
 
 def open_file(path: Path, source: FileSource, instead: str = "CSV") -> File:
     """`instead` is what to save a file as, if its format is not read."""
-    data, account = read_bytes(path), Account(str(path))
+    data, notes = read_bytes(path), ReadingNotes(str(path))
     found = next((one for start, one in _BYTES.items() if re.match(start, data, re.DOTALL)), None)
-    text = Text(data, "ascii") if found else decode(data, source.encoding, account)
+    text = Text(data, "ascii") if found else decode(data, source.encoding, notes)
     found = found or _format_of(text.open().read(_OPENING), path)
     if not isinstance(found, Format):
         raise InputError(f"{path} is {found}, and is not read. Save it as {instead}")
     if source.sheet is not None and found is not Format.WORKBOOK:
         raise InputError(f"{path} is {found}, which has no sheets. Leave out the key 'sheet'")
-    account.format = found
-    return File(found, text, account)
+    notes.format = found
+    return File(found, text, notes)
 
 
 def _format_of(opening: str, path: Path) -> str:

@@ -49,10 +49,10 @@ def under(table: Table, header: Row) -> Table:
         ]
         # If other rows have the word too, it is a name, and these rows are data.
         if rows and (table.cells == word).sum() == len(rows) * header.cells.count(word):
-            table.account.dropped("repeats of the header", len(rows), aloud=False)
+            table.notes.dropped("repeats of the header", len(rows), aloud=False)
             table = table.take(np.delete(np.arange(len(table)), rows))
     if header.line:
-        table.account.used(f"{table.account.places([header.line])} as the header")
+        table.notes.used(f"{table.notes.places([header.line])} as the header")
     return trimmed(replace(table, header=header, headed=False))
 
 
@@ -82,8 +82,8 @@ def count_titles(table: Table, names: Collection[str] = ()) -> int:
 
 
 def _without_titles(table: Table, count: int) -> Table:
-    where = f" ({table.account.places(table.lines[:count])})"
-    table.account.dropped("titles above the table", count, where)
+    where = f" ({table.notes.places(table.lines[:count])})"
+    table.notes.dropped("titles above the table", count, where)
     return table.take(slice(count, None))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from .account import Account
+from .notes import ReadingNotes
 from .numbers import is_missing
 from .summaries import is_summary_word
 from .table import Table, as_name_of
@@ -34,27 +34,27 @@ def read_matrix(table: Table, top: bool, side: bool) -> Matrix:
     if top:
         if not 0 <= (corner := len(first.cells) - values.shape[1]) <= side:
             raise table.error(0, f"the labels do not fit {values.shape[1]} columns")
-        column_names = _names([(first.line, cell) for cell in first.cells[corner:]], table.account)
+        column_names = _names([(first.line, cell) for cell in first.cells[corner:]], table.notes)
     if side:
-        row_names = _names(list(zip(lines, body.cells[:, 0], strict=True)), table.account)
+        row_names = _names(list(zip(lines, body.cells[:, 0], strict=True)), table.notes)
     return Matrix(np.nan_to_num(values), lines, row_names, column_names)
 
 
-def without_margins(matrix: Matrix, account: Account) -> Matrix:
+def without_margins(matrix: Matrix, notes: ReadingNotes) -> Matrix:
     """Without a last row and column of totals, as a pivot table has."""
     values, rows, columns = matrix.values, matrix.row_names, matrix.column_names
     if not (rows and columns and is_summary_word(rows[-1]) and is_summary_word(columns[-1])):
         return matrix
     if len(rows) < 3 or not np.allclose(values[:-1].sum(axis=0), values[-1]):
         return matrix
-    account.dropped("a row and a column that sum up the others", 2, f" ('{rows[-1]}')")
+    notes.dropped("a row and a column that sum up the others", 2, f" ('{rows[-1]}')")
     return Matrix(values[:-1, :-1], matrix.lines[:-1], rows[:-1], columns[:-1])
 
 
-def _names(labels: list[tuple[int, str]], account: Account) -> list[str]:
+def _names(labels: list[tuple[int, str]], notes: ReadingNotes) -> list[str]:
     names: dict[str, None] = {}
     for line, label in labels:
-        if (name := as_name_of(label, account.where(line))) in names:
-            raise account.error(line, f"the label '{name}' is there twice")
+        if (name := as_name_of(label, notes.where(line))) in names:
+            raise notes.error(line, f"the label '{name}' is there twice")
         names[name] = None
     return list(names)

@@ -25,7 +25,7 @@ def read_table(
 
 def _as_written(file: File, source: FileSource, names: Collection[str], parsed: Any) -> Table:
     if file.format in (Format.GRAPHML, Format.GEXF, Format.GML, Format.PAJEK):
-        raise InputError(f"{file.account.source} is {file.format}, not a table. Save it as CSV")
+        raise InputError(f"{file.notes.source} is {file.format}, not a table. Save it as CSV")
     if file.format is Format.WORKBOOK:
         return read_sheet(file, source.sheet)
     if file.format is Format.NPY:
@@ -37,8 +37,8 @@ def _as_written(file: File, source: FileSource, names: Collection[str], parsed: 
         if parsed is not None:
             with file.parsing("has a table that cannot be read"):
                 return records.table_of_json(parsed, file)
-    file.account.format, size = Format.TABLE, len(file.text.data)
-    return read_delimited(file.text.lines(), source.delimiter, file.account, size, names)
+    file.notes.format, size = Format.TABLE, len(file.text.data)
+    return read_delimited(file.text.lines(), source.delimiter, file.notes, size, names)
 
 
 def _moved_left(table: Table) -> Table:

@@ -31,9 +31,9 @@ def read_json(file: File) -> Any:
     value, end = _decoded(text, _past_spaces(text, 0), file)
     if end == len(text):
         return value if _is_nested(value) else [value]
-    if not _STARTS.match(text, end) and "json" not in Path(file.account.source).name.lower():
+    if not _STARTS.match(text, end) and "json" not in Path(file.notes.source).name.lower():
         return None
-    file.account.format = "JSON Lines"
+    file.notes.format = "JSON Lines"
     return _values(text, file)
 
 
@@ -55,15 +55,15 @@ def _decoded(text: str, start: int, file: File) -> tuple[Any, int]:
     try:
         return _DECODER.raw_decode(text, start)
     except json.JSONDecodeError as error:
-        raise InputError(f"{file.account.source} is not valid JSON: {error}") from None
+        raise InputError(f"{file.notes.source} is not valid JSON: {error}") from None
     except RecursionError:
-        raise file.account.error(0, "its JSON is nested too deeply to be read") from None
+        raise file.notes.error(0, "its JSON is nested too deeply to be read") from None
 
 
 def table_of_json(data: Any, file: File) -> Table:
     if isinstance(data, Iterator):
         return _of_items(data, file)
-    file.account.unit = "record"
+    file.notes.unit = "record"
     if isinstance(data, list):
         return _of_items(enumerate(data, 1), file)
     lists = {key: value for key, value in data.items() if isinstance(value, list)}
@@ -72,9 +72,9 @@ def table_of_json(data: Any, file: File) -> Table:
         return _of_columns(lists["columns"], rows, lists.get("index"), file)
     nested = [key for key, items in lists.items() if any(map(_is_nested, items))]
     if len(nested) == 1:
-        file.account.used(f"the list '{nested[0]}'")
+        file.notes.used(f"the list '{nested[0]}'")
         others = [key for key in data if key != nested[0]]
-        file.account.dropped(
+        file.notes.dropped(
             "other keys", len(others), f" ({some(others)})", aloud=others != ["schema"]
         )
         return _of_items(enumerate(data[nested[0]], 1), file)
@@ -83,7 +83,7 @@ def table_of_json(data: Any, file: File) -> Table:
     if data and all(isinstance(value, dict) for value in data.values()):
         return _of_keyed(data, file)
     if any(map(_is_nested, data.values())):
-        raise file.account.error(
+        raise file.notes.error(
             0,
             f"its JSON holds the keys {some(data)}, and no table. Save a list with an object for "
             "each row, or CSV",
@@ -100,12 +100,12 @@ def of_records(records: Records, file: File) -> Table:
             cells = _flat(record)
             if not cells.keys() <= columns.keys():
                 columns.update(dict.fromkeys(cells))
-                check_size(count, len(columns), file.account, len(file.text.data))
+                check_size(count, len(columns), file.notes, len(file.text.data))
             yield line, [cells.get(key, "") for key in columns]
         if columns:
             yield 0, list(columns)
 
-    return replace(Table.of(rows(), file.account, len(file.text.data)), headed=True)
+    return replace(Table.of(rows(), file.notes, len(file.text.data)), headed=True)
 
 
 def cell_of(value: Any) -> str:
@@ -132,19 +132,19 @@ def _is_nested(value: Any) -> bool:
 def _of_items(items: Iterator[tuple[int, Any]], file: File) -> Table:
     first = next(items, None)
     if first is None:
-        raise InputError(f"{file.account.source} has no rows")
+        raise InputError(f"{file.notes.source} has no rows")
 
     def alike() -> Iterator[tuple[int, Any]]:
         for line, item in itertools.chain([first], items):
             if isinstance(item, dict) != isinstance(first[1], dict):
-                raise file.account.error(line, "objects and other values are mixed. Give one kind")
+                raise file.notes.error(line, "objects and other values are mixed. Give one kind")
             yield line, item
 
     if isinstance(first[1], dict):
         return of_records(alike(), file)
     listed = ((line, item if isinstance(item, list) else [item]) for line, item in alike())
     rows = ((line, [*map(cell_of, row)]) for line, row in listed if row)
-    return Table.of(rows, file.account, len(file.text.data))
+    return Table.of(rows, file.notes, len(file.text.data))
 
 
 def _of_columns(
@@ -153,13 +153,13 @@ def _of_columns(
     if index is not None:
         names, rows = ["", *names], ([label, *row] for label, row in zip(index, rows, strict=False))
     numbered = enumerate([*map(cell_of, row)] for row in itertools.chain([names], rows))
-    return replace(Table.of(numbered, file.account, len(file.text.data)), headed=True)
+    return replace(Table.of(numbered, file.notes, len(file.text.data)), headed=True)
 
 
 def _of_keyed(data: dict[str, dict[str, Any]], file: File) -> Table:
     """pandas writes rows within columns, or columns within rows, and does not say which."""
     outer, inner = list(data), list({key: None for one in data.values() for key in one})
-    check_size(len(outer), len(inner), file.account, len(file.text.data))
+    check_size(len(outer), len(inner), file.notes, len(file.text.data))
     if _likeness_to_rows(outer) > _likeness_to_rows(inner):
         return _of_columns(inner, ([*map(one.get, inner)] for one in data.values()), outer, file)
     if _likeness_to_rows(outer) < _likeness_to_rows(inner):
@@ -169,7 +169,7 @@ def _of_keyed(data: dict[str, dict[str, Any]], file: File) -> Table:
 
 
 def unknown_orientation(file: File) -> InputError:
-    return file.account.error(
+    return file.notes.error(
         0,
         "its objects within objects do not show which keys are the rows. Save it as CSV, or with "
         'orient="split" in pandas',

@@ -46,8 +46,8 @@ def without_summary_rows(table: Table, names: Collection[str]) -> Table:
         above = table.take(slice(gone[0] if gone else row))
         if _is_summary(table, row, above, names, after_one=bool(gone)):
             gone.append(row)
-    more = f" ({table.account.places(table.lines[gone])}). If one is an arm, list it in arms"
-    table.account.dropped("rows that sum up the others", len(gone), more)
+    more = f" ({table.notes.places(table.lines[gone])}). If one is an arm, list it in arms"
+    table.notes.dropped("rows that sum up the others", len(gone), more)
     return table.take(np.delete(np.arange(len(table)), gone)) if gone else table
 
 
@@ -72,8 +72,8 @@ def _is_summary(
         return False
     if _sums_up(numbers[numeric], to_numbers(above.cells[:, numeric])).any():
         return True
-    table.account.guessed(
-        f"{table.account.places([table.lines[row]])}, '{cells[column]}', is read like any other, "
+    table.notes.guessed(
+        f"{table.notes.places([table.lines[row]])}, '{cells[column]}', is read like any other, "
         "as it is no sum or mean of the rows above. Remove it if it is no measurement"
     )
     return False

@@ -12,8 +12,8 @@ from ..arrays import Flags, Floats, Ints
 from ..checks import limits
 from ..checks.errors import InputError, some, suggest
 from ..checks.names import check_name
-from .account import Account
 from .headings import find_column, is_index
+from .notes import ReadingNotes
 from .numbers import Cells, ambiguous_number, is_missing, to_amount, to_amounts
 
 # The rows that are looked at where all of them would be slow.
@@ -28,16 +28,16 @@ class Row(NamedTuple):
     cells: Sequence[str]
 
 
-def check_size(rows: int, columns: int, account: Account, file_bytes: int) -> None:
+def check_size(rows: int, columns: int, notes: ReadingNotes, file_bytes: int) -> None:
     """A small file can stand for a huge table, by leaving its empty cells out."""
-    limits.check_limit(f"rows in {account.source}", rows, limits.FILE_LINES)
-    what = f"cells in {account.source}, at {rows:,} rows of {columns:,}"
+    limits.check_limit(f"rows in {notes.source}", rows, limits.FILE_LINES)
+    what = f"cells in {notes.source}, at {rows:,} rows of {columns:,}"
     limits.check_limit(what, rows * columns, max(limits.CELLS, file_bytes))
 
 
 @dataclass(frozen=True)
 class Table:
-    account: Account
+    notes: ReadingNotes
     # Short rows are filled with empty cells, and `widths` has their own lengths.
     cells: Cells
     widths: Ints
@@ -51,13 +51,13 @@ class Table:
     header: Row | None = None
 
     @classmethod
-    def of(cls, rows: Iterable[tuple[int, Sequence[str]]], account: Account, size: int) -> Self:
+    def of(cls, rows: Iterable[tuple[int, Sequence[str]]], notes: ReadingNotes, size: int) -> Self:
         """The rows may come in any order of their lines. `size` is that of the file."""
         parts, lines, widths, width = [], array("q"), array("q"), 0
         batch: list[str] = []
 
         def store() -> None:
-            check_size(len(lines), width, account, size)
+            check_size(len(lines), width, notes, size)
             # Equal cells share one string, which saves most of the memory.
             parts.append(np.fromiter(map(dict[str, str]().setdefault, batch, batch), object))
             batch.clear()
@@ -70,13 +70,13 @@ class Table:
                 width = max(width, length)
                 store()
         if not width:
-            raise InputError(f"{account.source} has no rows")
+            raise InputError(f"{notes.source} has no rows")
         store()
         grid, numbers = np.concatenate(parts), np.array(lines)
         if len(grid) < len(lines) * width:
             grid, given = np.full((len(lines), width), "", object), grid
             grid[np.arange(width) < np.array(widths)[:, None]] = given
-        table = cls(account, grid.reshape(-1, width), np.array(widths), numbers)
+        table = cls(notes, grid.reshape(-1, width), np.array(widths), numbers)
         return table.take(np.argsort(numbers)) if (np.diff(numbers) < 0).any() else table
 
     def __len__(self) -> int:
@@ -96,10 +96,10 @@ class Table:
         return replace(self, cells=cells, widths=widths, lines=lines)
 
     def error(self, row: int, cause: str) -> InputError:
-        return self.account.error(int(self.lines[row]), cause)
+        return self.notes.error(int(self.lines[row]), cause)
 
     def header_error(self, cause: str) -> InputError:
-        return self.account.error(self.header.line, cause) if self.header else self.error(0, cause)
+        return self.notes.error(self.header.line, cause) if self.header else self.error(0, cause)
 
     def title(self, column: int) -> str:
         names = self.header.cells if self.header else ()
@@ -144,7 +144,7 @@ class Table:
         data = (i for i in others if not self.has_index_name(i))
         varied = any((self.cells[:, i] != self.cells[0, i]).any() for i in data)
         listed = some(map(self.label, others), most=20)
-        self.account.dropped("columns", len(others), f" ({listed})", aloud=varied)
+        self.notes.dropped("columns", len(others), f" ({listed})", aloud=varied)
 
     def matches(self, column: int, test: Callable[[str], bool]) -> Flags:
         cells = self.cells[:, column]
@@ -172,7 +172,7 @@ class Table:
                     f"where: no row has {some(values)} in {table.label(column)}. It holds {held}"
                 )
             what = f"rows whose {table.label(column)} is not {some(values, separator=' or ')}"
-            self.account.dropped(what, int((~kept).sum()), aloud=False)
+            self.notes.dropped(what, int((~kept).sum()), aloud=False)
             table = table.take(kept)
         return table
 
@@ -188,7 +188,7 @@ class Table:
                 places[cell] = names.setdefault(as_name_of(cell, ""), len(names))
             except InputError as error:  # Only now is it worth finding the line.
                 line = self.lines[np.argmax(cells == cell)]
-                raise InputError(f"{self.account.where(line)}{error}") from None
+                raise InputError(f"{self.notes.where(line)}{error}") from None
         return list(names), np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
 
     def amounts(self, columns: Sequence[int]) -> Floats:

@@ -15,7 +15,7 @@ from typing import Any
 
 from ..checks import limits
 from ..checks.errors import InputError
-from .account import Account
+from .notes import ReadingNotes
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -67,24 +67,24 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: the packed data is damaged or cut short ({error})") from None
 
 
-def decode(data: bytes, encoding: str | None, account: Account) -> Text:
+def decode(data: bytes, encoding: str | None, notes: ReadingNotes) -> Text:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or (encoding if data else None) or _detect(data, account)
+    encoding = marked or (encoding if data else None) or _detect(data, notes)
     try:
         text = data.decode(encoding)
     except LookupError:
-        raise account.error(0, f"there is no encoding named '{encoding}'") from None
+        raise notes.error(0, f"there is no encoding named '{encoding}'") from None
     except UnicodeError as error:
-        raise _undecodable(data, getattr(error, "start", 0), encoding, account) from None
+        raise _undecodable(data, getattr(error, "start", 0), encoding, notes) from None
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise account.error(line, "a NUL byte. This is not a text file")
+        raise notes.error(line, "a NUL byte. This is not a text file")
     lines = text.count("\n") + text.count("\r") - text.count("\r\n")
-    limits.check_limit(f"lines in {account.source}", lines, limits.FILE_LINES)
+    limits.check_limit(f"lines in {notes.source}", lines, limits.FILE_LINES)
     return Text(data, encoding)
 
 
-def _detect(data: bytes, account: Account) -> str:
+def _detect(data: bytes, notes: ReadingNotes) -> str:
     head = data[:4096]
     if head.count(0) > len(head) / 8:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -92,21 +92,21 @@ def _detect(data: bytes, account: Account) -> str:
         data.decode()
     except UnicodeDecodeError:
         if 0 in head:
-            raise account.error(0, "this is not a text file. Save it as CSV") from None
+            raise notes.error(0, "this is not a text file. Save it as CSV") from None
         # Sound UTF-8 beside the bad byte means a damaged file, not a code page.
         if not data.decode(errors="ignore").isascii():
             return "utf-8"
         if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", head, re.I):
             return declared[1].decode()
         if foreign := _NOT_WESTERN.search(data):
-            raise _undecodable(data, foreign.start(), "UTF-8 or Windows-1252", account) from None
-        account.guessed("it is not UTF-8, so it is read as Windows-1252 (cp1252)")
+            raise _undecodable(data, foreign.start(), "UTF-8 or Windows-1252", notes) from None
+        notes.guessed("it is not UTF-8, so it is read as Windows-1252 (cp1252)")
         return "cp1252"
     return "utf-8"
 
 
-def _undecodable(data: bytes, position: int, encoding: str, account: Account) -> InputError:
-    return account.error(
+def _undecodable(data: bytes, position: int, encoding: str, notes: ReadingNotes) -> InputError:
+    return notes.error(
         data.count(b"\n", 0, position) + 1,
         f"the text is not {encoding}. Save the file as UTF-8 or, for a table, name its code page "
         'in the scenario, such as encoding = "cp1251"',
@@ -114,7 +114,7 @@ def _undecodable(data: bytes, position: int, encoding: str, account: Account) ->
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path), None, Account(str(path))).open().read()
+    text = decode(read_bytes(path), None, ReadingNotes(str(path))).open().read()
     try:
         return tomllib.loads(_AROUND_KEY.sub(lambda m: m[0].replace("\xa0", " "), text))
     except (ValueError, RecursionError) as error:

@@ -35,27 +35,27 @@ def kept_by_weight(
     Rows of one pair have the same number in `pairs`. The weights' columns are added to `used`.
     """
     columns = _weight_columns(table, source, used, what)
-    kept, least, account = np.ones(len(table), bool), source.min_weight, table.account
+    kept, least, notes = np.ones(len(table), bool), source.min_weight, table.notes
     _, groups = np.unique(pairs, return_inverse=True)
     for column in columns:
         used.append(column)
         label, weights = table.label(column), _weights(table, column)
-        account.used(f"{label} to tell which {what} there are")
+        notes.used(f"{label} to tell which {what} there are")
         if least is not None:
             weights = np.nan_to_num(weights)
         sound = (np.bincount(groups, weights != 0) > 0) | (least == 0)
         cure = "" if (weights < 0).any() else ". To keep them, set min_weight = 0"
-        account.dropped(f"{what} with 0 or false in {label}", (~sound).sum(), cure)
+        notes.dropped(f"{what} with 0 or false in {label}", (~sound).sum(), cure)
         if least is not None:
             means = np.bincount(groups, weights) / np.bincount(groups)
             weak = sound & (means < least) & ~np.isclose(means, least, 1e-12, 0)
-            account.dropped(f"{what} below min_weight", weak.sum(), aloud=False)
+            notes.dropped(f"{what} below min_weight", weak.sum(), aloud=False)
             sound &= ~weak
         elif odd := np.sum(~(weights >= 0)):
             cure = "Write 0 for those that are none, or set min_weight"
-            account.guessed(f"kept {what} whose {label} is negative or no number: {odd:,}. {cure}")
+            notes.guessed(f"kept {what} whose {label} is negative or no number: {odd:,}. {cure}")
         elif source.weight_column is None and not np.isin(weights, (0, 1)).all():
-            account.guessed(f"weights in {label} are ignored unless they are 0. See min_weight")
+            notes.guessed(f"weights in {label} are ignored unless they are 0. See min_weight")
         kept &= sound[groups]
     return kept
 
@@ -94,7 +94,7 @@ def _weight_columns(
         if _holds_weights(table, column, zeros, follows_pair=column == max(used) + 1):
             found.append(column)
         elif zeros.any() and source.min_weight is None and _may_hold_weights(table, column):
-            table.account.guessed(
+            table.notes.guessed(
                 f"{table.label(column)} is ignored, and is 0 or false in rows: {zeros.sum():,}. "
                 f"To drop those {what}, set weight_column = {table.key(column)}; to keep only "
                 f"those, where = {{ {table.key(column)} = 0 }}"

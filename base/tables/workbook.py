@@ -14,16 +14,16 @@ from .table import Table, check_size
 
 
 def read_sheet(file: File, name: str | None) -> Table:
-    account, size = file.account, len(file.text.data)
+    notes, size = file.notes, len(file.text.data)
     with file.parsing(), warnings.catch_warnings():
         # openpyxl warns of styles and other parts that hold no cells.
         warnings.simplefilter("ignore")
         # No part unpacks to more than the size that it states.
         unpacked = sum(part.file_size for part in zipfile.ZipFile(_stream(file)).infolist())
-        limits.check_limit(f"bytes unpacked from {account.source}", unpacked, limits.FILE_BYTES)
+        limits.check_limit(f"bytes unpacked from {notes.source}", unpacked, limits.FILE_BYTES)
         sheets = _sheets(file, formulas=False)
         name = _chosen(sheets, name, file)
-        account.unit, account.format = "row", f"{file.format}, sheet '{name}'"
+        notes.unit, notes.format = "row", f"{file.format}, sheet '{name}'"
         holes: dict[int, tuple[Any, ...]] = {}
 
         def rows() -> Iterator[tuple[int, list[str]]]:
@@ -33,10 +33,10 @@ def read_sheet(file: File, name: str | None) -> Table:
                 if any(cells := [*map(as_cell, values)]):
                     yield number, cells
 
-        table = Table.of(rows(), account, size)
+        table = Table.of(rows(), notes, size)
         for number, formulas in _rows(_sheets(file, formulas=True)[name], file) if holes else ():
             if number in holes and formulas.count(None) < holes[number].count(None):
-                raise account.error(
+                raise notes.error(
                     number, "a formula has no value. Open and save the workbook, or save it as CSV"
                 )
         return table
@@ -59,7 +59,7 @@ def _rows(sheet: Any, file: File) -> Iterator[tuple[int, tuple[Any, ...]]]:
     width = 0
     for number, cells in enumerate(sheet.iter_rows(), 1):
         width = max(width, len(cells))
-        check_size(number, width, file.account, len(file.text.data))
+        check_size(number, width, file.notes, len(file.text.data))
         # A formula whose result is the empty text has a value, which openpyxl gives as None.
         yield number, tuple("" if cell.data_type == "str" else cell.value for cell in cells)
 
@@ -67,7 +67,7 @@ def _rows(sheet: Any, file: File) -> Iterator[tuple[int, tuple[Any, ...]]]:
 def _chosen(sheets: dict[str, Any], name: str | None, file: File) -> str:
     if name is not None:
         if name not in sheets:
-            raise file.account.error(0, f"there is no sheet '{name}'; {suggest(name, sheets)}")
+            raise file.notes.error(0, f"there is no sheet '{name}'; {suggest(name, sheets)}")
         return name
     filled = [
         title
@@ -76,5 +76,5 @@ def _chosen(sheets: dict[str, Any], name: str | None, file: File) -> str:
     ]
     if len(filled) > 1:
         names = some(f'"{title}"' for title in filled)
-        raise file.account.error(0, f"it has several sheets. Set sheet to one of {names}")
+        raise file.notes.error(0, f"it has several sheets. Set sheet to one of {names}")
     return (filled or list(sheets))[0]

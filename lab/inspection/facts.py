@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.checks.errors import some
-from ...base.tables.account import Account
+from ...base.tables.notes import ReadingNotes
 from ...scenario.means import Means
 from ...scenario.model import Scenario
 from ...topologies import diagnostics
@@ -29,10 +29,10 @@ def _meets_assumptions(scenario: Scenario, means: Means) -> bool:
     return alike and not scenario.links and scenario.rewards.bounded and scenario.alpha > 1
 
 
-def readings(accounts: Iterable[Account]) -> Iterator[TextTable]:
-    for account in accounts:
-        yield TextTable(account.source, ("read as", account.format), account.entries)
-        yield TextTable("Its first rows, as read", account.columns, account.first_rows)
+def readings(all_notes: Iterable[ReadingNotes]) -> Iterator[TextTable]:
+    for notes in all_notes:
+        yield TextTable(notes.source, ("read as", notes.format), notes.entries)
+        yield TextTable("Its first rows, as read", notes.columns, notes.first_rows)
 
 
 def inspect(scenario: Scenario) -> list[TextTable]:

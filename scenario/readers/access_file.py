@@ -7,9 +7,9 @@ import numpy as np
 
 from ...base.checks.errors import some
 from ...base.tables import headings
-from ...base.tables.account import Account
 from ...base.tables.formats import open_file
 from ...base.tables.headers import find_header, under, under_first, untitled
+from ...base.tables.notes import ReadingNotes
 from ...base.tables.numbers import Cells, is_amount, is_flag, is_missing
 from ...base.tables.read import read_table
 from ...base.tables.table import Table
@@ -19,14 +19,14 @@ from . import access_matrix
 from .grants import Grants
 
 
-def read_access_file(path: Path, source: AccessSource, grants: Grants) -> Account:
+def read_access_file(path: Path, source: AccessSource, grants: Grants) -> ReadingNotes:
     table = read_table(open_file(path, source), source, {*grants.agents, *grants.arms})
     _read(table, source, grants)
-    table.account.used(f"{grants.matrix.sum():,} pairs of agent and arm")
+    table.notes.used(f"{grants.matrix.sum():,} pairs of agent and arm")
     arms = np.array(list(grants.arms), object)
     own = (some(arms[row]) for row in grants.matrix)
-    table.account.show(("agent", "arms"), zip(grants.agents, own, strict=True))
-    return table.account
+    table.notes.show(("agent", "arms"), zip(grants.agents, own, strict=True))
+    return table.notes
 
 
 def _read(table: Table, source: AccessSource, grants: Grants) -> None:
@@ -82,7 +82,7 @@ def _read_unnamed_pairs(table: Table, source: AccessSource, grants: Grants) -> N
         for column, (key, given) in enumerate(keys.items(), start)
     )
     if headed and not all(keys.values()):
-        table.account.guessed(f"there is a header, and {table.label(agent)} is the agent")
+        table.notes.guessed(f"there is a header, and {table.label(agent)} is the agent")
     _read_pairs(table, source, grants, agent, arm)
 
 
@@ -95,7 +95,7 @@ def _read_pairs(table: Table, source: AccessSource, grants: Grants, agent: int, 
     for row, column in np.argwhere(table.cells[:, width:].astype(bool)).tolist():
         if table.header or not is_amount(table.cells[row, width + column]):
             raise table.error(row, "too many cells. Give one agent and one arm a row")
-    table.account.used(f"{table.label(agent)} as the agent, {table.label(arm)} as the arm")
+    table.notes.used(f"{table.label(agent)} as the agent, {table.label(arm)} as the arm")
     (agents, who), (arms, what), used = table.names(agent), table.names(arm), [agent, arm]
     for column in table.others(used):
         # Beside ticks, an empty cell is a no.
@@ -106,7 +106,7 @@ def _read_pairs(table: Table, source: AccessSource, grants: Grants, agent: int, 
         require_weights(table, column)
     table.drop_others(used)
     for line, i, k, keep in zip(table.lines.tolist(), who, what, kept, strict=True):
-        where = table.account.where(line)
+        where = table.notes.where(line)
         grants.matrix[grants.agents.find(agents[i], where), grants.arm(arms[k], where)] |= keep
 
 
@@ -118,7 +118,7 @@ def _lists_arms_under_agents(table: Table, grants: Grants) -> bool:
 
 
 def _read_columns(table: Table, grants: Grants) -> None:
-    where = table.account.source
+    where = table.notes.source
     for column in range(table.width):
         agent = grants.agents.find(table.title(column), where)
         for arm in filter(None, table.cells[:, column]):

@@ -32,7 +32,7 @@ def in_usual_shape(table: Table, grants: Grants) -> Table:
             others.append(f"'{name}'" if name else f"column {i + 1}")
     if labels and arms[0] == 0 and not top[0]:
         arms, others = arms[1:], ["column 1", *others]
-    table.account.dropped("columns that are no arms", len(others), f" ({some(others)})")
+    table.notes.dropped("columns that are no arms", len(others), f" ({some(others)})")
     kept = labels[-1:] + arms
     return replace(table, cells=cells[:, kept], widths=np.full(len(table), len(kept)))
 
@@ -67,14 +67,14 @@ def _are_names(labels: Sequence[str], names: Names) -> bool:
 
 
 def read(table: Table, grants: Grants, top: bool, side: bool, flipped: bool) -> None:
-    matrix, account = read_matrix(table, top, side), table.account
+    matrix, notes = read_matrix(table, top, side), table.notes
     if len(odd := np.argwhere((matrix.values != 0) & (matrix.values != 1))):
         cause = f"{matrix.values[*odd[0]]:g} is neither 0 nor 1"
-        raise account.error(matrix.lines[odd[0, 0]], cause)
+        raise notes.error(matrix.lines[odd[0, 0]], cause)
     values, agents, arms = matrix.values, matrix.row_names, matrix.column_names
     if flipped:
         values, agents, arms = values.T, arms, agents
-        account.guessed("read with arms in rows and agents in columns")
+        notes.guessed("read with arms in rows and agents in columns")
     if not _are_names(arms or (), grants.arms):
         if not grants.listed_in_order:
             raise table.error(
@@ -85,11 +85,9 @@ def read(table: Table, grants: Grants, top: bool, side: bool, flipped: bool) -> 
         arms = None
     if not _are_names(agents or (), grants.agents):
         if agents or not all(name.isdecimal() for name in grants.agents):
-            account.guessed(
-                f"the agents have no labels, so they are taken as {some(grants.agents)}"
-            )
+            notes.guessed(f"the agents have no labels, so they are taken as {some(grants.agents)}")
         agents = None
-    account.used("a matrix of agents and arms")
+    notes.used("a matrix of agents and arms")
     places = np.ix_(
         [grants.agents[name] for name in agents or grants.agents],
         [grants.arms[name] for name in arms or grants.arms],
@@ -99,7 +97,7 @@ def read(table: Table, grants: Grants, top: bool, side: bool, flipped: bool) -> 
 
 def misfit(table: Table, grants: Grants) -> InputError:
     """The most telling error for a table that is no matrix of these agents and arms."""
-    first, where = table.row(0), table.account.where
+    first, where = table.row(0), table.notes.where
     headed = not all(map(is_flag, first.cells[1:]))
     if headed and set(first.cells) & set(grants.arms):
         for name in first.cells[1:]:

@@ -31,7 +31,7 @@ def _without_usual_names(table: Table, source: NetworkSource) -> tuple[Table, En
     undirected = source.undirected or says_undirected(table)
     if table.width < 2:
         raise InputError(
-            f"{table.account.source} has one column, and an edge has two ends. If something "
+            f"{table.notes.source} has one column, and an edge has two ends. If something "
             "separates them, set delimiter in [network]"
         )
     if table.headed is None:
@@ -50,8 +50,8 @@ def _without_usual_names(table: Table, source: NetworkSource) -> tuple[Table, En
         cause = f"this looks like a header, but does not say which column sends. {NAME_THE_ENDS}"
         raise body.header_error(cause + ', or layout = "matrix" if it is one' * (body.width > 3))
     if not table.headed:
-        where = table.account.places(table.lines[:1])
-        table.account.guessed(f"{where} is a header, and {body.label(ends[0])} is the sender")
+        where = table.notes.places(table.lines[:1])
+        table.notes.guessed(f"{where} is a header, and {body.label(ends[0])} is the sender")
     return body, ends
 
 

@@ -55,10 +55,10 @@ class Edges:
             for line, (a, b, attributes) in edges
         ]
         if not records:
-            raise InputError(f"{file.account.source} has no edges")
-        agents = [as_name_of(node.strip(), file.account.source) for node in nodes]
+            raise InputError(f"{file.notes.source} has no edges")
+        agents = [as_name_of(node.strip(), file.notes.source) for node in nodes]
         if len(set(agents)) < len(agents):
-            raise file.account.error(0, "two nodes have the same name")
+            raise file.notes.error(0, "two nodes have the same name")
         return cls(under_first(of_records(records, file)), agents=agents, **fields)
 
 
@@ -67,16 +67,14 @@ def _besides_ends(attributes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def digraph_of(edges: Edges, source: NetworkSource) -> Digraph:
-    table, account, used = edges.table.picked(source.where), edges.table.account, [*edges.ends]
+    table, notes, used = edges.table.picked(source.where), edges.table.notes, [*edges.ends]
     if not len(table):
-        raise InputError(f"{account.source} has no edges")
-    limits.check_limit(f"edges in {account.source}", len(table), limits.EDGES)
+        raise InputError(f"{notes.source} has no edges")
+    limits.check_limit(f"edges in {notes.source}", len(table), limits.EDGES)
     ends = edges.ends[::-1] if edges.matrix and source.senders == "columns" else edges.ends
     (senders, sending), (receivers, receiving) = map(table.names, ends)
     if not edges.matrix:
-        account.used(
-            f"{table.label(ends[0])} as the sender, {table.label(ends[1])} as the receiver"
-        )
+        notes.used(f"{table.label(ends[0])} as the sender, {table.label(ends[1])} as the receiver")
     two_way = _two_way(table, used) | edges.undirected | source.undirected
     delivery = None
     if source.delivery_column:
@@ -92,15 +90,15 @@ def digraph_of(edges: Edges, source: NetworkSource) -> Digraph:
         _question_direction([*map(tuple, pairs)], table.take(kept), edges)
     rows = zip(table.lines[kept], pairs, two_way[kept], strict=True)
     arrows = ((line, a, "↔" if both else "→", b) for line, (a, b), both in rows)
-    account.show((account.unit, "sender", "", "receiver"), arrows)
+    notes.show((notes.unit, "sender", "", "receiver"), arrows)
     graph = digraph_from(
         pairs,
-        account,
+        notes,
         agents=[*edges.agents, *senders, *receivers],
         undirected=two_way[kept],
         delivery=None if delivery is None else delivery[kept],
     )
-    account.used(f"{len(pairs):,} links, for {len(graph.senders):,} one-way edges")
+    notes.used(f"{len(pairs):,} links, for {len(graph.senders):,} one-way edges")
     return graph
 
 
@@ -112,7 +110,7 @@ def _two_way(table: Table, used: list[int]) -> Flags:
     """The edges that the file calls undirected, in a comment or a column such as Gephi's."""
     two_way = np.full(len(table), says_undirected(table))
     if two_way.any():
-        table.account.used("the comment that says that it is undirected")
+        table.notes.used("the comment that says that it is undirected")
     for column in table.others(used):
         name, head = heading(table.title(column)), table.cells[:HEAD, column]
         if name in {"directed", *_TWO_WAY_WORDS} and all(map(is_flag, head)):
@@ -122,7 +120,7 @@ def _two_way(table: Table, used: list[int]) -> Flags:
         else:
             continue
         used.append(column)
-        table.account.used(f"{table.label(column)} to tell which links go both ways")
+        table.notes.used(f"{table.label(column)} to tell which links go both ways")
     return two_way
 
 
@@ -137,7 +135,7 @@ def _deliveries(table: Table, name: str | int, used: list[int]) -> Floats:
             row, f"delivery_column must hold a fraction of messages in 0…1, not {cell!r:.40}"
         )
     used.append(column)
-    table.account.used(f"{table.label(column)} as the fraction of messages that arrive")
+    table.notes.used(f"{table.label(column)} as the fraction of messages that arrive")
     return fractions
 
 
@@ -154,4 +152,4 @@ def _question_direction(pairs: Sequence[tuple[str, str]], table: Table, edges: E
     )
     if edges.matrix == "dense":
         raise table.error(row, doubt)
-    table.account.guessed(f"its rows are read as the senders, but {doubt}")
+    table.notes.guessed(f"its rows are read as the senders, but {doubt}")

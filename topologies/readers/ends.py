@@ -69,11 +69,11 @@ def first_ends(table: Table, undirected: bool) -> Ends:
     )
     if any(signs_of_a_clock):
         cure = "If it holds senders, set source_column = 1 and target_column = 2"
-        table.account.guessed(f"column 1 holds times or row numbers. {cure}")
+        table.notes.guessed(f"column 1 holds times or row numbers. {cure}")
         return 1, 2
     if not _has_loop(shifted) and all(map(is_whole, third)):
         cure = "If it holds times or row numbers, set source_column = 2 and target_column = 3"
-        table.account.guessed(f"column 1 holds senders. {cure}")
+        table.notes.guessed(f"column 1 holds senders. {cure}")
     return 0, 1
 
 

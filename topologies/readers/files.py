@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.tables.account import Account
 from ...base.tables.arrays import read_matrix_market
 from ...base.tables.formats import File, Format, open_file
+from ...base.tables.notes import ReadingNotes
 from ...base.tables.read import read_table
 from ...base.tables.records import read_json
 from ..digraph import Digraph
@@ -25,9 +25,9 @@ _GRAPH_READERS = {
 }
 
 
-def read_network(path: Path, source: NetworkSource) -> tuple[Digraph, Account]:
+def read_network(path: Path, source: NetworkSource) -> tuple[Digraph, ReadingNotes]:
     file = open_file(path, source, instead="CSV with an edge in each row, or as GraphML")
-    return digraph_of(_edges(file, source), source), file.account
+    return digraph_of(_edges(file, source), source), file.notes
 
 
 def _edges(file: File, source: NetworkSource) -> Edges:
@@ -48,7 +48,7 @@ def _edges(file: File, source: NetworkSource) -> Edges:
             if edges := read_json_graph(parsed, file, source):
                 return edges
     elif _has_adjacency_lists(file, source):
-        file.account.format = Format.ADJACENCY
+        file.notes.format = Format.ADJACENCY
         if edges := networkx_lists.read_adjacency_lists(file, source):
             return edges
     table = read_table(file, source, parsed=parsed)

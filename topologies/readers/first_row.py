@@ -28,8 +28,8 @@ def is_edge(table: Table, row: Row, ends: Ends) -> bool:
     doubt = f"its words are also the names of agents. {_SAY_IF_HEADER}"
     # These two are what the libraries write.
     if names.issuperset(words) and list(map(heading, words)) != ["source", "target"]:
-        raise table.account.error(row.line, f"this may be a header or an edge, as {doubt}")
-    table.account.guessed(f"{table.account.places([row.line])} is a header, though {doubt}")
+        raise table.notes.error(row.line, f"this may be a header or an edge, as {doubt}")
+    table.notes.guessed(f"{table.notes.places([row.line])} is a header, though {doubt}")
     return False
 
 
@@ -50,8 +50,8 @@ def is_header(table: Table, ends: Ends, undirected: bool) -> bool:
     if not needed and len(again) == 1 and not undirected:
         return True
     if not needed:
-        table.account.guessed(
-            f"{table.account.places(table.lines[:1])} is read as an edge, but may be the header "
+        table.notes.guessed(
+            f"{table.notes.places(table.lines[:1])} is read as an edge, but may be the header "
             f"that pandas writes. {_SAY_IF_HEADER}"
         )
     return False
@@ -70,15 +70,15 @@ def without_counts(table: Table, undirected: bool) -> Table:
     *agents, last = map(float, counts)
     if not (set(agents) <= sizes and last in ({edges, edges / 2} if agents else {edges, *sizes})):
         return table
-    where = table.account.places(table.lines[:height])
+    where = table.notes.places(table.lines[:height])
     like_an_edge = agents and counts[0] != counts[1] and table.widths[0] == table.widths[-1]
     joins_two = names.issuperset(counts[:2])
     adds_a_leaf = undirected and last <= len(names) and not names.isdisjoint(counts)
     if like_an_edge and (joins_two or adds_a_leaf):
         if undirected:
             cure = "If it counts the agents and edges, remove it; if not, set header = false"
-            table.account.guessed(f"{where} is read as an edge. {cure}")
+            table.notes.guessed(f"{where} is read as an edge. {cure}")
         return table
     more = f" ({where}). If that is an edge, set header = false"
-    table.account.dropped("lines that count the agents or edges", height, more)
+    table.notes.dropped("lines that count the agents or edges", height, more)
     return table.take(slice(height, None))

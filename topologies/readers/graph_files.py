@@ -22,10 +22,10 @@ def read_xml(file: File) -> Edges:
     root = ElementTree.fromstring(re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", file.text.open().read()))
     graphs = root.findall("{*}graph")
     if not root.tag.endswith(file.format.lower()) or not graphs:
-        raise file.account.error(0, "it holds no graph. Save it as GraphML, GEXF or CSV")
-    file.account.dropped("graphs after the first", len(graphs) - 1)
+        raise file.notes.error(0, "it holds no graph. Save it as GraphML, GEXF or CSV")
+    file.notes.dropped("graphs after the first", len(graphs) - 1)
     if (graph := graphs[0]).find(".//{*}hyperedge") is not None:
-        raise file.account.error(0, "it has hyperedges. Save each as edges between two nodes")
+        raise file.notes.error(0, "it has hyperedges. Save each as edges between two nodes")
     names, defaults = _attributes(root)
     usual = graph.get("edgedefault") or graph.get("defaultedgetype")
 
@@ -43,8 +43,8 @@ def read_xml(file: File) -> Edges:
     edges = [edge(element) for element in graph.iterfind(".//{*}edge")]
     ends, nodes = {end for one in edges for end in one[:2]}, graph.findall(".//{*}node")
     groups = {node.get("id") for node in nodes if node.find(".//{*}node") is not None} - ends
-    file.account.dropped("nodes that only group others", len(groups))
-    file.account.unit = "edge"
+    file.notes.dropped("nodes that only group others", len(groups))
+    file.notes.unit = "edge"
     listed = dict.fromkeys(node.attrib["id"] for node in nodes if node.get("id") not in groups)
     return Edges.of(enumerate(edges, 1), listed, file)
 
@@ -69,7 +69,7 @@ def read_gml(file: File) -> Edges:
     graph = nx.parse_gml(text, label="id")
     names = _names({node: data.get("label", node) for node, data in graph.nodes(data=True)}, file)
     edges = ((names[a], names[b], data) for a, b, data in graph.edges(data=True))
-    file.account.unit = "edge"
+    file.notes.unit = "edge"
     return Edges.of(enumerate(edges, 1), names.values(), file, undirected=not graph.is_directed())
 
 
@@ -83,9 +83,9 @@ def read_pajek(file: File) -> Edges:
             section, row = first.lower(), 0
             if section == "*vertices" and not size:
                 size = int(rest[0])
-                limits.check_limit(f"agents in {file.account.source}", size, limits.AGENTS)
+                limits.check_limit(f"agents in {file.notes.source}", size, limits.AGENTS)
             elif size and not re.fullmatch(r"\*((arcs|edges)(list)?|matrix)", section):
-                file.account.dropped("further parts", 1, f" (from '{first}' in line {line})")
+                file.notes.dropped("further parts", 1, f" (from '{first}' in line {line})")
                 break
             continue
         kind = TWO_WAY if section.startswith("*edges") else {}
@@ -105,7 +105,7 @@ def read_pajek(file: File) -> Edges:
     names = _names(labels, file)
     for line, (a, b, _) in edges:
         if a not in names or b not in names:
-            raise file.account.error(line, "this link names a vertex that is not listed")
+            raise file.notes.error(line, "this link names a vertex that is not listed")
     named = ((line, (names[a], names[b], data)) for line, (a, b, data) in edges)
     return Edges.of(named, names.values(), file)
 
@@ -125,5 +125,5 @@ def _names(labels: Mapping[Any, object], file: File) -> dict[Any, str]:
     if len(set(names.values())) == len(labels):
         return names
     what = "nodes that are named by id, as some labels are repeated, empty or unfit"
-    file.account.changed(what, len(labels))
+    file.notes.changed(what, len(labels))
     return {node: str(node) for node in labels}

@@ -16,7 +16,7 @@ def read_json_graph(data: Any, file: File, source: NetworkSource) -> Edges | Non
     """None if it has none of their shapes, as a table has not."""
     if not isinstance(data, dict) or not data:
         return None
-    file.account.unit = "edge"
+    file.notes.unit = "edge"
     for wrapper in "elements", "graph":
         if isinstance(inner := data.get(wrapper), dict) and inner.keys() & {"edges", "links"}:
             data = data | inner
@@ -60,7 +60,7 @@ def _node_link(data: dict[str, Any], links: list[Any], file: File, source: Netwo
     directed = data.get("directed")
     if not isinstance(directed, bool) and "undirected" not in source.model_fields_set:
         raise InputError(
-            f"{file.account.source} does not say whether it is directed. Set undirected = true in "
+            f"{file.notes.source} does not say whether it is directed. Set undirected = true in "
             "[network] if each link works both ways, and undirected = false if not"
         )
     nodes = [_unwrapped(node) for node in data.get("nodes", ())]
@@ -84,7 +84,7 @@ def _link(link: Any, file: File) -> Edge:
             # After a simulation, d3 has put the nodes themselves there.
             a, b = (_id(link[end]) for end in ends)
             return a, b, _without(link, *ends)
-    raise file.account.error(0, "a link has no 'source' and 'target'. Give each link both")
+    raise file.notes.error(0, "a link has no 'source' and 'target'. Give each link both")
 
 
 def _without(item: Any, *keys: str) -> dict[str, Any]:
@@ -104,9 +104,7 @@ def _node_names(nodes: list[Any], ends: set[str], file: File) -> dict[str, str]:
     for called, named in (ids, ids), (places, ids), (names, names):
         if not nodes or (ends <= set(called) and len(set(called)) == len(nodes)):
             return dict(zip(called, named, strict=True))
-    raise file.account.error(
-        0, "an edge names a node that is not listed, or a node is listed twice"
-    )
+    raise file.notes.error(0, "an edge names a node that is not listed, or a node is listed twice")
 
 
 def _of_lists(data: dict[str, list[Any]], file: File) -> Edges | None:

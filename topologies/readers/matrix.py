@@ -39,7 +39,7 @@ def read_adjacency_matrix(table: Table, source: NetworkSource, file: File) -> Ed
                 "name the same agents along the top as down the first column",
             )
         return None
-    matrix = without_margins(read_matrix(untitled(table), *labels), file.account)
+    matrix = without_margins(read_matrix(untitled(table), *labels), file.notes)
     values, top, side = matrix.values, matrix.column_names, matrix.row_names
     # Where one side only numbers the agents, the other names them.
     if top and side and set(top := list(map(respeller(side), top))) == set(side):
@@ -51,8 +51,8 @@ def read_adjacency_matrix(table: Table, source: NetworkSource, file: File) -> Ed
     if source.min_weight is None and (values < 0).any():
         line = matrix.lines[np.argwhere(values < 0)[0, 0]]
         cause = "an adjacency matrix has no negative entry. Write 0 for no edge, or set min_weight"
-        raise file.account.error(line, cause)
-    file.account.used(f"a matrix of {len(names):,} agents")
+        raise file.notes.error(line, cause)
+    file.notes.used(f"a matrix of {len(names):,} agents")
     entries = (
         (matrix.lines[a], (names[a], names[b], {"value": float(values[a, b])}))
         for a, b in _within_limit(np.argwhere(values), file).tolist()
@@ -63,11 +63,9 @@ def read_adjacency_matrix(table: Table, source: NetworkSource, file: File) -> Ed
 def read_sparse_matrix(matrix: Any, file: File) -> Edges:
     size, columns = matrix.shape
     if size != columns:
-        raise file.account.error(
-            0, f"an adjacency matrix is square, and this is {size} × {columns}"
-        )
-    limits.check_limit(f"agents in {file.account.source}", size, limits.AGENTS)
-    file.account.unit = "row"
+        raise file.notes.error(0, f"an adjacency matrix is square, and this is {size} × {columns}")
+    limits.check_limit(f"agents in {file.notes.source}", size, limits.AGENTS)
+    file.notes.unit = "row"
     ends = _within_limit(np.transpose(matrix.coords) + 1, file).tolist()
     entries = zip(ends, map(as_cell, matrix.data.tolist()), strict=True)
     edges = ((a, (a, b, {"value": weight})) for (a, b), weight in entries)
@@ -75,7 +73,7 @@ def read_sparse_matrix(matrix: Any, file: File) -> Edges:
 
 
 def _within_limit(pairs: Any, file: File) -> Any:
-    limits.check_limit(f"edges in {file.account.source}", len(pairs), limits.EDGES)
+    limits.check_limit(f"edges in {file.notes.source}", len(pairs), limits.EDGES)
     return pairs
 
 
@@ -129,7 +127,7 @@ def _labels_agree(table: Table) -> bool:
     if not all(map(is_whole, side)) or len(side) < 3:
         return False
     if all(map(is_flag, set(table.cells[1:, 1:].flat))):
-        table.account.guessed("the first row and column are labels. If not, set header = false")
+        table.notes.guessed("the first row and column are labels. If not, set header = false")
         return True
     if is_numbering(side):
         raise table.error(

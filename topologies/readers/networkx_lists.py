@@ -36,13 +36,13 @@ def _rows(file: File, source: NetworkSource) -> Iterator[tuple[int, list[str], d
     # The sign before the attributes is the delimiter.
     endings = (_ENDING.search(line) for line in itertools.islice(file.text.open(), HEAD))
     delimiter = source.delimiter or next((one[1] or SPACES for one in endings if one), None)
-    splitter = Splitter(lines(), delimiter, file.account, _COMMENT)
+    splitter = Splitter(lines(), delimiter, file.notes, _COMMENT)
     for number, cells in splitter:
         yield number, list(filter(None, cells)), attributes.pop(number, {})
     for number, _ in splitter.comments:
         if number in attributes:
             more = f" (line {number}). Put a name that starts with # or % in quotes"
-            file.account.dropped("comments that are shaped like a row", 1, more)
+            file.notes.dropped("comments that are shaped like a row", 1, more)
 
 
 def read_attributed_edges(file: File, source: NetworkSource) -> Edges:
@@ -50,7 +50,7 @@ def read_attributed_edges(file: File, source: NetworkSource) -> Edges:
         for line, names, attributes in _rows(file, source):
             if len(names) != 2:
                 cause = f"{len(names)} words, where an edge has two ends. {SPACED_NAMES}"
-                raise file.account.error(line, cause)
+                raise file.notes.error(line, cause)
             yield line, (names[0], names[1], attributes)
 
     return Edges.of(edges(), (), file)
@@ -65,7 +65,7 @@ def read_multiline(file: File, source: NetworkSource) -> Edges:
         below = list(itertools.islice(rows, int(names[1]))) if counted else []
         if not counted or [len(cells) for _, cells, _ in below] != [1] * int(names[1]):
             cause = f"these multiline adjacency lists do not fit their counts. {SPACED_NAMES}"
-            raise file.account.error(line, cause)
+            raise file.notes.error(line, cause)
         agents.append(names[0])
         edges += [(number, (names[0], other, data)) for number, (other,), data in below]
     return Edges.of(edges, agents, file)
@@ -87,12 +87,12 @@ def read_adjacency_lists(file: File, source: NetworkSource) -> Edges | None:
         by_networkx = any(line.startswith("# GMT ") for line in comments)
         if by_networkx and (strangers or len(agents) < len(rows)):
             cause = f"in these adjacency lists not every name has one line. {SPACED_NAMES}"
-            raise file.account.error(min(strangers.values(), default=0), cause)
+            raise file.notes.error(min(strangers.values(), default=0), cause)
         if len(agents) < len(rows):
             return None
     if strangers:
         doubt = f"these are read as agents, but have no line of their own: {some(strangers)}"
-        file.account.guessed(f"{doubt}. {SPACED_NAMES}")
+        file.notes.guessed(f"{doubt}. {SPACED_NAMES}")
     return edges_of_lists(rows, file)
 
 

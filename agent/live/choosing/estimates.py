@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from .board import Board
+from .table import ArmTable
 from .totals import COUNT, SUM, mean_value
 
 
@@ -27,13 +27,13 @@ class Estimate:
     clipped: int = field(default=0, compare=False)
 
 
-def estimates_from(board: Board, now: float) -> dict[str, Estimate]:
-    """The retired arms, which come last on the board, are left out."""
-    spec, digest, recent = board.spec, board.digest(now), board.totals(now)
+def estimates_from(table: ArmTable, now: float) -> dict[str, Estimate]:
+    """The retired arms, which come last in the table, are left out."""
+    spec, digest, recent = table.spec, table.digest(now), table.totals(now)
     fleet = digest.fleet + recent
     parts = zip(digest.fleet[SUM], digest.rounding, recent[SUM], strict=True)
     fleet[SUM] = [math.fsum(sums) for sums in parts]
-    columns = fleet.T.tolist(), (digest.past + recent).T.tolist(), board.tallies, board.health
+    columns = fleet.T.tolist(), (digest.past + recent).T.tolist(), table.own_totals, table.health
     return {
         arm: Estimate(
             count=everyone[COUNT],
@@ -43,7 +43,7 @@ def estimates_from(board: Board, now: float) -> dict[str, Estimate]:
             own_value=mean_value(own, spec),
             untried=not everyone[COUNT],
             failing=health.ejected,
-            clipped=int(tally.clipped),
+            clipped=int(totals.clipped),
         )
-        for arm, everyone, own, tally, health in zip(spec.arms, *columns, strict=False)
+        for arm, everyone, own, totals, health in zip(spec.arms, *columns, strict=False)
     }

@@ -11,7 +11,7 @@ _SHORTEST_WAIT, _LONGEST_WAIT = 1.0, 25.0
 CHOICES_FOR_EACH_RETRY = 10
 
 
-class Health(ctypes.Structure):
+class ArmHealth(ctypes.Structure):
     """One arm's. It is a C structure so that processes can share it."""
 
     _fields_ = (
@@ -44,7 +44,7 @@ class Health(ctypes.Structure):
         self.retry_at = now + min(max(now - self.failing_since, _SHORTEST_WAIT), _LONGEST_WAIT)
 
 
-def due_for_retry(health: Sequence[Health], arms: Sequence[int], now: float) -> int | None:
+def due_for_retry(health: Sequence[ArmHealth], arms: Sequence[int], now: float) -> int | None:
     """The one of these arms whose retry has waited longest."""
     due = (k for k in arms if health[k].retry_at <= now)
     return min(due, key=lambda k: health[k].retry_at, default=None)

@@ -1,4 +1,4 @@
-"""Passing totals between the board, the ledger and the neighbours. No I/O, no clock."""
+"""Passing totals between the table, the ledger and the neighbours. No I/O, no clock."""
 
 import math
 from collections.abc import Callable
@@ -7,8 +7,8 @@ from functools import partial
 from ....base.checks import limits
 from ....wire.messages import Dropped, News
 from ...spec import AgentSpec
-from ..choosing.board import Board
-from .ledger import Change, Ledger
+from ..choosing.table import ArmTable
+from .ledger import Difference, Ledger
 from .news import Entries, as_news, from_news
 from .outbox import Outbox
 from .spans import MICROSECONDS, Span, latest_span
@@ -23,13 +23,13 @@ class Gossip:
     def __init__(
         self,
         spec: AgentSpec,
-        with_board: Callable[[Callable[[Board], None]], None],
+        with_table: Callable[[Callable[[ArmTable], None]], None],
         saved: Entries,
         time_of_day: float,
         now: float,
     ) -> None:
-        """The board is held only for moments, since every choice waits for it."""
-        self._with_board, self._settled_at, self._sent_at = with_board, math.inf, now
+        """The table is held only for moments, since every choice waits for it."""
+        self._with_table, self._settled_at, self._sent_at = with_table, math.inf, now
         # Each rises with any change of its kind, so that a caller can tell what it has not saved.
         self.own_changes = self.other_changes = 0
         self._posted = -1
@@ -38,7 +38,7 @@ class Gossip:
         self._begin(spec, saved, now)
 
     def revise(self, spec: AgentSpec, now: float) -> None:
-        """Go on under the bundle that the board has been given."""
+        """Go on under the bundle that the table has been given."""
         self.other_changes += 1
         self._begin(spec, self.ledger.entries, now)
 
@@ -59,11 +59,11 @@ class Gossip:
         self._outbox.catch_up(len(self.ledger.entries))
 
     def sync(self, now: float) -> None:
-        """Take the board's reports into the ledger, and post what else is known on the board."""
-        self._with_board(partial(self._take_reports, now=now))
+        """Take the table's reports into the ledger, and post what else is known in the table."""
+        self._with_table(partial(self._take_reports, now=now))
         if self._posted != self.other_changes or self._spec.half_life:
             digest = self.ledger.digest(self._arms, now)
-            self._with_board(lambda board: board.post(digest, now))
+            self._with_table(lambda table: table.post(digest, now))
             self._posted = self.other_changes
 
     def next_news(self, now: float, *, final: bool = False) -> News | None:
@@ -85,17 +85,17 @@ class Gossip:
         self._outbox = Outbox(spec.budget, now)
         self.sync(now)
 
-    def _take_reports(self, board: Board, now: float) -> None:
-        self._arms = board.arms
-        if not board.header.first:
-            board.begin_span(self._first, now)
-        span = latest_span(board, now)
+    def _take_reports(self, table: ArmTable, now: float) -> None:
+        self._arms = table.arms
+        if not table.header.first:
+            table.begin_span(self._first, now)
+        span = latest_span(table, now)
         self._record(span, now)
         latest = self.ledger.entries[self._spec.name][-1]
         if (latest.first, latest.last, latest.version) != (span.first, span.last, span.version):
             # The fleet knows a later span of this agent, so its clock has been set back.
-            board.begin_span(max(latest.last, span.last) + 1, now)
-            self._record(latest_span(board, now), now)
+            table.begin_span(max(latest.last, span.last) + 1, now)
+            self._record(latest_span(table, now), now)
 
     def _record(self, span: Span, now: float) -> None:
         most = 2 if now >= self._settled_at else 3
@@ -103,5 +103,5 @@ class Gossip:
         self._outbox.note(self._spec.name, change)
         if change and span.version:
             self.own_changes += 1
-        if change is Change.ALL:
+        if change is Difference.ALL:
             self.other_changes += 1

@@ -7,22 +7,22 @@ from enum import IntEnum
 import numpy as np
 
 from ...spec import AgentSpec
-from ..choosing.board import Digest
 from ..choosing.rule import sums_of
+from ..choosing.table import Digest
 from ..choosing.totals import SUM
 from .spans import MOST_SPANS, Span, age_of, fullest, summed, thinned
 
 
-class Change(IntEnum):
+class Difference(IntEnum):
     NONE = 0
     # Only the member's latest span has changed, as is usual.
     LATEST = 1
     ALL = 2
 
 
-def _latest_change(old: Span, new: Span) -> Change:
+def _latest_change(old: Span, new: Span) -> Difference:
     same = old.version == new.version and old.revision == new.revision
-    return Change.NONE if same else Change.LATEST
+    return Difference.NONE if same else Difference.LATEST
 
 
 class Ledger:
@@ -38,7 +38,7 @@ class Ledger:
         """One that is not listed has joined at a later revision, or else has been revoked."""
         return self.lists(member) or spans[-1].members_since > self._spec.members_since
 
-    def merge(self, member: str, spans: Sequence[Span], most: int = MOST_SPANS) -> Change:
+    def merge(self, member: str, spans: Sequence[Span], most: int = MOST_SPANS) -> Difference:
         """Repeats and order do no harm."""
         before = self.entries.get(member, ())
         if 0 < len(before) <= most and len(spans) == 1 and spans[0].first == before[-1].first:
@@ -49,7 +49,7 @@ class Ledger:
             return _latest_change(old, self.entries[member][-1])
         after = self.entries[member] = thinned(fullest([*before, *spans]), most, self._spec)
         if not before or before[:-1] != after[:-1] or before[-1].first != after[-1].first:
-            return Change.ALL
+            return Difference.ALL
         return _latest_change(before[-1], after[-1])
 
     def ages(self, now: float) -> dict[str, float]:
@@ -61,7 +61,7 @@ class Ledger:
         }
 
     def digest(self, arms: Sequence[str], now: float) -> Digest:
-        """Everything but this agent's latest span, which the board holds, summed for choosing."""
+        """Everything but this agent's latest span, which the table holds, summed for choosing."""
         *past, latest = self.entries[self._spec.name]
         nothing = latest._replace(arms=(), totals=b"")
         others = (spans for member, spans in self.entries.items() if member != self._spec.name)

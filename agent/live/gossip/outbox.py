@@ -7,7 +7,7 @@ go out in turn, slowly. That mends any loss, and keeps the age of an idle member
 from collections import OrderedDict
 from collections.abc import Sequence
 
-from .ledger import Change
+from .ledger import Difference
 from .news import Entries, size_of
 from .spans import Span
 
@@ -36,11 +36,11 @@ class Outbox:
     def __init__(self, budget: float | None, now: float) -> None:
         budget, self._filled_at = budget or _USUAL_BUDGET, now
         self._all, self._turns = _Bucket(budget), _Bucket(min(_TURNS_BUDGET, budget / 4))
-        self._changed: OrderedDict[str, Change] = OrderedDict()
+        self._changed: OrderedDict[str, Difference] = OrderedDict()
         # Whose turn is next, and how many turns are to be hurried.
         self._turn = self._owed = 0
 
-    def note(self, member: str, change: Change) -> None:
+    def note(self, member: str, change: Difference) -> None:
         if change:
             self._changed[member] = max(change, self._changed.get(member, change))
 
@@ -71,7 +71,7 @@ class Outbox:
             self._turns.credit -= add_in_turn()
         while self._all.credit > 0 and self._changed:
             member, change = next(iter(self._changed.items()))
-            add(member, known[member] if change is Change.ALL else known[member][-1:])
+            add(member, known[member] if change is Difference.ALL else known[member][-1:])
         while self._all.credit > 0 and self._owed:
             add_in_turn()
         return taken

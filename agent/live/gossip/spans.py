@@ -15,7 +15,7 @@ import numpy as np
 
 from ....base.arrays import Floats, from_bytes, to_bytes
 from ...spec import AgentSpec
-from ..choosing.board import Board
+from ..choosing.table import ArmTable
 from ..choosing.totals import COUNT, ROWS, arms_to_keep, fade
 
 MICROSECONDS = 1_000_000
@@ -48,15 +48,15 @@ def packed(arms: Sequence[str], totals: Floats) -> tuple[tuple[str, ...], bytes]
     return tuple(compress(arms, tried.tolist())), to_bytes(totals.T[tried])
 
 
-def latest_span(board: Board, now: float) -> Span:
-    """The one that is still growing, which holds the reports on the board."""
-    spec, first = board.spec, board.header.first
-    last = first + int((now - board.header.began_at) * MICROSECONDS)
-    arms, totals = packed(board.arms, board.totals(now))
-    ejected = (board.arms[k] for k in spec.own_arms if board.health[k].ejected)
+def latest_span(table: ArmTable, now: float) -> Span:
+    """The one that is still growing, which holds the reports in the table."""
+    spec, first = table.spec, table.header.first
+    last = first + int((now - table.header.began_at) * MICROSECONDS)
+    arms, totals = packed(table.arms, table.totals(now))
+    ejected = (table.arms[k] for k in spec.own_arms if table.health[k].ejected)
     failing = tuple(arm for arm in ejected if arm in arms)
     bundle = spec.revision, spec.members_since
-    return Span(first, last, board.reports, arms, totals, now, *bundle, failing)
+    return Span(first, last, table.reports, arms, totals, now, *bundle, failing)
 
 
 def age_of(spans: Sequence[Span], now: float) -> float:

@@ -11,15 +11,15 @@ from ....base.system.threads import Flag, sleep, start_thread
 from ....wire.inherited import close_inherited_port
 from ....wire.sockets import TICK
 from ...spec import AgentSpec
-from ..choosing.board import Board
 from ..choosing.chooser import LiveChooser
+from ..choosing.table import ArmTable
 from ..gossip.news import Entries
 from ..gossip.spans import fullest, latest_span
 from ..gossip.status import Status, status_from
 from . import inquiry
 from .bundle_folder import BundleFolder
-from .hold import Hold, SharedHold
-from .speaker import Speaker
+from .leader import Leader
+from .store import SharedTableStore, TableStore
 
 log = logging.getLogger(__name__)
 
@@ -27,18 +27,18 @@ _CLOSE_PATIENCE, _STATUS_PATIENCE = 30.0, 10.0
 
 
 class Background:
-    """Its thread is the agent's speaker, or waits to take over from the process that is."""
+    """Its thread is the agent's leader, or waits to take over from the process that is."""
 
     def __init__(self, folder: BundleFolder, shared: bool) -> None:
         self._folder, self.pid = folder, os.getpid()
         self._stop, self._stopped = Flag(), Flag()
-        self.speaker: Speaker | None = None
+        self.leader: Leader | None = None
         self._trouble = ""
-        self.hold = (SharedHold if shared else Hold)(folder)
+        self.store = (SharedTableStore if shared else TableStore)(folder)
         try:
-            self.chooser = LiveChooser(self.hold.board, np.random.default_rng())
-            if speaker := self._take_over():
-                speaker.listen()
+            self.chooser = LiveChooser(self.store.table, np.random.default_rng())
+            if leader := self._take_over():
+                leader.listen()
             start_thread(self._work)
         except BaseException:
             self._let_go()
@@ -47,22 +47,22 @@ class Background:
     @property
     def trouble(self) -> str:
         """Why the agent is not well, if it is not."""
-        return self._trouble or (self.speaker.trouble if self.speaker else "")
+        return self._trouble or (self.leader.trouble if self.leader else "")
 
     def status(self) -> Status:
-        """Only the speaker has the ledger, so any other process asks it."""
-        if not (speaker := self.speaker):
+        """Only the leader has the ledger, so any other process asks it."""
+        if not (leader := self.leader):
             return inquiry.ask(self._folder.state, _STATUS_PATIENCE)
 
-        def snapshot(board: Board) -> tuple[Entries, AgentSpec, float]:
-            entries, name = speaker.gossip.ledger.entries.copy(), board.spec.name
+        def snapshot(table: ArmTable) -> tuple[Entries, AgentSpec, float]:
+            entries, name = leader.gossip.ledger.entries.copy(), table.spec.name
             now = time.monotonic()
-            entries[name] = fullest([*entries.get(name, ()), latest_span(board, now)])
-            return entries, board.spec, now
+            entries[name] = fullest([*entries.get(name, ()), latest_span(table, now)])
+            return entries, table.spec, now
 
-        entries, spec, now = self.hold.with_board(snapshot)
-        problems = [self.trouble, speaker.watch.refusal(spec), *speaker.contact.problems]
-        return status_from(entries, spec, now, speaker.contact.cut_off, [*filter(None, problems)])
+        entries, spec, now = self.store.with_table(snapshot)
+        problems = [self.trouble, leader.watch.refusal(spec), *leader.contact.problems]
+        return status_from(entries, spec, now, leader.contact.cut_off, [*filter(None, problems)])
 
     def close(self) -> None:
         """Returns once this process's reports are saved, or another is sure to save them."""
@@ -71,42 +71,42 @@ class Background:
             raise RunError("gave up waiting for the agent's thread, which may be stuck on disk")
         try:
             self._expire()
-            if speaker := self._last_speaker():
-                speaker.finish()
+            if leader := self._last_leader():
+                leader.finish()
         finally:
             self._let_go()
 
     def leave_to_parent(self) -> None:
         """In a fork, which has copies of the parent's locks and sockets but not its thread."""
-        if self.speaker and self.speaker.bundle:
-            close_inherited_port(self.speaker.bundle.bind)
-        self.hold.release_in_fork()
+        if self.leader and self.leader.bundle:
+            close_inherited_port(self.leader.bundle.bind)
+        self.store.release_in_fork()
 
-    def _take_over(self) -> Speaker | None:
-        if self.speaker is None and self.hold.may_speak():
-            self.speaker = Speaker(self._folder, self.hold, self._each_tick)
-        return self.speaker
+    def _take_over(self) -> Leader | None:
+        if self.leader is None and self.store.may_lead():
+            self.leader = Leader(self._folder, self.store, self._each_tick)
+        return self.leader
 
-    def _last_speaker(self) -> Speaker | None:
+    def _last_leader(self) -> Leader | None:
         deadline = time.monotonic() + _CLOSE_PATIENCE
         while not self._take_over():
-            if self.hold.with_board(lambda board: board.header.has_speaker):
+            if self.store.with_table(lambda table: table.header.has_leader):
                 return None
             if time.monotonic() > deadline:
                 raise RunError(
                     f"gave up waiting for another process to finish saving {self._folder.state}"
                 )
             sleep(0.01)
-        return self.speaker
+        return self.leader
 
     def _let_go(self) -> None:
-        if self.speaker:
-            self.speaker.free_port()
-            self.speaker = None
-        self.hold.release()
+        if self.leader:
+            self.leader.free_port()
+            self.leader = None
+        self.store.release()
 
     def _expire(self) -> None:
-        self.hold.with_board(lambda board: self.chooser.expire(board, time.monotonic()))
+        self.store.with_table(lambda table: self.chooser.expire(table, time.monotonic()))
 
     def _each_tick(self) -> None:
         self._expire()
@@ -128,9 +128,9 @@ class Background:
 
     def _step(self) -> None:
         self._expire()
-        if speaker := self._take_over():
-            speaker.follow_bundle()
-            speaker.keep_up()
-            transport = speaker.listen()
+        if leader := self._take_over():
+            leader.follow_bundle()
+            leader.keep_up()
+            transport = leader.listen()
             self._trouble = ""
-            transport.run(speaker, self._stop)
+            transport.run(leader, self._stop)

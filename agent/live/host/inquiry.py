@@ -1,4 +1,4 @@
-"""Asking an agent's speaker for its status from another process, through its state folder.
+"""Asking an agent's leader for its status from another process, through its state folder.
 
 That needs no port and no key, and costs the agent nothing until somebody asks.
 """

@@ -45,7 +45,7 @@ class Watch:
         return None if bundle is self._failed and now < self._try_at else (bundle, spec)
 
     def refusal(self, in_force: AgentSpec) -> str:
-        """Other threads see a new bundle on the board just before `took_up` is called."""
+        """Other threads see a new bundle in the table just before `took_up` is called."""
         return self._refusal if in_force == self._spec else ""
 
     def took_up(self, manifest: Manifest, spec: AgentSpec) -> None:

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 
 from ..agent import LiveAgent
-from ..choosing.board import Board
+from ..choosing.table import ArmTable
 
 
 @dataclass(frozen=True)
@@ -26,15 +26,15 @@ class Condition:
 def condition_of(agent: LiveAgent) -> Condition:
     """For one that is not shared. Not a method, since every method of LiveAgent is public."""
     here = agent._here()
-    board, speaker = here.hold.with_board(Board.copy), here.speaker
-    assert speaker is not None
+    table, leader = here.store.with_table(ArmTable.copy), here.leader
+    assert leader is not None
     return Condition(
-        name=board.spec.name,
+        name=table.spec.name,
         trouble=here.trouble,
-        cut_off=speaker.contact.cut_off,
-        revision=board.spec.revision,
-        refused=bool(speaker.watch.refusal(board.spec)),
-        reports={board.arms[k]: board.tallies[k].reports for k in board.spec.own_arms},
-        ages=speaker.gossip.ledger.ages(time.monotonic()),
-        dropped=dict(speaker.dropped),
+        cut_off=leader.contact.cut_off,
+        revision=table.spec.revision,
+        refused=bool(leader.watch.refusal(table.spec)),
+        reports={table.arms[k]: table.own_totals[k].reports for k in table.spec.own_arms},
+        ages=leader.gossip.ledger.ages(time.monotonic()),
+        dropped=dict(leader.dropped),
     )

@@ -4,7 +4,15 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any, Literal, Self
 
-from pydantic import StrictBool, StrictFloat, StrictInt, StrictStr, TypeAdapter, model_validator
+from pydantic import (
+    StrictBool,
+    StrictFloat,
+    StrictInt,
+    StrictStr,
+    TypeAdapter,
+    create_model,
+    model_validator,
+)
 
 from ....base.storage.versioned import Record
 from ..choosing.estimates import Estimate
@@ -31,9 +39,8 @@ class Report(Record):
         return self
 
 
-class Choice(Record):
-    id: str
-    arm: str
+# Clients that are generated from the document know it as Choice.
+Chosen = create_model("Choice", __base__=Record, id=(str, ...), arm=(str, ...))
 
 
 class Empty(Record):
@@ -65,7 +72,7 @@ class Operation:
 
 PAGE, HEALTH = "/", "/health"
 OPERATIONS = (
-    Operation("post", "/choose", "choose", "Choose an arm", Choice, ChoiceRequest),
+    Operation("post", "/choose", "choose", "Choose an arm", Chosen, ChoiceRequest),
     Operation("post", "/report", "report", "Report how a choice went", Empty, Report, 409),
     Operation("get", "/estimates", "estimates", "Each arm's estimate", dict[str, Estimate]),
     Operation("get", "/status", "status", "Every member of the fleet", Status),

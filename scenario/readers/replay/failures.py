@@ -71,10 +71,10 @@ def failed_rows(table: Table, source: RewardSection, used: list[int | None]) -> 
         rows = table.holding(column, cells)
         if cells and not rows.any():
             held = some(dict.fromkeys(table.cells[:, column]))
-            table.account.guessed(f"no row has failed by {table.label(column)}, which holds {held}")
+            table.notes.guessed(f"no row has failed by {table.label(column)}, which holds {held}")
         failed |= rows
         used.append(column)
-        table.account.used(f"{table.label(column)} to tell failures: {some(cells) or 'none'}")
+        table.notes.used(f"{table.label(column)} to tell failures: {some(cells) or 'none'}")
     return failed
 
 
@@ -92,7 +92,7 @@ def _guessed(table: Table, used: Collection[int | None]) -> dict[int, list[str]]
         elif len(cells) > 1 and not any(cell.startswith("(") for cell in cells):
             unclear[column] = some(sorted(cells))
     for column, held in unclear.items() if not found else ():
-        table.account.guessed(
+        table.notes.guessed(
             f"{table.label(column)} is ignored, and holds {held}. If some of those mark failures, "
             f"list them: failed = {{ {table.key(column)} = […] }}"
         )

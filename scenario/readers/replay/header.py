@@ -81,7 +81,7 @@ def _numbers_name_arms(table: Table, tops: list[str], below: Cells, source: Rewa
     alike = (top >= np.nanmin(values, 0) / 2) & (top <= np.nanmax(values, 0) * 2)
     if not whole and (alike.any() or source.layout != "wide"):
         return False
-    where = table.account.places(table.lines[:1])
+    where = table.notes.places(table.lines[:1])
     counts = len(top) > 1 and (np.diff(top) == 1).all() and (top[0] <= 1 or len(top) > 2)
     wholes_below = [cell.isdecimal() for cell in below.flat if is_number(cell)]
     # Below a header of 0 and 1, rewards of 0 and 1 would look just the same.
@@ -89,10 +89,10 @@ def _numbers_name_arms(table: Table, tops: list[str], below: Cells, source: Rewa
     if whole and (
         not table.cells[0, 0] or surely_counts or not any(wholes_below) or not alike.any()
     ):
-        table.account.guessed(f"{where} names the arms. If it holds values, set header = false")
+        table.notes.guessed(f"{where} names the arms. If it holds values, set header = false")
         return True
     if alike.all() and not counts:
-        table.account.guessed(f"{where} holds values. If it names the arms, set header = true")
+        table.notes.guessed(f"{where} holds values. If it names the arms, set header = true")
         return False
     raise table.error(
         0,

@@ -36,7 +36,7 @@ def find_layout(
         header = find_header(table, lambda cells: is_long_header(cells, table, source))
     table = under(table, header) if header else under_any_header(untitled(table), source, arms)
     if not len(table):
-        raise InputError(f"{table.account.source} has no measurements")
+        raise InputError(f"{table.notes.source} has no measurements")
     table = without_summary_rows(rectangular(table).picked(source.where), arms)
     agent = table.column(source.agent_column, "agent_column") if source.agent_column else None
     told_long = header or source.arm_column or source.value_column or source.layout == "long"

@@ -38,7 +38,7 @@ def long_columns(table: Table, source: RewardSection, agent: int | None) -> tupl
     guessed_by_name = table.header and not source.arm_column
     if len({agent, arm, value}) < 3 or (guessed_by_name and _holds_measurements(table, arm)):
         raise table.header_error(AMBIGUOUS)
-    table.account.used(f"{table.label(arm)} as the arm, {table.label(value)} as the value")
+    table.notes.used(f"{table.label(arm)} as the arm, {table.label(value)} as the value")
     return arm, value
 
 
@@ -82,7 +82,7 @@ def is_bare_long(table: Table, source: RewardSection, agent: int | None) -> bool
         are_arms = few or (whole and (distinct < len(left) or (np.diff(labels) > 0).all()))
     if are_arms:
         cure = 'If it holds values, set layout = "wide"'
-        table.account.guessed(f"{table.label(columns[0])} names the arms. {cure}")
+        table.notes.guessed(f"{table.label(columns[0])} names the arms. {cure}")
     elif whole:
         raise table.error(0, AMBIGUOUS)
     return bool(are_arms)
@@ -91,7 +91,7 @@ def is_bare_long(table: Table, source: RewardSection, agent: int | None) -> bool
 def from_rows(table: Table, source: RewardSection) -> Table:
     """The long form of a table in which each row has an arm and then all of its values."""
     if source.agent_column or source.arm_column or source.value_column:
-        raise table.account.error(0, 'layout = "rows" takes no key that names a column')
+        raise table.notes.error(0, 'layout = "rows" takes no key that names a column')
     # fping puts a colon between the two.
     start = 2 if table.width > 2 and set(table.cells[:, 1]) == {":"} else 1
     top = table.row(0).cells[start:]
@@ -101,9 +101,9 @@ def from_rows(table: Table, source: RewardSection) -> Table:
     table = table.picked(source.where)
     rows, columns = np.nonzero(np.arange(start, table.width) < table.widths[:, None])
     if not len(rows):
-        raise InputError(f"{table.account.source} has no measurements")
+        raise InputError(f"{table.notes.source} has no measurements")
     cells = np.column_stack([table.cells[rows, 0], table.cells[rows, start + columns]])
-    table.account.used("column 1 as the arm, and the rest of each row as its values")
+    table.notes.used("column 1 as the arm, and the rest of each row as its values")
     return replace(
         table, cells=cells, widths=np.full(len(rows), 2), lines=table.lines[rows], header=None
     )

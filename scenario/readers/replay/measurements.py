@@ -10,8 +10,8 @@ from ....base.arrays import Flags, Floats, Ints
 from ....base.checks import limits
 from ....base.checks.errors import InputError, some
 from ....base.checks.names import look_alikes
-from ....base.tables.account import FIRST_ROWS, Account
 from ....base.tables.formats import open_file
+from ....base.tables.notes import FIRST_ROWS, ReadingNotes
 from ....base.tables.numbers import is_missing
 from ....base.tables.read import read_table
 from ....base.tables.table import Table
@@ -26,10 +26,10 @@ Measurements = dict[str, dict[str, Floats]]
 
 def read_measurements(
     path: Path, source: RewardSection, arms: Sequence[str], agents: Sequence[str]
-) -> tuple[Measurements, Account]:
+) -> tuple[Measurements, ReadingNotes]:
     """With `arms`, only theirs."""
     table = read_table(open_file(path, source), source, {*arms, *agents})
-    layout, account = find_layout(table, source, arms, agents), table.account
+    layout, notes = find_layout(table, source, arms, agents), table.notes
     table, used = layout.table, layout.used
     failed = failed_rows(table, source, used)
     table.drop_others(used)
@@ -45,7 +45,7 @@ def read_measurements(
     limits.check_limit(f"arms in {path}", len(names), limits.ARMS)
     limits.check_limit("agents × arms", len(agents) * len(names), limits.AGENT_ARM_PAIRS)
     if alike := look_alikes(names):
-        account.guessed(f"read as separate arms, though only the spelling differs: {alike}")
+        notes.guessed(f"read as separate arms, though only the spelling differs: {alike}")
     rewards = _rewards(table, layout.values, failed[kept], source)
     if isinstance(layout.arms, int):
         notice_mixed_values(table, unused, layout.values[0], arm_of[:, 0])
@@ -54,7 +54,7 @@ def read_measurements(
         raise InputError(f"{path} has no value for arm {some(bare)}")
     if not found:
         raise InputError(f"{path} has no measurements")
-    account.used(f"{np.isfinite(rewards).sum():,} values of {len(names):,} arms")
+    notes.used(f"{np.isfinite(rewards).sum():,} values of {len(names):,} arms")
     shown = table.take(slice(FIRST_ROWS))
     rows = (
         (line, agents[whose[i]], names[arm], cell, "–" if np.isnan(reward) else f"{reward:.4g}")
@@ -63,8 +63,8 @@ def read_measurements(
             arm_of[i], shown.cells[i, layout.values], rewards[i], strict=True
         )
     )
-    account.show((account.unit, "agent" * any(agents), "arm", "value", "reward"), rows)
-    return found, account
+    notes.show((notes.unit, "agent" * any(agents), "arm", "value", "reward"), rows)
+    return found, notes
 
 
 def _arms(layout: Layout, listed: Sequence[str], wanted: Flags) -> tuple[list[str], Ints]:
@@ -79,13 +79,13 @@ def _arms(layout: Layout, listed: Sequence[str], wanted: Flags) -> tuple[list[st
     index = {name: i for i, name in enumerate(names)}
     places = np.array([index.get(name, -1) for name in found], np.int64)[places]
     others = f" ({some(name for name in found if name not in index)})"
-    table.account.dropped("rows of arms that are not in arms", np.sum(places[wanted] < 0), others)
+    table.notes.dropped("rows of arms that are not in arms", np.sum(places[wanted] < 0), others)
     return names, places
 
 
 def _rewards(table: Table, columns: list[int], failed_row: Flags, source: RewardSection) -> Floats:
     """Rows × columns, with NaN for an empty cell."""
-    account, cells, values = table.account, table.cells[:, columns], table.amounts(columns)
+    notes, cells, values = table.notes, table.cells[:, columns], table.amounts(columns)
     worst, best = (0.0, 1.0) if source.worst is None else (source.worst, source.best or 0.0)
     failed = failed_row[:, None] | failed_cells(table, columns, values, source)
     empty = np.isnan(values) & ~failed
@@ -103,14 +103,14 @@ def _rewards(table: Table, columns: list[int], failed_row: Flags, source: Reward
             f"{cells[*outside[0]]} is outside 0…1. To turn values such as latencies into rewards, "
             "set worst and best in [rewards]",
         )
-    account.dropped("empty cells", empty.sum(), '. If they are failures, set failed = [""]')
-    where = f" ({account.places(table.lines[failed.any(axis=1)])})"
-    account.changed("failures, which count as the worst", failed.sum(), where)
-    _account_for_ends(values[~empty & ~failed], worst, best, account)
+    notes.dropped("empty cells", empty.sum(), '. If they are failures, set failed = [""]')
+    where = f" ({notes.places(table.lines[failed.any(axis=1)])})"
+    notes.changed("failures, which count as the worst", failed.sum(), where)
+    _account_for_ends(values[~empty & ~failed], worst, best, notes)
     return np.where(failed, 0.0, rescale(values, worst, best))
 
 
-def _account_for_ends(values: Floats, worst: float, best: float, account: Account) -> None:
+def _account_for_ends(values: Floats, worst: float, best: float, notes: ReadingNotes) -> None:
     upwards = np.sign(best - worst)
     beyond = {"worst": np.sum(upwards * values < upwards * worst)}
     beyond["best"] = np.sum(upwards * values > upwards * best)
@@ -119,9 +119,9 @@ def _account_for_ends(values: Floats, worst: float, best: float, account: Accoun
         more = f" of {len(values):,} ({counts}). They run from {values.min():g} to {values.max():g}"
         if beyond[ends[0]] == len(values):
             more += f". Every value lies beyond {ends[0]}: are worst and best in the file's unit?"
-        account.changed("clipped values beyond worst or best", sum(beyond.values()), more)
+        notes.changed("clipped values beyond worst or best", sum(beyond.values()), more)
     if 0 <= best < worst and (zeros := np.sum(values == 0)) and not np.isin(values, (0, 1)).all():
-        account.guessed(
+        notes.guessed(
             f"values of 0 are the best: {zeros:,}. If they are failures, set failed = [0]"
         )
 

@@ -21,9 +21,9 @@ def owners(table: Table, column: int, agents: Sequence[str]) -> Ints:
     known, (names, places) = Names.of_agents(agents), table.names(column)
     found = np.array([known.get(known.respelt(name), -1) for name in names])
     strangers = some(name for name, agent in zip(names, found, strict=True) if agent < 0)
-    table.account.used(f"{table.label(column)} as the agent")
+    table.notes.used(f"{table.label(column)} as the agent")
     what = "rows of agents that are not in the network"
-    table.account.dropped(what, np.sum(found[places] < 0), f" ({strangers})")
+    table.notes.dropped(what, np.sum(found[places] < 0), f" ({strangers})")
     return found[places]
 
 
@@ -45,7 +45,7 @@ def notice_pooled_agents(
     if column is None:
         column = next(filter(holds_agents, unused), None)
     if column is not None:
-        table.account.guessed(
+        table.notes.guessed(
             f"{table.label(column)} looks like the device that measured, yet all rows are "
             "pooled, as if an arm paid every agent alike. To have each agent draw from its own "
             f"rows, set agent_column = {table.key(column)} in [rewards]"
@@ -59,7 +59,7 @@ def notice_mixed_values(table: Table, unused: Sequence[int], value: int, arms: I
         if all(map(is_amount, cells[:HEAD])) or not 1 < len(kinds := dict.fromkeys(cells)) <= 100:
             continue
         if _KIND_OF_VALUE.fullmatch(heading(name)) or _sets_scale(table, column, value, arms):
-            table.account.guessed(
+            table.notes.guessed(
                 f"values are pooled, though {table.label(column)} seems to tell different things "
                 f'apart: {some(kinds)}. To keep one, set where = {{ "{name}" = "…" }} in [rewards]'
             )

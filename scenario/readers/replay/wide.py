@@ -20,7 +20,7 @@ def wide_columns(
     table: Table, arms: Sequence[str], agents: Collection[str], agent: int | None, sure: bool
 ) -> dict[int, str]:
     """Each column's arm. `sure` is whether the scenario implies this form."""
-    titles, account = [*map(respeller(arms), map(table.title, range(table.width)))], table.account
+    titles, notes = [*map(respeller(arms), map(table.title, range(table.width)))], table.notes
     if arms and table.header:
         columns = [i for i, title in enumerate(titles) if i != agent and title in arms]
         if not columns:
@@ -32,14 +32,14 @@ def wide_columns(
         raise table.header_error(AMBIGUOUS)
     cure = ". If one names each row's arm, set arm_column and value_column" * (len(columns) == 2)
     if sure:
-        account.used(f"one column for each arm: {some(names)}")
+        notes.used(f"one column for each arm: {some(names)}")
     else:
-        account.guessed(f"read as one column for each arm: {some(names)}{cure}")
+        notes.guessed(f"read as one column for each arm: {some(names)}{cure}")
     if table.delimiter == SPACES and (short := table.widths < table.width).any():
-        where = account.places(table.lines[short])
-        account.guessed(f"the last cell is the one missing in {where}. If not, save it as CSV")
+        where = notes.places(table.lines[short])
+        notes.guessed(f"the last cell is the one missing in {where}. If not, save it as CSV")
     if not arms and (rising := [table.label(i) for i in columns if may_be_clock(table, i)]):
-        account.guessed(
+        notes.guessed(
             f"{some(rising)} never goes down, yet is an arm. If it holds times, list the others "
             "in arms, under a header"
         )
@@ -69,7 +69,7 @@ def _names(table: Table, columns: list[int], titles: list[str], arms: Sequence[s
     if unnamed := [i for i in table.others([0]) if not titles[i]]:
         row = int(np.argmax(table.cells[:, unnamed[0]].astype(bool)))
         raise table.error(row, "a value stands in a column that has no name")
-    names = [as_name_of(titles[i], table.account.where(table.header.line)) for i in columns]
+    names = [as_name_of(titles[i], table.notes.where(table.header.line)) for i in columns]
     if len(set(names)) < len(names):
         raise table.header_error("two columns have the same name")
     return names

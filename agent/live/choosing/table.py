@@ -14,17 +14,17 @@ import numpy as np
 from ....base.arrays import Floats
 from ...spec import AgentSpec
 from .drift import Drift, Forecast
-from .outages import Health
+from .outages import ArmHealth
 from .rule import Sums
 from .totals import ROWS, arms_to_keep, fade
 
-# Raise it with any change below: during a reload, two releases may meet on one board.
+# Raise it with any change below: during a reload, two releases may meet in one table.
 LAYOUT = 2
 _SUMS = len(Sums._fields)
 
 
 class Digest(NamedTuple):
-    """Rows × arms each, without the reports on the board."""
+    """Rows × arms each, without the reports in the table."""
 
     # This agent's totals, and the rule's sums over the other members.
     past: Floats
@@ -40,16 +40,16 @@ class Header(ctypes.Structure):
         ("began_at", ctypes.c_double),
         ("digest_at", ctypes.c_double),
         ("changes", ctypes.c_int64),  # rises when the posterior should be worked out again
-        ("shed", ctypes.c_int64),  # the span's reports on arms that have left the board
+        ("shed", ctypes.c_int64),  # the span's reports on arms that have left the table
         ("forecast", Forecast),
         ("choices_since_retry", ctypes.c_int64),
         ("has_failures", ctypes.c_bool),  # if not, no arm's latest report is a failure
-        ("has_speaker", ctypes.c_bool),  # some process will read the board again, and save it
-        ("replaced", ctypes.c_bool),  # the board of another revision may have taken its place
+        ("has_leader", ctypes.c_bool),  # some process will read the table again, and save it
+        ("replaced", ctypes.c_bool),  # the table of another revision may have taken its place
     )
 
 
-class Tally(ctypes.Structure):
+class ArmTotals(ctypes.Structure):
     """One arm's reports in the span."""
 
     _fields_ = (
@@ -84,10 +84,10 @@ class Tally(ctypes.Structure):
 
 
 class _Arm(ctypes.Structure):
-    _fields_ = (("tally", Tally), ("health", Health), ("drift", Drift))
+    _fields_ = (("totals", ArmTotals), ("health", ArmHealth), ("drift", Drift))
 
 
-class Board:
+class ArmTable:
     def __init__(
         self, spec: AgentSpec, arms: Sequence[str] = (), memory: memoryview | None = None
     ) -> None:
@@ -100,46 +100,46 @@ class Board:
         )
         self.header = Header.from_buffer(memory)
         self._each = each = (_Arm * len(self.arms)).from_buffer(memory, ctypes.sizeof(Header))
-        self.tallies: list[Tally] = [arm.tally for arm in each]
-        self.health: list[Health] = [arm.health for arm in each]
+        self.own_totals: list[ArmTotals] = [arm.totals for arm in each]
+        self.health: list[ArmHealth] = [arm.health for arm in each]
         self.drifts: list[Drift] = [arm.drift for arm in each]
         # The same memory again, for work on all arms at once.
-        self._tallies = np.asarray(each)["tally"]
+        self._own_totals = np.asarray(each)["totals"]
         digest = np.frombuffer(memory, offset=ctypes.sizeof(Header) + ctypes.sizeof(each))
         self._rows = digest.reshape(-1, len(self.arms))
         self._digest = Digest(*np.split(self._rows, np.cumsum([ROWS, _SUMS, ROWS])))
 
-    def copy(self) -> "Board":
-        return Board(self.spec, self.arms, memoryview(bytearray(self.memory)))
+    def copy(self) -> "ArmTable":
+        return ArmTable(self.spec, self.arms, memoryview(bytearray(self.memory)))
 
-    def revised(self, spec: AgentSpec) -> "Board":
-        """A board for another bundle, on which each arm has what it had under its name."""
-        board = Board(spec, arms_to_keep(spec, self.arms))
-        board.memory[: ctypes.sizeof(Header)] = bytes(self.header)
+    def revised(self, spec: AgentSpec) -> "ArmTable":
+        """A table for another bundle, in which each arm has what it had under its name."""
+        table = ArmTable(spec, arms_to_keep(spec, self.arms))
+        table.memory[: ctypes.sizeof(Header)] = bytes(self.header)
         for old, arm in enumerate(self.arms):
-            if (new := board.numbers.get(arm)) is None:
-                board.header.shed += int(self.tallies[old].reports)
+            if (new := table.numbers.get(arm)) is None:
+                table.header.shed += int(self.own_totals[old].reports)
             else:
-                board._each[new], board._rows[:, new] = self._each[old], self._rows[:, old]
+                table._each[new], table._rows[:, new] = self._each[old], self._rows[:, old]
         # An arm that it may use again could be failing.
-        board.header.has_failures = True
-        return board
+        table.header.has_failures = True
+        return table
 
     @property
     def reports(self) -> int:
         """How many there have been since the span began."""
-        return int(self._tallies["reports"].sum() + self.header.shed)
+        return int(self._own_totals["reports"].sum() + self.header.shed)
 
     def totals(self, now: float) -> Floats:
         rows = "count", "sum", "squares", "excused"
-        totals: Floats = np.array([self._tallies[row] for row in rows])
-        totals *= fade(np.maximum(now - self._tallies["faded_at"], 0), self._half_life)
+        totals: Floats = np.array([self._own_totals[row] for row in rows])
+        totals *= fade(np.maximum(now - self._own_totals["faded_at"], 0), self._half_life)
         return totals
 
     def begin_span(self, first: int, now: float) -> None:
         """Reports that came before the first span are kept. Those of an earlier span are not."""
         if self.header.first:
-            self._tallies[:] = self.header.shed = 0
+            self._own_totals[:] = self.header.shed = 0
         self.header.began_at, self.header.first = now, first
 
     def post(self, digest: Sequence[Floats], now: float) -> None:

@@ -13,7 +13,7 @@ _FIRST_CALL = {"scores": 0, "learn": 1 << 32, "hear": 2 << 32, "start": 3 << 32}
 _OTHER_METHODS = 4 << 32
 
 
-class Dice:
+class PolicyDraws:
     def __init__(self, seed: int, agents: Ints, access: Flags, runs: range) -> None:
         self._streams = streams(seed, Purpose.POLICY, agents, runs)[:, None, :]
         self._shape = (*access.shape, len(runs))

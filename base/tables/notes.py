@@ -14,7 +14,7 @@ FIRST_ROWS = 5
 
 
 @dataclass
-class Account:
+class ReadingNotes:
     """Whatever a user may not expect is also a warning, at once, since it may explain an error."""
 
     source: str

@@ -1,4 +1,4 @@
-"""A process's hold on an agent's state folder and its board: alone, or shared with others."""
+"""Where an agent's table is kept, under a lock: in one process, or in a file that several map."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -11,7 +11,7 @@ from ....base.storage.versioned import Record
 from ....base.system.threads import new_lock
 from ....wire.bundle import Manifest
 from ...spec import AgentSpec
-from ..choosing.board import LAYOUT, Board
+from ..choosing.table import LAYOUT, ArmTable
 from .bundle_folder import BundleFolder
 from .flock import Flock
 
@@ -23,7 +23,7 @@ class Reentered(RunError):
         super().__init__("a signal handler has called the agent in the middle of another call")
 
 
-class Hold:
+class TableStore:
     """For a process that has the agent to itself."""
 
     def __init__(self, folder: BundleFolder) -> None:
@@ -39,24 +39,24 @@ class Hold:
         bundle, spec = folder.read()
         folder.make_state_folder()
         self._held.enter_context(locked(folder.state, _started_twice(spec, folder)))
-        self._put(Board(spec), bundle.manifest)
+        self._put(ArmTable(spec), bundle.manifest)
 
-    def _put(self, board: Board, manifest: Manifest) -> None:
+    def _put(self, table: ArmTable, manifest: Manifest) -> None:
         # These two are the bundle in force.
-        self.manifest, self.board = manifest, board
+        self.manifest, self.table = manifest, table
 
     def _follow(self) -> None:
-        """Only a shared board can be replaced by another process."""
+        """Only a shared table can be replaced by another process."""
 
     def revise(self, manifest: Manifest, spec: AgentSpec) -> None:
         """Put another bundle in force, for every process at once."""
-        self.with_board(lambda board: self._put(board.revised(spec), manifest))
+        self.with_table(lambda table: self._put(table.revised(spec), manifest))
 
-    def with_board(self, work: Callable[[Board], _Result]) -> _Result:
-        """Do the work while every other thread and process keeps off the board.
+    def with_table(self, work: Callable[[ArmTable], _Result]) -> _Result:
+        """Do the work while every other thread and process keeps off the table.
 
         This is no context manager, since an exception from a signal handler can strike on the way
-        into any Python function, `__exit__` included, and would leave the board locked for good.
+        into any Python function, `__exit__` included, and would leave the table locked for good.
         """
         with self._threads:
             if self._in_use:
@@ -66,42 +66,43 @@ class Hold:
                 if self._turn:
                     if not self._turn.take():
                         self._turn.wait()
-                    if self.board.header.replaced:
+                    if self.table.header.replaced:
                         self._follow()
-                return work(self.board)
+                return work(self.table)
             finally:
                 self._in_use = False
                 if self._turn:
                     self._turn.let_go()
 
-    def may_speak(self) -> bool:
+    def may_lead(self) -> bool:
         """Once this is true it stays so, and is true of no other process."""
         return True
 
     def release(self) -> None:
-        """From here on the board is a private copy."""
+        """From here on the table is a private copy."""
         with self._threads:
-            self.board, self._turn = self.board.copy(), None
+            self.table, self._turn = self.table.copy(), None
             self._held.close()
 
     def release_in_fork(self) -> None:
-        """The thread that had the board, if any, is not in this process."""
+        """The thread that had the table, if any, is not in this process."""
         self._threads, self._in_use = new_lock(), False
         self.release()
 
 
 class _Preface(Record):
-    """What a board's file says before the board, so that no other process needs the bundle."""
+    """What a table's file says before the table, so that no other process needs the bundle."""
 
     manifest: Manifest
     spec: AgentSpec
     arms: tuple[str, ...]
 
 
-class SharedHold(Hold):
-    """For any number of processes. They map one board, and one of them at a time is the speaker."""
+class SharedTableStore(TableStore):
+    """For any number of processes. They map one table, and one of them at a time is the leader."""
 
     def _claim(self, folder: BundleFolder) -> None:
+        # The names of these files stay, so that processes of two releases notice each other.
         self._path = folder.state / "board"
         try:
             given = folder.read()
@@ -112,39 +113,39 @@ class SharedHold(Hold):
             given = None
         folder.make_state_folder()
         with writing(self._path):
-            self._turn, self._speaker, presence = (
+            self._turn, self._leader, presence = (
                 Flock(folder.state / name, self._held) for name in ("turn", "speaker", ".")
             )
         self._turn.wait()
         if presence.take():
             bundle, spec = given or folder.read()
-            self._write(Board(spec), bundle.manifest)
+            self._write(ArmTable(spec), bundle.manifest)
         if not presence.take(shared=True):
             raise InputError(_started_twice((given or folder.read())[1], folder))
         self._follow()
         self._turn.let_go()
-        if given and given[1].name != self.board.spec.name:
+        if given and given[1].name != self.table.spec.name:
             raise InputError(
                 f"{folder.state} is in use by processes with another bundle, that of "
                 f"{self.manifest.me.label}. Give each agent a state folder of its own"
             )
 
-    def may_speak(self) -> bool:
-        return self._speaker.take()
+    def may_lead(self) -> bool:
+        return self._leader.take()
 
-    def _put(self, board: Board, manifest: Manifest) -> None:
+    def _put(self, table: ArmTable, manifest: Manifest) -> None:
         """Wherever this is cut short, every process goes on with one and the same file."""
-        self.board.header.replaced = True
-        self._write(board, manifest)
+        self.table.header.replaced = True
+        self._write(table, manifest)
         self._follow()
 
-    def _write(self, board: Board, manifest: Manifest) -> None:
-        preface = _Preface(manifest=manifest, spec=board.spec, arms=tuple(board.arms))
+    def _write(self, table: ArmTable, manifest: Manifest) -> None:
+        preface = _Preface(manifest=manifest, spec=table.spec, arms=tuple(table.arms))
         text = f"{LAYOUT}\n{preface.model_dump_json()}".encode()
-        # Spaces bring the board to a multiple of 8 bytes. It need not outlast a power cut.
+        # Spaces bring the table to a multiple of 8 bytes. It need not outlast a power cut.
         draft = self._path.with_name(".board.tmp")
         with writing(self._path):
-            draft.write_bytes(text + b" " * (7 - len(text) % 8) + b"\n" + board.memory)
+            draft.write_bytes(text + b" " * (7 - len(text) % 8) + b"\n" + table.memory)
             draft.replace(self._path)
 
     def _follow(self) -> None:
@@ -156,9 +157,9 @@ class SharedHold(Hold):
                 )
             preface = _Preface.model_validate_json(file.readline())
             memory = memoryview(mmap(file.fileno(), 0))[file.tell() :]
-        board = Board(preface.spec, preface.arms, memory)
-        board.header.replaced = False
-        super()._put(board, preface.manifest)
+        table = ArmTable(preface.spec, preface.arms, memory)
+        table.header.replaced = False
+        super()._put(table, preface.manifest)
 
 
 def _started_twice(spec: AgentSpec, folder: BundleFolder) -> str:

@@ -15,8 +15,8 @@ from ...spec import AgentSpec
 from ..gossip.contact import Contact
 from ..gossip.gossip import Gossip
 from .bundle_folder import BundleFolder
-from .hold import Hold
 from .saved import SavedTotals
+from .store import TableStore
 from .watch import Watch
 
 log = logging.getLogger(__name__)
@@ -28,21 +28,23 @@ _SAVE_REPORTS, _SAVE_NEWS = 1.0, 30.0
 _BOUNDS = Bounds(message_bytes=2**25, queued_messages=4)
 
 
-class Speaker(Machine):
+class Leader(Machine):
     """It reads the host's clock, since the time that a machine is given stops when it is frozen."""
 
-    def __init__(self, folder: BundleFolder, hold: Hold, each_tick: Callable[[], None]) -> None:
+    def __init__(
+        self, folder: BundleFolder, store: TableStore, each_tick: Callable[[], None]
+    ) -> None:
         super().__init__()
-        self._folder, self._hold, self._each_tick = folder, hold, each_tick
-        spec, now = hold.with_board(lambda board: board.spec), time.monotonic()
+        self._folder, self._store, self._each_tick = folder, store, each_tick
+        spec, now = store.with_table(lambda table: table.spec), time.monotonic()
         self._transport: Transport | None = None
         # The one that it listens with, or last did.
         self.bundle: Bundle | None = None
-        self.watch, self.contact = Watch(folder, hold.manifest, spec), Contact(now)
+        self.watch, self.contact = Watch(folder, store.manifest, spec), Contact(now)
         self._changed: tuple[Bundle, AgentSpec] | None = None
         self._totals = SavedTotals(folder.state, spec)
         saved = self._totals.load(now)
-        self.gossip = Gossip(spec, hold.with_board, saved, time.time(), time.monotonic())
+        self.gossip = Gossip(spec, store.with_table, saved, time.time(), time.monotonic())
         self._saved_at, self._saved_own, self._saved_other = time.monotonic(), 0, 0
         self.trouble = ""
 
@@ -64,7 +66,7 @@ class Speaker(Machine):
             self.bundle = bundle
             if old and old.bind != bundle.bind:
                 self.listen()
-            self._hold.revise(bundle.manifest, spec)
+            self._store.revise(bundle.manifest, spec)
         except (InputError, RunError) as error:
             self.free_port()
             self.bundle = old
@@ -91,9 +93,9 @@ class Speaker(Machine):
         return self._news()
 
     def keep_up(self) -> None:
-        """Bring the board, the ledger and the disk up to date with each other."""
+        """Bring the table, the ledger and the disk up to date with each other."""
         self._each_tick()
-        self._announce(speaking=True)
+        self._announce(leading=True)
         gossip, now = self.gossip, time.monotonic()
         gossip.sync(now)
         self.contact.check(self._unreached(), len(self.watch.manifest.dials), now)
@@ -110,7 +112,7 @@ class Speaker(Machine):
     def finish(self) -> None:
         """Tell the neighbours once more, and save."""
         # From here on a process that closes cannot leave its reports to this one.
-        self._announce(speaking=False)
+        self._announce(leading=False)
         self.gossip.sync(time.monotonic())
         try:
             with suppress(RunError):
@@ -130,8 +132,8 @@ class Speaker(Machine):
             return {peer: transport.describe(peer) for peer in transport.unreached()}
         return {peer.number: peer.label for peer in self.watch.manifest.dials}
 
-    def _announce(self, *, speaking: bool) -> None:
-        self._hold.with_board(lambda board: setattr(board.header, "has_speaker", speaking))
+    def _announce(self, *, leading: bool) -> None:
+        self._store.with_table(lambda table: setattr(table.header, "has_leader", leading))
 
     def _news(self, *, final: bool = False) -> list[Send]:
         news = self.gossip.next_news(time.monotonic(), final=final)
