@@ -1,6 +1,6 @@
 """All that an agent is told, apart from its neighbours' addresses and keys."""
 
-from typing import ClassVar, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,26 +10,12 @@ from ..bandit.exchange import Exchange
 from ..bandit.links import InLinks, Links
 from ..bandit.player import Cohort, Player
 from ..bandit.sharing import Position
+from ..base.storage.versioned import Since
 
 FILE_NAME = "agent.json"
 
 
 class AgentSpec(PolicyRecord):
-    format_2_keys: ClassVar = PolicyRecord.format_2_keys | {
-        "reward_sigma",
-        "links",
-        "constants",
-        "neighbour_degrees",
-        "timeout",
-        "budget",
-        "deployment",
-        "revision",
-        "members",
-        "members_since",
-        "new_arms",
-        "retired_arms",
-    }
-
     name: str
     index: int
     network_size: int
@@ -44,24 +30,24 @@ class AgentSpec(PolicyRecord):
     worst: float | None = None
     best: float | None = None
     half_life: float | None = Field(None, gt=0)
-    timeout: float | None = Field(None, gt=0)
-    budget: int | None = Field(None, gt=0)
+    timeout: Annotated[float | None, Since(2)] = Field(None, gt=0)
+    budget: Annotated[int | None, Since(2)] = Field(None, gt=0)
     # A live agent's. They are those of its manifest, unless the bundle is half copied.
-    deployment: str = ""
-    revision: int = Field(default=0, ge=0)
+    deployment: Annotated[str, Since(2)] = ""
+    revision: Annotated[int, Since(2)] = Field(default=0, ge=0)
     # Everyone in its fleet, and the revision at which that last changed. Release 0.1.0 has neither.
-    members: tuple[str, ...] = ()
-    members_since: int = Field(default=0, ge=0)
+    members: Annotated[tuple[str, ...], Since(2)] = ()
+    members_since: Annotated[int, Since(2)] = Field(default=0, ge=0)
     # Those of its own arms that an update gave it, and the arms that updates have lately removed.
-    new_arms: tuple[str, ...] = ()
-    retired_arms: tuple[str, ...] = ()
+    new_arms: Annotated[tuple[str, ...], Since(2)] = ()
+    retired_arms: Annotated[tuple[str, ...], Since(2)] = ()
     # Of Gaussian rewards. Without it they lie in 0…1.
-    reward_sigma: float | None = None
+    reward_sigma: Annotated[float | None, Since(2)] = None
     # Those from its in-neighbours, unless the network's are perfect.
-    links: Links | None = None
+    links: Annotated[Links | None, Since(2)] = None
     # Of the graph, and only for a policy that asks for them.
-    constants: dict[str, int | float] = Field(default_factory=dict)
-    neighbour_degrees: tuple[int, ...] = ()
+    constants: Annotated[dict[str, int | float], Since(2)] = Field(default_factory=dict)
+    neighbour_degrees: Annotated[tuple[int, ...], Since(2)] = ()
 
     @model_validator(mode="after")
     def _usable(self) -> Self:

@@ -11,13 +11,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, InstanceOf, model_validator
 
 from ..base.checks.errors import InputError, some, suggest
 from ..base.storage.files import write_atomically
-from ..base.storage.versioned import Stored
+from ..base.storage.versioned import Since, Stored
 from ..base.system.user_code import run_source
 from .blueprint import Blueprint
 from .declarations import Value
@@ -118,13 +118,10 @@ class OwnPolicy:
 class PolicyRecord(Stored):
     """The part of a stored file that says which policy is played."""
 
-    newest_format = 2
-    format_2_keys: ClassVar[set[str]] = {"policy_sha256", "parameters"}
-
     policy: str = "a2c-ucb"
-    policy_sha256: Annotated[str, Field(pattern="^[0-9a-f]{64}$")] | None = None
+    policy_sha256: Annotated[str | None, Since(2)] = Field(None, pattern="^[0-9a-f]{64}$")
     # Every one of the policy's, so that a later change of a default changes no stored run.
-    parameters: dict[str, Value] = Field(default_factory=dict)
+    parameters: Annotated[dict[str, Value], Since(2)] = Field(default_factory=dict)
     own: InstanceOf[OwnPolicy] | None = Field(None, exclude=True)
 
     @model_validator(mode="after")
@@ -159,7 +156,7 @@ class PolicyRecord(Stored):
 
     @property
     def stamp(self) -> dict[str, object]:
-        """What a summary says of the policy beyond its name. Those keys are format 2's."""
+        """What a summary says of the policy beyond its name."""
         keys = "policy_sha256", "parameters"
         return {key: value for key in keys if (value := getattr(self, key))}
 

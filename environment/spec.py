@@ -7,8 +7,6 @@ FILE_NAME = "environment.json"
 
 
 class EnvironmentSpec(Stored):
-    newest_format = 2
-
     agents: tuple[str, ...]
     arms: tuple[str, ...]
     access: tuple[str, ...]

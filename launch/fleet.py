@@ -22,8 +22,9 @@ class Contents(NamedTuple):
     spec: AgentSpec
 
     def at_revision(self, revision: int) -> "Contents":
-        stamp = {"revision": revision, "format": 2}
-        return Contents(self.manifest.model_copy(update=stamp), self.spec.model_copy(update=stamp))
+        stamp = {"revision": revision}
+        manifest, spec = self.manifest.model_copy(update=stamp), self.spec.model_copy(update=stamp)
+        return Contents(manifest.as_written(), spec.as_written())
 
     def write(self, folder: Path) -> None:
         self.spec.write(folder / FILE_NAME)

@@ -13,7 +13,15 @@ from ..base.storage.files import write_atomically
 from ..scenario.model import Scenario
 from .outcome import Outcome
 
+# The format from which each key of summary.json and comparison.json exists, unless that is 1.
+_SINCE = {"policy_sha256": 2, "parameters": 2, "traffic": 2, "vary": 3}
+# The newest of summary.json.
 SUMMARY_FORMAT = 2
+
+
+def format_with(keys: Iterable[str]) -> int:
+    """The oldest that has all these keys."""
+    return max((_SINCE.get(key, 1) for key in keys), default=1)
 
 
 def regret_entry(scenario: Scenario, outcome: Outcome) -> dict[str, float | None] | None:
@@ -33,8 +41,8 @@ def traffic_entry(scenario: Scenario, lost: float) -> dict[str, float]:
     }
 
 
-def format_2_entries(scenario: Scenario, outcome: Outcome) -> dict[str, object]:
-    """What format 1 has no keys for, where there is any."""
+def optional_entries(scenario: Scenario, outcome: Outcome) -> dict[str, object]:
+    """Those that a result has only where they say something."""
     traffic = {"traffic": traffic_entry(scenario, float(outcome.lost.mean()))}
     return scenario.stamp | (traffic if scenario.links else {})
 
@@ -66,12 +74,12 @@ def summary_head(
     scenario: Scenario, outcome: Outcome, rate: float, recoveries: int, dropped: int
 ) -> dict[str, Any]:
     """All of the summary but its agents."""
-    newer = format_2_entries(scenario, outcome)
+    optional = optional_entries(scenario, outcome)
     return {
-        "format": SUMMARY_FORMAT if newer else 1,
+        "format": format_with(optional),
         "scenario": scenario.name,
         "policy": scenario.policy,
-        **newer,
+        **optional,
         "alpha": scenario.alpha,
         "rounds": scenario.rounds,
         "seed": scenario.seed,

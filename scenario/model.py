@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from statistics import fmean
-from typing import ClassVar, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -15,7 +15,7 @@ from ..bandit.player import Cohort, Player
 from ..base.arrays import Flags, Floats
 from ..base.checks import limits
 from ..base.checks.errors import InputError, some
-from ..base.storage.versioned import Record, Stored
+from ..base.storage.versioned import Record, Since, Stored
 from ..topologies.diagnostics import metropolis_eigenvalue
 from ..topologies.digraph import Digraph
 from .means import Means
@@ -49,17 +49,15 @@ def access_matrix(rows: Sequence[str]) -> Flags:
 
 
 class Scenario(PolicyRecord, Settings, Stored):
-    format_2_keys: ClassVar = PolicyRecord.format_2_keys | {"links", "budget"}
-
     name: str
     agents: tuple[str, ...]
     arms: tuple[str, ...]
     senders: tuple[int, ...]
     receivers: tuple[int, ...]
     # None where they are perfect.
-    links: Links | None = None
+    links: Annotated[Links | None, Since(2)] = None
     # The bytes a second that a live agent may send on each link, if the user has said.
-    budget: int | None = None
+    budget: Annotated[int | None, Since(2)] = None
     access: tuple[str, ...]
     rewards: Rewards
 

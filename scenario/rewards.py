@@ -5,14 +5,14 @@ import zlib
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from ..base.arrays import Floats, from_bytes, to_bytes
 from ..base.checks.errors import InputError
-from ..base.storage.versioned import Record
+from ..base.storage.versioned import Record, Since
 
 Kind = Literal["bernoulli", "beta", "gaussian", "replay", "python", "live"]
 Number = Annotated[float, Field(strict=True)]
@@ -38,17 +38,15 @@ class MeansChange(Record):
 
 
 class Rewards(Record):
-    format_2_keys: ClassVar = {"agents", "changes", "between", "sigma", "timeout"}
-
     kind: Kind
     # Everyone's, unless the agent has its own.
     means: tuple[Number, ...] | None = None
-    agents: dict[int, Row] = Field(default_factory=dict)
-    changes: tuple[MeansChange, ...] = ()
+    agents: Annotated[dict[int, Row], Since(2)] = Field(default_factory=dict)
+    changes: Annotated[tuple[MeansChange, ...], Since(2)] = ()
     # In place of those: each run draws its own means from this range.
-    between: tuple[Number, Number] | None = None
+    between: Annotated[tuple[Number, Number] | None, Since(2)] = None
     concentration: float | None = None
-    sigma: float | None = Field(None, gt=0, le=LARGEST)
+    sigma: Annotated[float | None, Since(2)] = Field(None, gt=0, le=LARGEST)
     # For replay: each arm's values in turn, as base64 of zlib of little-endian float64. Where
     # agents have their own, these are the first agent's arms, then the second's, and so on.
     samples: str | None = None
@@ -59,7 +57,7 @@ class Rewards(Record):
     worst: float | None = None
     best: float | None = None
     half_life: float | None = None
-    timeout: float | None = None
+    timeout: Annotated[float | None, Since(2)] = None
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -107,9 +105,10 @@ class Rewards(Record):
         for step in self.steps:
             yield from filter(None, (step.means, *step.agents.values()))
 
-    def needs_format_2(self) -> bool:
+    def least_format(self) -> int:
         """A reader of format 1 would ignore a function's worst and best."""
-        return super().needs_format_2() or (self.kind == "python" and self.worst is not None)
+        rescaled = self.kind == "python" and self.worst is not None
+        return max(super().least_format(), 2 if rescaled else 1)
 
     def calling(self, function_file: Path) -> Self:
         return self.model_copy(update={"function_file": str(function_file)})

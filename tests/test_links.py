@@ -172,7 +172,7 @@ def test_all_policies_in_a_comparison_meet_the_same_losses(cli, tmp_path):
 def test_links_that_are_said_to_be_perfect_change_nothing(tmp_path):
     plain = load(str(write_scenario(tmp_path, rounds=30)))
     said = load(str(write_scenario(tmp_path, f"{TRIANGLE}\ndelivery = 1\noutage = 9", rounds=30)))
-    assert simulated(said)[0] == simulated(plain)[0] and not said.needs_format_2()
+    assert simulated(said)[0] == simulated(plain)[0] and said.least_format() == 1
     lossy = load(str(write_scenario(tmp_path, LOSSY, rounds=30)))
     assert plain.differences(lossy) == ["[network] differs"]
 

@@ -6,14 +6,14 @@ import stat
 import struct
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 import zmq
 from pydantic import Field, model_validator
 from zmq.utils import z85
 
 from ..base.checks.errors import InputError
-from ..base.storage.versioned import Record, Stored
+from ..base.storage.versioned import Record, Since, Stored
 from .address import Address
 
 log = logging.getLogger(__name__)
@@ -50,12 +50,9 @@ class Identity(Record):
 
 
 class Manifest(Stored):
-    newest_format = 2
-    format_2_keys: ClassVar = {"revision"}
-
     deployment: str
     # Of a live fleet: the one at which this bundle last changed.
-    revision: int = Field(default=0, ge=0)
+    revision: Annotated[int, Since(2)] = Field(default=0, ge=0)
     role: Role
     me: Identity
     bind: str

@@ -1,19 +1,30 @@
 """Checked records, and the versioned JSON files that hold them."""
 
 import json
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic.fields import FieldInfo
 
 from ..checks.errors import InputError, some, suggest
 from .files import write_atomically
 
 
+@dataclass(frozen=True)
+class Since:
+    """Marks a field that older formats lack, as in `delay: Annotated[int, Since(2)] = 0`.
+
+    Its default must mean what those formats meant.
+    """
+
+    format: int
+
+
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-    # The keys that format 1 lacks. They are all empty in a record that it can hold.
-    format_2_keys: ClassVar[set[str]] = set()
 
     @model_validator(mode="before")
     @classmethod
@@ -34,17 +45,53 @@ class Record(BaseModel):
         except UnicodeEncodeError:
             raise InputError(f"{where}: it holds text that is not valid Unicode") from None
 
-    def needs_format_2(self) -> bool:
-        inner = (record.needs_format_2() for record in self._records().values())
-        return any(getattr(self, key) for key in self.format_2_keys) or any(inner)
+    @classmethod
+    def newest_format(cls) -> int:
+        """The format of its newest field, or of the newest in any record that it may hold."""
+        fields = cls.model_fields.values()
+        inner = (kind for field in fields for kind in _record_types(field.annotation))
+        return max([1, *map(_since, fields), *(kind.newest_format() for kind in inner)])
 
-    def _keys_past_format_1(self) -> dict[str, Any]:
-        inner = {key: record._keys_past_format_1() for key, record in self._records().items()}
-        return inner | dict.fromkeys(self.format_2_keys, True)
+    def least_format(self) -> int:
+        """The oldest that can hold it: every field that such a format lacks has its default."""
+        least = 1
+        for key, field in type(self).model_fields.items():
+            value = getattr(self, key)
+            if _since(field) > least and value != field.get_default(call_default_factory=True):
+                least = _since(field)
+            for record in _records(field, value).values():
+                least = max(least, record.least_format())
+        return least
 
-    def _records(self) -> dict[str, "Record"]:
-        values = {key: getattr(self, key) for key in type(self).model_fields}
-        return {key: value for key, value in values.items() if isinstance(value, Record)}
+    def _keys_after(self, version: int) -> dict[str, Any]:
+        """The fields that this format lacks, as pydantic's `exclude` takes them."""
+        keys: dict[str, Any] = {}
+        for key, field in type(self).model_fields.items():
+            if _since(field) > version:
+                keys[key] = True
+            elif records := _records(field, getattr(self, key)):
+                inner = {place: record._keys_after(version) for place, record in records.items()}
+                keys[key] = inner.get(None, inner)
+        return keys
+
+
+def _since(field: FieldInfo) -> int:
+    return next((mark.format for mark in field.metadata if isinstance(mark, Since)), 1)
+
+
+def _record_types(annotation: Any) -> Iterator[type[Record]]:
+    if inner := get_args(annotation):
+        for argument in inner:
+            yield from _record_types(argument)
+    elif isinstance(annotation, type) and issubclass(annotation, Record):
+        yield annotation
+
+
+def _records(field: FieldInfo, value: Any) -> dict[int | None, Record]:
+    """Those in a field: a tuple's by their places, or the one under None."""
+    if isinstance(value, Record):
+        return {None: value}
+    return dict(enumerate(value)) if value and any(_record_types(field.annotation)) else {}
 
 
 def _explain(problem: Any) -> str:
@@ -76,17 +123,17 @@ def read_json(path: Path, newest_format: int = 1) -> dict[str, Any]:
 
 
 class Stored(Record):
-    newest_format: ClassVar[int] = 1
-
     format: int = 1
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        return cls.checked(read_json(path, cls.newest_format), str(path))
+        return cls.checked(read_json(path, cls.newest_format()), str(path))
+
+    def as_written(self) -> Self:
+        """In the oldest format that is enough, so that as many releases as possible can read it."""
+        return self.model_copy(update={"format": self.least_format()})
 
     def write(self, path: Path) -> None:
-        """As format 1 wherever that is enough, so that the first release can still read it."""
-        newer = self.needs_format_2()
-        record = self.model_copy(update={"format": 2 if newer else 1})
-        text = record.model_dump_json(exclude=None if newer else self._keys_past_format_1())
+        record = self.as_written()
+        text = record.model_dump_json(exclude=record._keys_after(record.format))
         write_atomically(path, text.encode() + b"\n")

@@ -10,11 +10,10 @@ from typing import Any
 
 from ...base.storage.files import write_atomically
 from ...records.outcome import curve_rounds
-from ...records.summary import SUMMARY_FORMAT, format_2_entries, regret_entry, traffic_entry
+from ...records.summary import format_with, optional_entries, regret_entry, traffic_entry
 from ...records.trace import csv_cell
 from .series import Series, as_text, by_point
 
-SWEEP_FORMAT = 3
 _TRAFFIC = "messages", "bytes", "lost_messages", "lost_bytes"
 _Cells = Iterator[tuple[Any, ...]]
 
@@ -81,17 +80,17 @@ def read_worst_agent_regret(folder: Path) -> float | None:
 def write_comparison_file(folder: Path, series: Sequence[Series], baselines: int = 0) -> None:
     """The last `baselines` of the series are listed apart from the others."""
     first = series[0]
-    head = {"format": 1, "scenario": first.scenario.name}
+    content: dict[str, Any] = {"scenario": first.scenario.name}
     if first.point:
         points = [{"values": one[0].point, **_entry(one)} for one in by_point(series)]
-        content = head | {"format": SWEEP_FORMAT, "vary": list(first.point), "points": points}
+        content |= {"vary": list(first.point), "points": points}
     else:
-        if any(format_2_entries(one.scenario, one.outcome) for one in series):
-            head["format"] = SUMMARY_FORMAT
-        content = head | (entry := _entry(series))
+        content |= (entry := _entry(series))
         if baselines:
             labels = list(entry["policies"])[-baselines:]
             content["baselines"] = {label: entry["policies"].pop(label) for label in labels}
+    optional = (key for one in series for key in optional_entries(one.scenario, one.outcome))
+    content = {"format": format_with([*content, *optional])} | content
     write_atomically(folder / "comparison.json", json.dumps(content, indent=2).encode())
 
 
@@ -104,7 +103,7 @@ def _entry(series: Sequence[Series]) -> dict[str, Any]:
         "policies": {
             one.label: {
                 "policy": one.scenario.policy,
-                **format_2_entries(one.scenario, one.outcome),
+                **optional_entries(one.scenario, one.outcome),
                 "alpha": one.scenario.alpha,
                 "regret": regret_entry(one.scenario, one.outcome),
                 "ratio": one.ratio_to(first),

@@ -12,7 +12,7 @@ from ...base.checks.errors import InputError, RunError
 from ...base.storage.versioned import read_json
 from ...records.folder import Results
 from ...records.outcome import Outcome
-from ...records.summary import SUMMARY_FORMAT, agent_entries, format_2_entries, regret_entry
+from ...records.summary import SUMMARY_FORMAT, agent_entries, optional_entries, regret_entry
 from ...records.trace import HEADER, TraceFormat
 from ...scenario.model import Scenario
 from .engine import Draw, Observer, memory_needed, play
@@ -103,7 +103,7 @@ def _check_summary(results: Results, scenario: Scenario, outcome: Outcome) -> No
     if summary.get("runs") == 1:
         expected |= {
             "regret": regret_entry(scenario, outcome),
-            **format_2_entries(scenario, outcome),
+            **optional_entries(scenario, outcome),
         }
     for key, value in expected.items():
         if summary.get(key) != value:
