@@ -8,11 +8,6 @@ from typer import Option
 from ..base.checks.errors import InputError
 from . import options as o
 
-_OBJECTION = (
-    "a deployment. Give another --out, or add --overwrite to replace its keys and the state of "
-    "its roles. To change a live fleet and keep both, add --update"
-)
-
 
 def deploy(
     source: o.Source = o.DEFAULT_SCENARIO,
@@ -44,62 +39,18 @@ def deploy(
     ] = None,
 ) -> None:
     """Write one bundle for each role, or update those of a live fleet."""
-    from ..base.storage.files import locked
-    from ..lab.inspection.pitfalls import warn_of_pitfalls
-    from ..lab.simulator.check import check_policy
-    from ..launch.fleet import Fleet
-    from ..launch.hosts import read_hosts
-    from ..launch.roles import roles_of
-    from ..launch.sidecars import Sidecars
-    from ..records.ownership import COMPOSE_FILE, STACK_FILE, deployment_in
-    from ..records.replacement import Claim, install_committed
+    from ..launch.deploy import deploy_scenario
+    from ..launch.request import Request
     from ..scenario.load import load
-    from . import deploy_live, deploy_rounds
+    from .display import show
 
-    if update and overwrite:
-        raise InputError("--update keeps keys and state, and --overwrite replaces them. Give one")
-    if new_keys and not update:
-        raise InputError("--new-key goes with --update")
-    if update:
-        compose, swarm = deploy_live.as_deployed(out, compose, swarm)
-    if compose and (swarm or hosts):
-        raise InputError("--compose runs on one machine, so it takes neither --hosts nor --swarm")
-    if build is not None and not compose:
-        raise InputError("--build goes with --compose")
+    request = Request(
+        out, hosts, compose, swarm, image, build, timeout, overwrite, update, new_keys or ()
+    ).checked()
     scenario = load(source, o.settings(rounds, seed, policy, alpha, parameters))
     if update and not scenario.live:
         raise InputError(f'--update is for live fleets, and {source} has no kind = "live"')
-    roles = roles_of(scenario)
-    places = read_hosts(hosts, scenario) if hosts else {}
-    check_policy(scenario)
-    warn_of_pitfalls(scenario)
-    names = [] if compose and not scenario.live else [f"{role.folder}/" for role in roles]
-    names += [COMPOSE_FILE] * compose + [STACK_FILE] * swarm
-    claim = Claim(out, deployment_in, names, "" if overwrite else _OBJECTION)
-    if update and not out.is_dir():
-        raise InputError(f"there is no {out}. Give the folder that `deploy` wrote as --out")
-    with locked(out, f"{out} is in use by another command"):
-        if overwrite:
-            # Or a later update would put that one's bundles among the new ones.
-            install_committed(out)
-        if not scenario.live:
-            if compose:
-                deploy_rounds.for_compose(scenario, claim, image, build, timeout)
-            elif swarm:
-                deploy_rounds.for_swarm(scenario, claim, places, image, timeout)
-            else:
-                deploy_rounds.for_hosts(scenario, claim, places, timeout)
-            return
-        fleet, sidecars = deploy_live.read_fleet(out) if update else Fleet(), None
-        if compose or swarm:
-            sidecars = Sidecars.plan(
-                out, roles, places, swarm=swarm, image=image, build=build, update=update
-            )
-        revision = deploy_live.plan(fleet, scenario, places, sidecars, timeout, new_keys or ())
-        if update:
-            deploy_live.update(revision, out, sidecars)
-        else:
-            deploy_live.first(revision, claim, sidecars)
+    deploy_scenario(scenario, request, show)
 
 
 def compose_setup(source: o.Source = o.DEFAULT_SCENARIO, timeout: o.Timeout = 600) -> None:

@@ -17,6 +17,13 @@ _BETWEEN_COLUMNS = 3
 _LONGEST_WORD = 24
 
 
+def show(what: str | TextTable) -> None:
+    if isinstance(what, str):
+        print(what)
+    else:
+        show_tables([what])
+
+
 def show_tables(tables: Iterable[TextTable]) -> None:
     console = Console(width=None if sys.stdout.isatty() else 4000)
     for table in tables:

@@ -15,6 +15,7 @@ from ..records.ownership import COMPOSE_FILE, STACK_FILE, container_files_in
 from ..wire.bundle import TOKEN
 from .containers import ROLE_USER, Service, image_keys, service_of, write_yaml
 from .hosts import Place
+from .request import Request
 from .revision import MemberBundle
 from .roles import RoleName
 from .swarm import constraints_of, write_stack
@@ -32,21 +33,12 @@ class Sidecars:
     constraints: dict[RoleName, list[str]]
 
     @classmethod
-    def plan(
-        cls,
-        out: Path,
-        roles: Sequence[RoleName],
-        hosts: Mapping[int, Place],
-        *,
-        swarm: bool,
-        image: str | None,
-        build: str | None,
-        update: bool,
-    ) -> Self:
+    def plan(cls, request: Request, roles: Sequence[RoleName], hosts: Mapping[int, Place]) -> Self:
         """An update keeps the image and the placement of the earlier file, unless it is told."""
+        out, swarm, image, build = request.out, request.swarm, request.image, request.build
         origin, builder = image_keys(image, build, out)
         file = out / (STACK_FILE if swarm else COMPOSE_FILE)
-        earlier = _services(file) if update and file in container_files_in(out) else {}
+        earlier = _services(file) if request.update and file in container_files_in(out) else {}
         if earlier and image is None and build is None:
             for service in earlier.values():
                 keys = {k: v for k, v in service.items() if k in ("image", "pull_policy", "build")}

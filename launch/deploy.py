@@ -1,0 +1,36 @@
+"""Writing a scenario's deployment into the operator's folder."""
+
+from ..base.checks.errors import InputError
+from ..base.storage.files import locked
+from ..lab.inspection.pitfalls import warn_of_pitfalls
+from ..lab.simulator.check import check_policy
+from ..records.ownership import COMPOSE_FILE, STACK_FILE, deployment_in
+from ..records.replacement import Claim, install_committed
+from ..scenario.model import Scenario
+from .deploy_live import deploy_live
+from .deploy_rounds import deploy_rounds
+from .hosts import read_hosts
+from .request import Request, Show
+from .roles import roles_of
+
+_OBJECTION = (
+    "a deployment. Give another --out, or add --overwrite to replace its keys and the state of "
+    "its roles. To change a live fleet and keep both, add --update"
+)
+
+
+def deploy_scenario(scenario: Scenario, request: Request, show: Show) -> None:
+    out, roles = request.out, roles_of(scenario)
+    hosts = read_hosts(request.hosts, scenario) if request.hosts else {}
+    check_policy(scenario)
+    warn_of_pitfalls(scenario)
+    names = [] if request.compose and not scenario.live else [f"{role.folder}/" for role in roles]
+    names += [COMPOSE_FILE] * request.compose + [STACK_FILE] * request.swarm
+    claim = Claim(out, deployment_in, names, "" if request.overwrite else _OBJECTION)
+    if request.update and not out.is_dir():
+        raise InputError(f"there is no {out}. Give the folder that `deploy` wrote as --out")
+    with locked(out, f"{out} is in use by another command"):
+        if request.overwrite:
+            # Or a later update would put that one's bundles among the new ones.
+            install_committed(out)
+        (deploy_live if scenario.live else deploy_rounds)(scenario, request, hosts, claim, show)
