@@ -10,26 +10,28 @@ PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint const
 # A short run that touches every dependency.
 SHORT_TESTS := \
 	tests/test_dependencies.py \
-	tests/test_codec.py::test_each_fault_has_its_reason \
+	tests/wire/test_codec.py::test_each_fault_has_its_reason \
 	tests/test_docs.py::test_the_committed_compose_file_is_what_deploy_writes \
 	tests/test_docs.py::test_the_python_example \
 	tests/test_equality.py::test_the_papers_example_equals_the_simulator_and_algorithm_1 \
-	tests/test_inputs.py::test_a_form_gives_its_clean_twins_trace \
-	tests/test_inputs.py::test_a_bad_graph_file_exits_2_with_its_cause \
-	tests/test_readings.py \
-	tests/test_written_files.py \
-	tests/test_live.py::test_the_http_routes_check_what_they_are_given \
-	tests/test_scenario.py::test_a_bad_scenario_exits_2_with_its_cause \
+	tests/scenario/readers/test_inputs.py::test_a_form_gives_its_clean_twins_trace \
+	tests/scenario/readers/test_inputs.py::test_a_bad_graph_file_exits_2_with_its_cause \
+	tests/scenario/readers/test_readings.py \
+	tests/scenario/readers/test_written_files.py \
+	tests/agent/live/test_agent.py::test_the_http_routes_check_what_they_are_given \
+	tests/scenario/test_scenario.py::test_a_bad_scenario_exits_2_with_its_cause \
 	tests/test_stored.py::test_stored_results_still_verify \
-	tests/test_studies.py::test_each_built_in_scenario_draws_only_its_own_warning \
-	tests/test_studies.py::test_compare_gives_the_same_numbers_however_the_work_is_split \
-	tests/test_api.py \
-	tests/test_figures.py::test_every_figure_draws_onto_the_callers_axes
+	tests/lab/test_studies.py::test_each_built_in_scenario_draws_only_its_own_warning \
+	tests/lab/test_studies.py::test_compare_gives_the_same_numbers_however_the_work_is_split \
+	tests/api/test_api.py \
+	tests/lab/test_figures.py::test_every_figure_draws_onto_the_callers_axes
 # What breaks first: the arithmetic, the protocol, the readers, and one run of real processes.
 QUICK_TESTS := \
 	tests/test_equality.py::test_the_papers_example_equals_the_simulator_and_algorithm_1 \
 	tests/test_stored.py::test_stored_results_still_verify \
-	$(patsubst %,tests/test_%.py,bandit sharing policy_interface codec machines inputs cases live_http)
+	$(patsubst %,tests/bandit/test_%.py,bandit sharing policy_interface) \
+	$(patsubst %,tests/scenario/readers/test_%.py,inputs cases) \
+	tests/wire/test_codec.py tests/coordinator/test_machines.py tests/agent/live/http/test_routes.py
 PYTEST := $(BIN)/pytest --quiet --dist worksteal
 WHEELS := install --quiet --disable-pip-version-check --only-binary :all:
 

@@ -19,7 +19,7 @@ from unittest import mock
 
 from a2c_ucb.agent.live.choosing.drift import Forecast
 from a2c_ucb.scenario.load import load
-from tests.live_world import World, live_spec
+from tests.agent.live.world import World, live_spec
 
 from .measure import REAL_SCENARIO, REPEATS, judge
 

@@ -8,8 +8,7 @@ from hypothesis import settings
 
 from a2c_ucb.cli.app import run_command
 from a2c_ucb.launch import hosts
-
-from .helpers import LIVE, PAIR, Processes, write_scenario
+from tests.helpers import LIVE, PAIR, Processes, write_scenario
 
 pytest.register_assert_rewrite("tests.stored_files")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

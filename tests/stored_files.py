@@ -7,7 +7,7 @@ import shutil
 import yaml
 import zmq
 
-from .helpers import ROOT, free_ports
+from tests.helpers import ROOT, free_ports
 
 STORED = ROOT / "tests/stored"
 

@@ -5,9 +5,8 @@ import typer
 from prometheus_client.parser import text_string_to_metric_families
 
 from a2c_ucb.cli.app import app
-
-from .helpers import LIVE, PAIR, free_ports, write_scenario
-from .test_live import Served
+from tests.agent.live.test_agent import Served
+from tests.helpers import LIVE, PAIR, free_ports, write_scenario
 
 
 @pytest.mark.parametrize("command", typer.main.get_command(app).commands)

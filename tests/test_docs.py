@@ -14,8 +14,7 @@ from a2c_ucb.lab.simulator.engine import play
 from a2c_ucb.scenario.load import load
 from a2c_ucb.scenario.spec import builtin_names
 from a2c_ucb.wire.messages import KINDS, PROTOCOL, Message
-
-from .helpers import PAIR, ROOT
+from tests.helpers import PAIR, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -6,8 +6,8 @@ import tomllib
 
 import pytest
 
-from .helpers import PAIR, ROOT, TRIANGLE, assert_equals_simulator, write_scenario
-from .paper import assert_run_follows_algorithm_1
+from tests.helpers import PAIR, ROOT, TRIANGLE, assert_equals_simulator, write_scenario
+from tests.paper import assert_run_follows_algorithm_1
 
 BETA = 'kind = "beta"\nmeans = {slow = 0.3, fast = 0.6, mid = 0.5}'
 REPLAY = 'kind = "replay"\nfile = "log.csv"\nworst = 90\nbest = 10'

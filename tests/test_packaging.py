@@ -6,8 +6,7 @@ import zipfile
 from packaging.requirements import Requirement
 
 from a2c_ucb.lab.simulator.release import installed_files, release
-
-from .helpers import (
+from tests.helpers import (
     ROOT,
     assert_equals_simulator,
     fresh_checkout,

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from . import released_program
-from .helpers import PATIENCE, write_scenario
-from .released_program import digest, pick
+from tests import released_program
+from tests.helpers import PATIENCE, write_scenario
+from tests.released_program import digest, pick
 
 FIRST = Path(released_program.__file__)
 SECOND = FIRST.with_name("released_program_0_2.py")

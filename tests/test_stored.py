@@ -14,9 +14,8 @@ from a2c_ucb.agent import ArmStatus, LiveAgent
 from a2c_ucb.base.storage.checkpoints import Checkpoints
 from a2c_ucb.coordinator.recorder import Attempts
 from a2c_ucb.scenario.load import load
-
-from .helpers import files_in, wait_until
-from .stored_files import (
+from tests.helpers import files_in, wait_until
+from tests.stored_files import (
     STORED,
     assert_same_results,
     calls_in,

@@ -12,9 +12,8 @@ import pytest
 import yaml
 
 from a2c_ucb.agent import LiveAgent
-
-from .helpers import files_in, free_ports, wait_until
-from .stored_files import (
+from tests.helpers import files_in, free_ports, wait_until
+from tests.stored_files import (
     STORED,
     assert_same_results,
     calls_in,

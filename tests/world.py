@@ -20,8 +20,7 @@ from a2c_ucb.launch.bundles import agent_spec, environment_spec
 from a2c_ucb.records.folder import Results
 from a2c_ucb.wire.codec import decode, encode
 from a2c_ucb.wire.messages import COORDINATOR, ENVIRONMENT, Dropped
-
-from .helpers import simulated
+from tests.helpers import simulated
 
 _NEVER = 1e6
 _FULL = "No space left on device"
