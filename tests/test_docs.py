@@ -3,6 +3,7 @@
 import csv
 import re
 import shlex
+import tomllib
 from typing import get_args
 
 import pytest
@@ -34,6 +35,13 @@ def test_the_protocol_page_lists_every_message_and_field():
     assert dict(rows) == {name: " ".join(kind._fields) for name, kind in KINDS.items()}
     assert tuple(KINDS.values()) == get_args(Message)
     assert f"protocol version {PROTOCOL}," in page
+
+
+def test_the_diagram_of_the_code_has_the_layers_that_the_linter_enforces():
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]
+    (diagram,) = blocks("docs/architecture.md", "text")
+    rows = [re.match(r"(?:\w+/ +)+", line)[0].replace("/", "") for line in diagram.splitlines()]
+    assert [" | ".join(row.split()) for row in rows] == contracts["contracts"][0]["layers"]
 
 
 def test_the_committed_compose_file_is_what_deploy_writes(cli, tmp_path):
