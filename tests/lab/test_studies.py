@@ -59,7 +59,9 @@ def test_each_built_in_scenario_draws_only_its_own_warning(name, cli):
 
 def test_commands_warn_only_for_the_policy_that_suffers(cli):
     assert "will not learn" in cli("simulate", "funnel-30", "--rounds", 2).err
-    assert "will not learn" not in cli("deploy", "funnel-30", "--policy", "ucb1").err
+    for policy in ("a2c-ucb", "ucb1"):
+        result = cli("deploy", "funnel-30", "--policy", policy, "--out", policy)
+        assert result.code == 0 and ("will not learn" in result.err) == (policy == "a2c-ucb")
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,9 @@ def test_an_agent_learns_alone_from_many_threads_and_keeps_its_totals(deploy):
         agent.choose()
     with LiveAgent.open(first) as agent, LiveAgent.open(second) as other:
         assert agent.estimates() == before
+        assert [one.own_count for one in agent.estimates().values()] == [
+            one.count for one in before.values()
+        ]
         wait_until(lambda: other.estimates() == before, "the news")
         with pytest.raises(InputError, match=r"started twice.*shared=True"):
             LiveAgent.open(first)

@@ -67,24 +67,25 @@ def xml(kind, graph, edges, keys=""):
 
 
 # The file's name and text, the keys, the edges, and words of a warning.
+# With "" there must be no warning, and with None it is left open.
 NETWORKS = {
     "a flag": ("n.csv", "src,dst,connected\na,b,True\nb,c,True\nc,a,True\na,c,False\n", "", RING, "false in 'connected': 1"),
     "a link that once delivered": ("n.csv", "src,dst,pdr\na,b,0\na,b,0.4\nb,c,1\nc,a,1\nb,a,0\n", "", RING, "in 'pdr': 1"),
-    "a threshold on the mean": ("n.csv", "src,dst,pdr\na,b,0.4\na,b,0.6\nb,c,1\nc,a,1\nb,a,0.4\n", "min_weight = 0.5", RING, ""),
-    "a threshold in dBm": ("n.csv", "tx,rx,rssi\na,b,-60\nb,c,-70\nc,a,-80\nb,a,-95\nc,b,0\n", 'weight_column = "rssi"\nmin_weight = -85', RING, ""),
+    "a threshold on the mean": ("n.csv", "src,dst,pdr\na,b,0.4\na,b,0.6\nb,c,1\nc,a,1\nb,a,0.4\n", "min_weight = 0.5", RING, "repeated edges: 1"),
+    "a threshold in dBm": ("n.csv", "tx,rx,rssi\na,b,-60\nb,c,-70\nc,a,-80\nb,a,-95\nc,b,0\n", 'weight_column = "rssi"\nmin_weight = -85', RING, "false in 'rssi': 1"),
     "a threshold on a matrix": ("n.csv", ",a,b,c\na,0,.9,.1\nb,.1,0,.9\nc,.9,.1,0\n", 'min_weight = 0.5\nsenders = "rows"', RING, ""),
     "a threshold on delivery": ("n.csv", "src,dst,q\na,b,1\nb,c,1\nc,a,1\nb,a,0.1\n", 'delivery_column = "q"\nmin_weight = 0.5', RING, ""),
-    "a threshold and an empty cell": ("n.csv", "src,dst,pdr\na,b,1\nb,c,1\nc,a,1\nb,a,\n", "min_weight = 0.5", RING, ""),
+    "a threshold and an empty cell": ("n.csv", "src,dst,pdr\na,b,1\nb,c,1\nc,a,1\nb,a,\n", "min_weight = 0.5", RING, "false in 'pdr': 1"),
     "percentages": ("n.csv", "src,dst,pdr\na,b,90%\nb,c,80 %\nc,a,#DIV/0!\nb,a,0%\n", "", RING, "no number: 1"),
     "up and down": ("n.csv", "src,dst,state\na,b,up\nb,c,UP\nc,a,up\nb,a,down\n", "", RING, "in 'state': 1"),
     "0 among negative numbers": ("n.txt", "1|2|-1\n2|3|0\n3|1|-1\n", "", NUMBERED, "column 3 is ignored"),
-    "a loss of 0": ("n.csv", "src,dst,loss\na,b,0\nb,c,0\nc,a,0\nb,a,1\n", 'where = { "loss" = 0 }', RING, ""),
+    "a loss of 0": ("n.csv", "src,dst,loss\na,b,0\nb,c,0\nc,a,0\nb,a,1\n", 'where = { "loss" = 0 }', RING, None),
     "arrows": ("n.txt", "a -> b\nb -> c\nc -> a\n", "", RING, ""),
-    "weights within objects": ("n.json", '{"a": {"b": 2}, "b": {"c": 1}, "c": {"a": 1, "b": 0}}', "", RING, ""),
+    "weights within objects": ("n.json", '{"a": {"b": 2}, "b": {"c": 1}, "c": {"a": 1, "b": 0}}', "", RING, "in 'weight' are ignored"),
     "a delay of 0 is a link": ("n.csv", "src,dst,delay\na,b,0\nb,c,4\nc,a,2\n", "", RING, 'set weight_column = "delay"'),
     "zeros kept on request": ("n.txt", "a b 0\nb c 4\nc a 2\n", "min_weight = 0", RING, ""),
     "times that start at 0": ("n.txt", "a b 0\nb c 20\nc a 20\n", "", RING, "dropped columns: 1 (column 3)"),
-    "picked rows": ("n.csv", "src,dst,channel\na,b,11\nb,c,11\nc,a,11.0\nb,a,12\n", "where = { channel = 11 }", RING, ""),
+    "picked rows": ("n.csv", "src,dst,channel\na,b,11\nb,c,11\nc,a,11.0\nb,a,12\n", "where = { channel = 11 }", RING, None),
     "counts": ("n.txt", "3 4\n1 2\n2 3\n3 1\n1 3\n", "", NUMBERED + " 1>3", "count the agents or edges: 1"),
     "counts, undirected": ("n.txt", "3 3\n0 1\n1 2\n2 0\n", "undirected = true", both_ways("0>1 1>2 2>0"), "count the agents"),
     "counts on two lines": ("n.txt", "3\n3\n1 2\n2 3\n3 1\n", "", NUMBERED, "or edges: 2"),
@@ -102,7 +103,7 @@ NETWORKS = {
     "some rows undirected": ("n.csv", "Source,Target,Type\na,b,Directed\nb,c,Undirected\nc,a,Directed\n", "", RING + " c>b", ""),
     "a column named directed": ("n.csv", "from,to,directed\na,b,false\nb,c,true\nc,a,true\n", "", RING + " b>a", ""),
     "a name like a comment": ("n.csv", "src,dst\n#ops,b\nb,//nas\n//nas,#ops\n#b,x\n", "", "#ops>b b>//nas //nas>#ops", "shaped like a row: 1 (line 5)"),
-    "distances with no labels": ("n.csv", "0,12,30\n12,0,18\n30,18,0\n", "", both_ways(NUMBERED), ""),
+    "distances with no labels": ("n.csv", "0,12,30\n12,0,18\n30,18,0\n", "", both_ways(NUMBERED), "in 'value' are ignored"),
     "numbers as labels": ("n.csv", "0,5,6,7\n5,0,1,0\n6,0,0,1\n7,1,0,0\n", 'senders = "rows"', "5>6 6>7 7>5", "are labels"),
     "write.csv with column names": ("n.csv", '"","a","b","c"\n"1",0,1,NA\n"2",0,0,1\n"3",1,0,0\n', 'senders = "rows"', RING, ""),
     "write.table of a matrix": ("n.txt", '"V1" "V2" "V3"\n"1" 0 1 0\n"2" 0 0 1\n"3" 1 0 0\n', 'senders = "rows"', NUMBERED, ""),
@@ -129,7 +130,7 @@ NETWORKS = {
     "edges with no nodes": ("n.json", '{"directed": false, "edges": [["a", "b"], ["b", "c"]]}', "", both_ways("a>b b>c"), ""),
     "a first line of JSON": ("n.k7", '{"location": "roof", "nodes": 3}\ndatetime,src,dst,pdr\nx,a,b,1\nx,b,c,1\nx,c,a,1\n', "", RING, "titles"),
     "a sheet": ("n.xlsx", workbook(notes=[["x"]], links=[["from", "to"], [1, 2], [2.0, 3], [3, 1]]), 'sheet = "links"', NUMBERED, ""),
-    "3,000 empty columns": ("n.csv", "".join("," * 3000 + f"{row}\n" for row in ["src,dst", *["a,b", "b,c", "c,a"] * 70]), "", RING, ""),
+    "3,000 empty columns": ("n.csv", "".join("," * 3000 + f"{row}\n" for row in ["src,dst", *["a,b", "b,c", "c,a"] * 70]), "", RING, "repeated edges: 207"),
 }  # fmt: skip
 
 LOGS = {
@@ -156,11 +157,11 @@ LOGS = {
     "a status of unknown meaning": ("l.csv", "server,ms,status\neu,20,0\nus,1,14\n", MS, {"eu": 0.8, "us": 0.99}, 'failed = { "status"'),
     "failures by column": ("l.csv", "server,ms,status\neu,20,0\nus,1,14\n", MS + "failed = { status = 14 }", {"eu": 0.8, "us": 0}, "worst: 1"),
     "failures by value": ("l.csv", "eu,us\n20,0\n20,\n20,40\n", MS + 'failed = [0, ""]', {"eu": 0.8, "us": 0.2}, "worst: 2"),
-    "no failures on request": ("l.csv", "server,ms,ok\neu,20,true\nus,40,false\n", MS + "failed = {}", {"eu": 0.8, "us": 0.6}, ""),
+    "no failures on request": ("l.csv", "server,ms,ok\neu,20,true\nus,40,false\n", MS + "failed = {}", {"eu": 0.8, "us": 0.6}, "dropped columns: 1 ('ok')"),
     "times of 0": ("l.csv", "server,ms\neu,20\nus,0\n", MS, {"eu": 0.8, "us": 1}, "set failed = [0]"),
     "clipped at both ends": ("l.csv", "server,ms\neu,5\nus,900\nus,50\n", "worst = 100\nbest = 10", {"eu": 1, "us": 5 / 18}, "2 of 3 (1 beyond worst and 1 beyond best)"),
     "mixed kinds under any name": ("l.csv", "server,what,value\neu,ms,20\neu,bytes,9000\n", MS, {"eu": 0.4}, 'where = { "what"'),
-    "k6's JSON": ("l.json", '{"type": "Metric", "metric": "d", "data": {"type": "trend"}}\n{"type": "Point", "metric": "d", "data": {"value": 20, "tags": {"name": "eu", "status": "200"}}}\n{"type": "Point", "metric": "d", "data": {"value": 2, "tags": {"name": "us", "status": "500"}}}\n', MS + 'where = { type = "Point", metric = "d" }\narm_column = "data.tags.name"\nvalue_column = "data.value"', {"eu": 0.8, "us": 0}, ""),
+    "k6's JSON": ("l.json", '{"type": "Metric", "metric": "d", "data": {"type": "trend"}}\n{"type": "Point", "metric": "d", "data": {"value": 20, "tags": {"name": "eu", "status": "200"}}}\n{"type": "Point", "metric": "d", "data": {"value": 2, "tags": {"name": "us", "status": "500"}}}\n', MS + 'where = { type = "Point", metric = "d" }\narm_column = "data.tags.name"\nvalue_column = "data.value"', {"eu": 0.8, "us": 0}, "worst: 1 (line 3)"),
     "a total": ("l.csv", "arm,value\neu,0.5\nus,0.25\nTotal,0.75\n", "", {"eu": 0.5, "us": 0.25}, "sum up the others: 1 (line 4)"),
     "a total that is an arm": ("l.csv", "arm,value\neu,0.5\nTotal,0.5\n", 'arms = ["eu", "Total"]', {"eu": 0.5, "Total": 0.5}, ""),
     "a weighted total": ("l.csv", "Type,Name,Count,Mean\nGET,eu,9,20\nGET,us,1,60\n,Aggregated,10,24\n", MS + 'arm_column = "Name"\nvalue_column = "Mean"', {"eu": 0.8, "us": 0.4}, "sum up"),
@@ -168,18 +169,18 @@ LOGS = {
     "a column of means": ("l.csv", "eu,us,mean\n20,40,30\n10,60,35\n", MS, {"eu": 0.85, "us": 0.5}, "('mean')"),
     "a count under any name": ("l.csv", "Nummer,eu,us\n1,20,40\n2,10,60\n3,30,50\n", MS, {"eu": 0.8, "us": 0.5}, "('Nummer')"),
     "seconds since 1970": ("l.csv", "eu,at,us\n20,1800000000,40\n20,1800000007,60\n", MS, {"eu": 0.8, "us": 0.5}, "('at')"),
-    "tidy values": ("l.csv", "eu,us\n10,20\n20,30\n30,40\n", MS, {"eu": 0.8, "us": 0.7}, ""),
+    "tidy values": ("l.csv", "eu,us\n10,20\n20,30\n30,40\n", MS, {"eu": 0.8, "us": 0.7}, "one column for each arm: eu, us"),
     "a sequence beside the value": ("l.csv", "icmp_seq,server,took\n1,eu,20\n2,us,40\n", MS, {"eu": 0.8, "us": 0.6}, "('icmp_seq')"),
     "numbered arms": ("l.csv", "11,15,20\n61,80,70\n59,90,50\n", MS, {"11": 0.4, "15": 0.15, "20": 0.4}, "line 1 names the arms"),
     "arms named by the scenario": ("l.npy", written(lambda f: np.save(f, [[0.5, 0.25], [1, 0.75]])), 'arms = ["us", "eu"]', {"us": 0.75, "eu": 0.5}, ""),
-    "savetxt's header": ("l.txt", "# eu us\n0.5 0.25\n0.7 0.75\n", "", {"eu": 0.6, "us": 0.5}, ""),
-    "write.table": ("l.txt", '"eu" "us"\n"1" 0.5 NA\n"2" 0.7 0.5\n', "", {"eu": 0.6, "us": 0.5}, ""),
+    "savetxt's header": ("l.txt", "# eu us\n0.5 0.25\n0.7 0.75\n", "", {"eu": 0.6, "us": 0.5}, "one column for each arm: eu, us"),
+    "write.table": ("l.txt", '"eu" "us"\n"1" 0.5 NA\n"2" 0.7 0.5\n', "", {"eu": 0.6, "us": 0.5}, "empty cells: 1"),
     "an arm named server": ("l.csv", "edge,0.5\nserver,0.25\nedge,1\n", "", {"edge": 0.75, "server": 0.25}, ""),
     "a commented-out row": ("l.csv", "arm,value\neu,0.5\n//eu,0.1\n// us,0.9\n", "", {"eu": 0.5}, "shaped like a row: 1 (line 3)"),
-    "a listed arm like a comment": ("l.csv", "arm,value\n#1,0.5\n#2,1\n", 'arms = ["#1", "#2"]', {"#1": 0.5, "#2": 1}, ""),
+    "a listed arm like a comment": ("l.csv", "arm,value\n#1,0.5\n#2,1\n", 'arms = ["#1", "#2"]', {"#1": 0.5, "#2": 1}, "starts like a comment"),
     "thousands": ("l.csv", 'arm,value\neu,"1,234,567"\nus,"2,000,000.0"\n', "worst = 0\nbest = 1e7", {"eu": 0.12346, "us": 0.2}, ""),
     "an empty result": ("l.xlsx", with_an_empty_result(workbook(s=[["eu", "us"], [0.5, '=""'], [1, 1]])), "", {"eu": 0.75, "us": 1}, "empty cells: 1"),
-    "lists of unlike length": ("l.json", '{"eu": [0.5, 1], "us": [0.25]}', "", {"eu": 0.75, "us": 0.25}, ""),
+    "lists of unlike length": ("l.json", '{"eu": [0.5, 1], "us": [0.25]}', "", {"eu": 0.75, "us": 0.25}, "empty cells: 1"),
 }  # fmt: skip
 
 ACCESS = {
@@ -207,7 +208,9 @@ ACCESS = {
 def test_a_file_is_read_rightly(part, name, content, keys, wanted, warning, cli, tmp_path):
     source = scenario_with(tmp_path, part, name, content, keys)
     result = cli("inspect", source)
-    assert result.code == 0 and warning in result.err, result.err
+    assert result.code == 0, result.err
+    if warning is not None:
+        assert warning in result.err if warning else result.err == ""
     assert_reads_as(source, wanted)
 
 

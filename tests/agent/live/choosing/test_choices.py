@@ -59,6 +59,15 @@ def test_devices_that_are_near_different_servers_each_keep_to_their_own(agents):
     assert max(here["us"], there["eu"]) <= 0.03 * 2000
 
 
+def test_a_device_keeps_to_its_own_server_though_another_has_the_better_pooled_mean():
+    world, worse = World([live_spec(name) for name in "ab"], ring(2)), Counter()
+    for _ in range(20):
+        for i, rewards in enumerate([[0.98, 0.88], [0.88, 0.92]]):
+            worse[i] += sum(world.members[i].request(rewards.__getitem__) != i for _ in range(100))
+        world.run(1)
+    assert max(worse.values()) <= 0.03 * 2000
+
+
 def test_a_member_that_reports_nonsense_does_not_lead_the_others_astray(agents):
     sound, nonsense = {"eu": 50, "us": 200}, {"eu": 700, "us": 1}
     fleet = agents(size=4)
@@ -80,12 +89,14 @@ def test_a_dead_server_loses_its_traffic_and_gets_it_back(before, agents):
     assert [arm for arm, estimate in agent.estimates().items() if estimate.failing] == ["eu"]
     wait_until(lambda: send(agent, 200, eu=20, us=80)["eu"] > 180, "the traffic to return")
     eu = agent.estimates()["eu"]
-    assert not eu.failing and eu.value == pytest.approx(20, abs=1)
+    # After a long past, five failures that were not excused would add only 0.1.
+    usual = pytest.approx(20, abs=0.05 if before else 1)
+    assert not eu.failing and eu.value == usual
     wait_until(lambda: total(peer) == total(agent), "the news")
-    assert peer.estimates()["eu"].value == pytest.approx(20, abs=1)
+    assert peer.estimates()["eu"].value == usual
 
 
-def test_a_report_at_worst_is_a_failure_and_a_plain_0_is_not(agents, tmp_path):
+def test_a_report_at_worst_is_a_failure_and_a_plain_0_is_not(agents):
     scaled = agents()[0]
     for _ in range(5):
         scaled.report(scaled.choose(["eu"]), 1000)
@@ -130,10 +141,13 @@ def test_attempt_reports_the_time_or_the_exception(agents):
         (asyncio.CancelledError, 2),
         (SystemExit, 3),
         (KeyboardInterrupt, 3),
+        (OSError, 4),
+        (OSError, 5),
     ):
         with pytest.raises(error), agent.attempt(["eu"]):
             raise error
         assert agent.estimates()["eu"] == Estimate(reports, 0)
+    assert agent.estimates()["eu"].failing
     with agent.attempt(), pytest.raises(OSError, match="the user's"), agent.attempt():
         agent.close()
         raise OSError("the user's own")
@@ -255,8 +269,10 @@ def test_failures_now_and_then_are_held_against_an_arm():
     assert arms.count(0) < 150 and member.estimates()[0].value < 0.9
 
 
-def test_when_every_arm_is_failing_all_are_tried_and_the_first_to_return_is_found():
+@pytest.mark.parametrize("before", [0, 10], ids=["no past", "one was the best"])
+def test_when_every_arm_is_failing_all_are_tried_and_the_first_to_return_is_found(before):
     world, _ = alone(arms=3)
+    traffic(world, [0.9, 0.5, 0.1], before)
     log = traffic(world, [None] * 3, 100)
     assert min(share(log, arm) for arm in range(3)) > 0.25
     assert share(traffic(world, [None, None, 0.1], 5), 2) > 0.9
