@@ -5,7 +5,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..bandit.catalogue import PolicyRecord
+from ..bandit.catalogue import LEAST_WAIT, PolicyRecord
 from ..bandit.exchange import Exchange
 from ..bandit.links import InLinks, Links
 from ..bandit.player import Cohort, Player
@@ -56,7 +56,7 @@ class AgentSpec(PolicyRecord):
         if self.links and len(self.links.delivery) not in (1, len(self.in_neighbours)):
             raise ValueError("links does not fit in_neighbours")
         if self.live:
-            self.require_live_policy()
+            self.require_live_policy(self.worst, self.best)
             if len(set(self.known_arms)) < len(self.known_arms):
                 raise ValueError("an arm is named twice")
         return self
@@ -69,6 +69,15 @@ class AgentSpec(PolicyRecord):
     def scale(self) -> tuple[float, ...]:
         """Worst and best, if there are any."""
         return () if self.worst is None or self.best is None else (self.worst, self.best)
+
+    @property
+    def balances(self) -> bool:
+        return self.policy == LEAST_WAIT
+
+    @property
+    def patience(self) -> float:
+        """The seconds for which `least-wait` takes a choice to be in flight, at most."""
+        return self.timeout or (self.worst or 0) / 1000
 
     def share_length(self) -> int:
         return self.blueprint.share_length(len(self.arms), self.network_size)

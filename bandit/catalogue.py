@@ -20,13 +20,14 @@ from ..base.storage.files import write_atomically
 from ..base.storage.versioned import Since, Stored
 from ..base.system.user_code import run_source
 from .blueprint import Blueprint
-from .declarations import Value
+from .declarations import Parameter, Value
 from .policy import Policy
 
 # Found by name, since they are written on the public interface and so sit above this layer.
 _BUILT_IN = "a2c_ucb.policies"
-# The first is the default.
-LIVE_POLICIES = "adaptive-thompson", "relay-thompson"
+# It balances real requests, and so has no form in rounds.
+LEAST_WAIT = "least-wait"
+_LIVE_POLICIES = LEAST_WAIT, "adaptive-thompson", "relay-thompson"
 
 
 @cache
@@ -42,12 +43,19 @@ def built_in(name: str) -> Blueprint:
     return Blueprint(getattr(module, "".join(map(str.capitalize, name.split("-")))))
 
 
+def parameters_of(name: str) -> Mapping[str, Parameter]:
+    """A built-in policy's."""
+    return {"alone": Parameter(False)} if name == LEAST_WAIT else built_in(name).parameters
+
+
+def are_times(worst: float | None, best: float | None) -> bool:
+    return worst is not None and best is not None and worst > best
+
+
 def check_policy_name(name: str) -> None:
-    if ":" not in name and name not in policy_names():
+    if ":" not in name and name not in (known := [*policy_names(), LEAST_WAIT]):
         own = name.endswith(".py") or "/" in name
-        cure = (
-            "give a policy of your own as FILE.py:CLASS" if own else suggest(name, policy_names())
-        )
+        cure = "give a policy of your own as FILE.py:CLASS" if own else suggest(name, known)
         raise InputError(f"unknown policy '{name}': {cure}")
 
 
@@ -130,7 +138,7 @@ class PolicyRecord(Stored):
         if (":" in self.policy) != (self.policy_sha256 is not None):
             raise ValueError("a policy of your own, and no other, has a policy_sha256")
         if self.playable:
-            declared = self.blueprint.parameters
+            declared = self.own.blueprint.parameters if self.own else parameters_of(self.policy)
             if declared.keys() != self.parameters.keys():
                 raise ValueError(f"the parameters of {self.policy} are: {some(declared) or 'none'}")
             for name, value in self.parameters.items():
@@ -169,11 +177,16 @@ class PolicyRecord(Stored):
         parameters = {key: declared[key].checked(value) for key, value in self.parameters.items()}
         return {key: value for key, value in values.items() if key in needs} | parameters
 
-    def require_live_policy(self) -> None:
-        if self.policy not in LIVE_POLICIES:
+    def require_live_policy(self, worst: float | None, best: float | None) -> None:
+        if self.policy not in _LIVE_POLICIES:
             raise ValueError(
                 f"{self.policy} needs rounds, and live agents have none. "
-                f"Use {' or '.join(LIVE_POLICIES)}"
+                f"Use one of {some(_LIVE_POLICIES)}"
+            )
+        if self.policy == LEAST_WAIT and not are_times(worst, best):
+            raise ValueError(
+                f"{LEAST_WAIT} takes times, so [rewards] needs a worst above its best, such as "
+                "worst = 1000 and best = 0"
             )
         if self.parameters.get("half_life"):
             raise ValueError("a live agent's half_life is in seconds, and goes in [rewards]")

@@ -7,6 +7,12 @@ from ..base.checks.names import printable
 from ..lab.reports.text_tables import TextTable
 from .display import show_tables
 
+_LOAD = {
+    "(in flight)": "in_flight",
+    "(own in flight)": "own_in_flight",
+    "(expected wait)": "expected_wait",
+}
+
 
 def show_status(status: Status) -> None:
     def cells(arms: Mapping[str, ArmStatus]) -> list[str]:
@@ -22,6 +28,10 @@ def show_status(status: Status) -> None:
         for name, member in status.members.items()
     ]
     rows.append(["(all)", "", "", *map(_figures, status.arms.values())])
+    for label, field in _LOAD.items():
+        values = [getattr(arm, field) for arm in status.arms.values()]
+        if any(value is not None for value in values):
+            rows.append([label, "", "", *map(_number, values)])
     title = f"The fleet as agent {status.name} sees it: mean (requests) of each arm"
     show_tables(
         [TextTable(title, ("member", "heard", "revision", *map(printable, status.arms)), rows)]
@@ -35,7 +45,10 @@ def _cell(arm: ArmStatus | None) -> str:
 
 
 def _figures(arm: ArmStatus) -> str:
-    if arm.value is None:
+    return "–" if arm.value is None else f"{_number(arm.value)} ({arm.count:,.0f})"
+
+
+def _number(value: float | None) -> str:
+    if value is None:
         return "–"
-    mean = f"{arm.value:,.0f}" if abs(arm.value) >= 100 else f"{arm.value:.3g}"
-    return f"{mean} ({arm.count:,.0f})"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

@@ -120,7 +120,8 @@ def environment_spec(scenario: Scenario, rewards: Rewards) -> environment.Enviro
 
 def agent_spec(scenario: Scenario, index: int) -> agent.AgentSpec:
     senders = scenario.graph.in_neighbours[index]
-    degrees = scenario.graph.in_degree[senders].tolist() if scenario.blueprint.weighs_links else []
+    weighs_links = not scenario.live and scenario.blueprint.weighs_links
+    degrees = scenario.graph.in_degree[senders].tolist() if weighs_links else []
     return agent.AgentSpec(
         name=scenario.agents[index],
         index=index,
@@ -135,7 +136,7 @@ def agent_spec(scenario: Scenario, index: int) -> agent.AgentSpec:
         own=scenario.own,
         reward_sigma=scenario.rewards.sigma,
         links=scenario.links and scenario.links.only(scenario.graph.in_links[index]),
-        constants=scenario.constants,
+        constants={} if scenario.live else scenario.constants,
         neighbour_degrees=tuple(degrees),
         alpha=scenario.alpha,
         seed=scenario.seed,

@@ -23,7 +23,8 @@ def deploy_scenario(scenario: Scenario, request: Request, show: Show) -> None:
     out, roles = request.out, roles_of(scenario)
     hosts = read_hosts(request.hosts, scenario) if request.hosts else {}
     check_policy(scenario)
-    warn_of_pitfalls(scenario)
+    if not scenario.live:
+        warn_of_pitfalls(scenario)
     names = [] if request.compose and not scenario.live else [f"{role.folder}/" for role in roles]
     names += [COMPOSE_FILE] * request.compose + [STACK_FILE] * request.swarm
     claim = Claim(out, deployment_in, names, "" if request.overwrite else _OBJECTION)

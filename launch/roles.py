@@ -23,7 +23,7 @@ class RoleName:
 
 
 def roles_of(scenario: Scenario) -> list[RoleName]:
-    if "all_agents" in scenario.blueprint.needs:
+    if not scenario.live and "all_agents" in scenario.blueprint.needs:
         raise InputError(
             f"{scenario.policy} is a centralized baseline that only the simulator can play: its "
             "agents know what no message has told them. Use `simulate` or `compare`"

@@ -6,7 +6,14 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from ..bandit.catalogue import OwnPolicy, built_in, check_policy_name, policy_names
+from ..bandit.catalogue import (
+    LEAST_WAIT,
+    OwnPolicy,
+    built_in,
+    check_policy_name,
+    parameters_of,
+    policy_names,
+)
 from ..base.checks.errors import InputError, some, suggest
 from .schema import TABLES
 from .spec import SHORT_KEYS
@@ -30,9 +37,9 @@ def policy_fields(
 
     Those `inherited` were written for the scenario's own policy, which the user has overridden.
     """
-    blueprints = [built_in(one) if isinstance(one, str) else one.blueprint for one in choices]
+    declared = [parameters_of(c) if isinstance(c, str) else c.blueprint.parameters for c in choices]
     names = [one if isinstance(one, str) else one.name for one in choices]
-    known = dict.fromkeys(name for blueprint in blueprints for name in blueprint.parameters)
+    known = dict.fromkeys(name for one in declared for name in one)
     for name in (name for name in parameters if name not in known):
         cure = suggest(name, known) if known else "there are none"
         if takers := [one for one in policy_names() if name in built_in(one).parameters]:
@@ -41,15 +48,17 @@ def policy_fields(
             cure = f"in a scenario it is {' or '.join(homes)}"
         elif close := get_close_matches(name.lower(), SHORT_KEYS.keys() - known, 1, 0.8):
             cure += f". For the scenario's key {SHORT_KEYS[close[0]]}, vary '{close[0]}'"
+        if name == "half_life" and LEAST_WAIT in names:
+            cure = "a live agent's half_life is in seconds, and goes in [rewards]"
         if name == "alpha":
             cure = "alpha goes above the scenario's first table, or in --alpha"
         raise InputError(f"'{name}' is not a parameter of {some(names)}: {cure}")
     if unused := [name for name in inherited or () if name not in known]:
         log.warning("%s: not a parameter of %s, and so not used", some(unused), some(names))
     given, found = {**(inherited or {}), **parameters}, []
-    for choice, name, blueprint in zip(choices, names, blueprints, strict=True):
+    for choice, name, its_own in zip(choices, names, declared, strict=True):
         values = {}
-        for key, parameter in blueprint.parameters.items():
+        for key, parameter in its_own.items():
             try:
                 values[key] = parameter.checked(given.get(key, parameter.default))
             except ValueError as error:

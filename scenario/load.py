@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..bandit.catalogue import LIVE_POLICIES, OwnPolicy, built_in
+from ..bandit.catalogue import LEAST_WAIT, OwnPolicy, are_times, built_in
 from ..bandit.links import Links
 from ..base.checks import limits
 from ..base.checks.errors import InputError
@@ -68,7 +68,8 @@ def _read(
     data = {**spec.keys, **given}
     file = ScenarioFile.checked(data, source)
     if file.rewards.kind == "live" and "policy" not in data:
-        file = file.model_copy(update={"policy": LIVE_POLICIES[0]})
+        times = are_times(file.rewards.worst, file.rewards.best)
+        file = file.model_copy(update={"policy": LEAST_WAIT if times else "adaptive-thompson"})
     rivals = _able(rivals, file.rewards.kind)
     if choices or (rivals and ":" not in file.policy):
         first, *others = policy_fields(choices or rivals, parameters, file.parameters)

@@ -8,7 +8,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..bandit.catalogue import PolicyRecord, check_policy_name
+from ..bandit.catalogue import LEAST_WAIT, PolicyRecord, check_policy_name
 from ..bandit.links import Links
 from ..bandit.network import Network
 from ..bandit.player import Cohort, Player
@@ -76,12 +76,14 @@ class Scenario(PolicyRecord, Settings, Stored):
         if self.means and self.means.agents_differ:
             self._check_complete(self.means)
         if self.live:
-            self.require_live_policy()
+            self.require_live_policy(self.rewards.worst, self.rewards.best)
+        elif self.policy == LEAST_WAIT:
+            raise ValueError(f'{LEAST_WAIT} is for live agents, with kind = "live" in [rewards]')
         elif self.budget:
             raise ValueError('[network] takes a budget only with kind = "live" in [rewards]')
         if self.links:
             self._check_links(self.links)
-        if self.playable:
+        if self.playable and not self.live:
             self._check_needs(self.blueprint.needs)
         return self
 

@@ -9,7 +9,7 @@ import typer
 from prometheus_client.parser import text_string_to_metric_families
 
 from a2c_ucb.agent.live.http.openapi import OPERATIONS
-from a2c_ucb.bandit.catalogue import built_in, policy_names
+from a2c_ucb.bandit.catalogue import LEAST_WAIT, parameters_of, policy_names
 from a2c_ucb.bandit.declarations import Parameter, State
 from a2c_ucb.bandit.policy import CONDITIONS, VALUES
 from a2c_ucb.bandit.sharing import Sharing
@@ -84,8 +84,8 @@ def keys():
 def built_ins():
     yield f"scenarios: {' '.join(sorted(builtin_names()))}"
     yield f"needs: {' '.join([*VALUES, *CONDITIONS])}"
-    for name in policy_names():
-        parameters = built_in(name).parameters.items()
+    for name in [*policy_names(), LEAST_WAIT]:
+        parameters = parameters_of(name).items()
         yield " ".join([name, *(f"{key}={one.default!r}" for key, one in parameters)])
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..base.arrays import Floats, from_bytes
 from .messages import KINDS, LIVE_PROTOCOL, MISSHAPEN, OUT_OF_RANGE, PROTOCOL, Dropped, Message
 
+_LIVE = "news", "load"
 _MOST_ITEMS = 200_000
 # The top byte of a float64 holds its sign and most of its exponent: these are below 2**65.
 _POSITIVE = bytes(range(0x44))
@@ -51,7 +52,7 @@ _NAMES = {shape.kind: name for name, shape in _SHAPES.items()}
 def encode(sender: int, message: Message, pack: Callable[[Any], bytes] = msgpack.packb) -> bytes:
     """A caller on one thread can save time with a Packer of its own."""
     name = _NAMES[type(message)]
-    return pack((LIVE_PROTOCOL if name == "news" else PROTOCOL, name, sender, *message))
+    return pack((LIVE_PROTOCOL if name in _LIVE else PROTOCOL, name, sender, *message))
 
 
 def decode(data: bytes, sender: int, limit: int) -> Message:
@@ -64,7 +65,7 @@ def decode(data: bytes, sender: int, limit: int) -> Message:
         raise Dropped("malformed") from None
     if type(items) is not tuple or len(items) < 3 or type(items[0]) is not int:
         raise Dropped("malformed")
-    if items[0] != (ours := LIVE_PROTOCOL if items[1] == "news" else PROTOCOL):
+    if items[0] != (ours := LIVE_PROTOCOL if items[1] in _LIVE else PROTOCOL):
         raise OtherProtocol(items[0], ours)
     shape = _SHAPES.get(items[1]) if type(items[1]) is str else None
     if shape is None or tuple(map(type, items)) != shape.types:

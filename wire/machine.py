@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from .messages import STALE, Message, Send
+from .sockets import TICK
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +25,8 @@ class Machine(ABC):
         self.busy = False
         # Whose message is next, if that is known. Blocking on one socket beats polling them all.
         self.expects: int | None = None
+        # The seconds between two calls of `tick`.
+        self.period = TICK
         self.dropped = Counter[str]()
 
     @abstractmethod
@@ -32,7 +35,7 @@ class Machine(ABC):
 
     @abstractmethod
     def tick(self, now: float) -> list[Send]:
-        """Called a few times a second."""
+        """Called once in each `period`."""
 
     def connected(self) -> None:  # noqa: B027
         """A link has come up, so its peer may have missed what was sent before."""

@@ -104,7 +104,18 @@ class News(NamedTuple):
     totals: bytes
 
 
-Message = Share | Pull | Reward | PullRecords | Open | Hello | Order | Query | RunStatus | News
+class Load(NamedTuple):
+    scale: tuple[float, ...]
+    agents: tuple[str, ...]
+    arms: tuple[str, ...]
+    lines: bytes
+    summed_arms: tuple[str, ...]
+    sums: tuple[float, ...]
+
+
+Message = (
+    Share | Pull | Reward | PullRecords | Open | Hello | Order | Query | RunStatus | News | Load
+)
 # Each kind under its name on the wire.
 KINDS: dict[str, type[Message]] = {
     "share": Share,
@@ -117,6 +128,7 @@ KINDS: dict[str, type[Message]] = {
     "query": Query,
     "status": RunStatus,
     "news": News,
+    "load": Load,
 }
 # A message and those to whom it goes.
 Send = tuple[tuple[int, ...], Message]

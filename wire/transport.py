@@ -16,7 +16,7 @@ from .link import Link
 from .listener import Listener
 from .machine import CALLERS, Machine
 from .messages import Dropped, Send
-from .sockets import TICK, Bounds, Context
+from .sockets import Bounds, Context
 
 _NOBLOCK = int(zmq.NOBLOCK)
 _LINGER_MS = 1000
@@ -119,7 +119,7 @@ class Transport:
                 if not machine.done:
                     self.send(machine.tick(now))
                 self._tend(machine, now)
-                next_tick = now + TICK
+                next_tick = now + machine.period
             elif flowing and (source := self._sources.get(machine.expects)):
                 flowing = self._take(source, 0, machine, now)
             else:

@@ -1,6 +1,7 @@
 """Live agents, which have no rounds. docs/live-design.md says how the parts fit together."""
 
-from .agent import Choice, LiveAgent
+from .agent import LiveAgent
+from .choosing.chooser import Choice
 from .choosing.estimates import Estimate
 from .gossip.status import ArmStatus, MemberStatus, Status
 

@@ -12,7 +12,7 @@ from typing import Self
 
 from ...base.checks.errors import InputError, RunError, some
 from ...base.system.threads import new_lock
-from .choosing.chooser import Ticket
+from .choosing.chooser import Choice
 from .choosing.estimates import Estimate, estimates_from
 from .choosing.table import ArmTable
 from .gossip.status import Status
@@ -22,6 +22,10 @@ from .host.store import Reentered
 
 log = logging.getLogger(__name__)
 
+_FORKED = (
+    "this agent belongs to the process that opened it. To use it after a fork, "
+    "open it with shared=True"
+)
 # Those that hold a lock or a port in this process. A fork waits for one that is opening or closing.
 _running: set[Background] = set()
 _opening = new_lock()
@@ -40,28 +44,13 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_leave_to_parent)
 
 
-class Choice:
-    """One decision, to be reported at most once."""
-
-    __slots__ = ("_agent", "_reported", "_ticket")
-
-    def __init__(self, agent: "LiveAgent", ticket: Ticket) -> None:
-        self._agent, self._ticket, self._reported = agent, ticket, False
-
-    @property
-    def arm(self) -> str:
-        return self._ticket.arm
-
-    def __repr__(self) -> str:
-        return f"Choice(arm={self.arm!r})"
-
-
 class LiveAgent:
     """Make one with `open`. Every method may be called from any thread."""
 
     def __init__(self, folder: BundleFolder, shared: bool = False) -> None:
         self._folder, self._shared = folder, shared
-        self._closed = self._warned = False
+        # Why it takes no more calls, once it does not.
+        self._refusal, self._warned = "", False
         self._start()
         # No revision changes these.
         spec = self._background.store.table.spec
@@ -104,6 +93,11 @@ class LiveAgent:
         try:
             yield choice.arm
         except (KeyboardInterrupt, GeneratorExit):
+            # The collector may close a generator in the middle of another call, which refuses this
+            # one. The choice then ends at its deadline, but as no failure.
+            choice._void = True
+            with suppress(RunError):
+                self.cancel(choice)
             raise
         except BaseException:
             # The time-outs of asyncio, gevent and gunicorn are no Exception.
@@ -115,21 +109,15 @@ class LiveAgent:
 
     def choose(self, available: Iterable[str | int] | None = None) -> Choice:
         """One of this agent's arms, and of `available` if that is given."""
-        if isinstance(available, str):
-            raise InputError("available must be a list of arms, not one string")
-        names = None if available is None else {str(arm) for arm in available}
-        here = self._here()
-
-        def pick(table: ArmTable) -> Ticket:
-            self._require_open()
-            arms = table.spec.own_arms if names is None else _narrowed(table, names)
-            return here.chooser.choose(table, arms, time.monotonic())
-
-        return Choice(self, here.store.with_table(pick))
+        names = None if available is None else _names(available)
+        choice = self._here().store.with_table(self._pick, names)
+        choice._maker = self
+        return choice
 
     def report(self, choice: Choice, reward: float) -> None:
         """Raises InputError, and changes nothing, on a bad reward or a second report."""
-        value, worst, best = _number(reward), self._worst, self._best
+        value = reward if type(reward) is float and math.isfinite(reward) else _number(reward)
+        worst, best = self._worst, self._best
         if worst is None or best is None:
             if not 0 <= value <= 1:
                 raise InputError(
@@ -140,13 +128,13 @@ class LiveAgent:
             return
         # As `rescale`, which would take a third of a request's time here.
         scaled = (value - worst) / (best - worst)
-        clipped = not 0 <= scaled <= 1
-        if scaled > 0:
-            self._settle(choice, min(scaled, 1.0), clipped)
-        else:
-            # In release 0.1.0, which had only this policy, a score such as 0 of 100 was no failure.
-            is_score = best > worst and self._here().store.table.spec.policy == "relay-thompson"
-            self._settle(choice, 0.0 if is_score else None, clipped)
+        if 0.0 < scaled <= 1.0:
+            self._settle(choice, scaled)
+            return
+        # In release 0.1.0, which had only this policy, a score such as 0 of 100 was no failure.
+        is_score = best > worst and self._here().store.table.spec.policy == "relay-thompson"
+        clipped = scaled != 0
+        self._settle(choice, 1.0 if scaled > 0 else 0.0 if is_score else None, clipped)
         if clipped and not self._warned:
             self._warned = True
             log.warning(
@@ -161,12 +149,19 @@ class LiveAgent:
         """In place of `report`, when the arm did not do its work."""
         self._settle(choice, None)
 
+    def cancel(self, choice: Choice) -> None:
+        """In place of `report`, when the request was given up through no fault of the arm's."""
+        here = self._here()
+        here.store.with_table(
+            lambda table: here.chooser.cancel(table, self._claim(choice), time.monotonic())
+        )
+
     def estimates(self) -> dict[str, Estimate]:
         """For every arm of the fleet, this agent's or not."""
         here = self._here()
 
         def snapshot(table: ArmTable) -> ArmTable:
-            if not self._closed:
+            if not self._refusal:
                 here.chooser.expire(table, time.monotonic())
             return table.copy()
 
@@ -175,13 +170,14 @@ class LiveAgent:
     def status(self) -> Status:
         """Every member of the fleet, as this agent knows of it."""
         here = self._here()
-        self._require_open()
+        if self._refusal:
+            raise RunError(self._refusal)
         return here.status()
 
     def close(self) -> None:
         """Save every report, tell the neighbours once more, and free the port."""
         with _opening:
-            self._closed, background = True, self._background
+            self._refusal, background = "the agent is closed", self._background
             if background not in _running or background.pid != os.getpid():
                 return
             try:
@@ -205,34 +201,41 @@ class LiveAgent:
             with _opening:
                 # A server that is written in C may fork without running Python's hooks.
                 _leave_to_parent()
-                if self._shared and not self._closed and self._background.pid != os.getpid():
+                if not self._shared:
+                    self._refusal = self._refusal or _FORKED
+                elif not self._refusal and self._background.pid != os.getpid():
                     self._start()
         return self._background
 
+    def _pick(self, table: ArmTable, available: set[str] | None) -> Choice:
+        if self._refusal:
+            raise RunError(self._refusal)
+        arms = table.spec.own_arms if available is None else _narrowed(table, available)
+        return self._background.chooser.choose(table, arms, time.monotonic())
+
     def _settle(self, choice: Choice, reward: float | None, clipped: bool = False) -> None:
-        if not isinstance(choice, Choice) or choice._agent is not self:
+        self._here().store.with_table(self._record, choice, reward, clipped)
+
+    def _record(self, table: ArmTable, choice: Choice, reward: float | None, clipped: bool) -> None:
+        self._background.chooser.settle(table, self._claim(choice), reward, time.monotonic())
+        if clipped and choice.arm in table.numbers:
+            table.own_totals[table.numbers[choice.arm]].clipped += 1
+
+    def _claim(self, choice: Choice) -> Choice:
+        if not isinstance(choice, Choice) or choice._maker is not self:
             raise InputError("a report needs a Choice that this agent made, from its choose()")
-        here = self._here()
+        if self._refusal:
+            raise RunError(self._refusal)
+        if choice._reported:
+            raise InputError("this choice has already been reported")
+        choice._reported = True
+        return choice
 
-        def record(table: ArmTable) -> None:
-            self._require_open()
-            if choice._reported:
-                raise InputError("this choice has already been reported")
-            choice._reported = True
-            here.chooser.settle(table, choice._ticket, reward, time.monotonic())
-            if clipped and choice.arm in table.numbers:
-                table.own_totals[table.numbers[choice.arm]].clipped += 1
 
-        here.store.with_table(record)
-
-    def _require_open(self) -> None:
-        if self._closed:
-            raise RunError("the agent is closed")
-        if not self._shared and self._background.pid != os.getpid():
-            raise RunError(
-                "this agent belongs to the process that opened it. To use it after a fork, "
-                "open it with shared=True"
-            )
+def _names(available: Iterable[str | int]) -> set[str]:
+    if isinstance(available, str):
+        raise InputError("available must be a list of arms, not one string")
+    return {str(arm) for arm in available}
 
 
 def _narrowed(table: ArmTable, available: set[str]) -> list[int]:

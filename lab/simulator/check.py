@@ -57,7 +57,7 @@ class _Step:
 
 def check_policy(scenario: Scenario) -> None:
     """Raises PolicyError, with the reason, if processes would not equal the simulator."""
-    if scenario.blueprint.built_in:
+    if scenario.live or scenario.blueprint.built_in:
         return
     scenario = _small(scenario)
     blueprint, cohort = scenario.blueprint, scenario.cohort()

@@ -1,4 +1,7 @@
-"""Choosing an arm from the table, and putting the outcome in it. No I/O, no clock."""
+"""Choosing an arm by the bundle's rule, and putting the outcome in the table. No I/O, no clock.
+
+Outages, deadlines and totals are the same under every rule, and so they are here.
+"""
 
 import math
 from collections import OrderedDict
@@ -6,132 +9,144 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .least_wait import LeastWait
 from .outages import CHOICES_FOR_EACH_RETRY, due_for_retry
-from .rule import floors, posterior
-from .table import ArmTable, ArmTotals
-from .totals import COUNT, SUM
-
-# The rule costs many times as much as a draw. So a busy agent keeps its posterior until the fleet
-# has news, an arm's reports have grown by this share, or this many seconds have passed.
-_GROWTH = 0.02
-_KEEP_SECONDS = 0.1
-# NumPy makes this many draws in the time of about ten calls.
-_DRAWS_AT_ONCE = 256
-# Among arms on the same floor, the draw decides.
-_TIE_BREAK = 1e-9
+from .rule import Rule
+from .table import ArmTable
+from .thompson import Thompson
+from .totals import SUM
 
 
-class Ticket:
-    """A choice that is yet to be settled."""
+class Choice:
+    """One decision, to be reported at most once."""
 
-    __slots__ = ("arm", "at", "timeout")
+    __slots__ = ("_at", "_busy", "_maker", "_reported", "_void", "arm")
+    _maker: object
 
-    def __init__(self, arm: str, at: float, timeout: float) -> None:
-        """A timeout of 0 is none."""
-        self.arm, self.at, self.timeout = arm, at, timeout
+    def __init__(self, arm: str, at: float, busy: float) -> None:
+        self.arm, self._at, self._busy = arm, at, busy
+        # Nothing is learnt from a void one: it has timed out, or has been cancelled.
+        self._reported = self._void = False
+
+    def __repr__(self) -> str:
+        return f"Choice(arm={self.arm!r})"
 
 
 class LiveChooser:
     """Each call is given the table, since a new bundle brings a new one."""
 
+    _table: ArmTable
+    _patience: float
+
     def __init__(self, table: ArmTable, random: np.random.Generator) -> None:
         self._random = random
-        # The oldest first, and only under a timeout.
-        self._outstanding: OrderedDict[Ticket, None] = OrderedDict()
+        # This process's, the oldest first. Without a deadline none is kept.
+        self._in_flight: OrderedDict[Choice, bool] = OrderedDict()
         self._turn_to(table)
 
-    def choose(self, table: ArmTable, arms: Sequence[int], now: float) -> Ticket:
-        if self._outstanding or table is not self._table:
+    def choose(self, table: ArmTable, arms: Sequence[int], now: float) -> Choice:
+        if now >= self._due_at or table is not self._table:
             self.expire(table, now)
-        spec, scores = self._spec, self._forecast.shifted(self._draw(now), self._own_drifts)
-        if self._header.has_failures or self._untried:
+        rule = self._rule
+        if self._header.has_failures or rule.untried:
             arms = self._around_failures(arms, now)
-        if arms is spec.own_arms:
-            arm = arms[scores.index(max(scores))]
-        else:
-            arm = max(arms, key=dict(zip(spec.own_arms, scores, strict=True)).__getitem__)
-        ticket = Ticket(table.arms[arm], now, spec.timeout or 0.0)
-        if ticket.timeout:
-            self._outstanding[ticket] = None
-        return ticket
+        arm = rule.pick(arms, now)
+        choice = Choice(table.arms[arm], now, rule.started(arm))
+        if self._patience != math.inf:
+            self._in_flight[choice] = True
+        return choice
 
-    def settle(self, table: ArmTable, ticket: Ticket, reward: float | None, now: float) -> None:
-        """A reward of None is a failure. A ticket that has timed out is settled already."""
-        if self._outstanding or table is not self._table:
+    def settle(self, table: ArmTable, choice: Choice, reward: float | None, now: float) -> None:
+        """A reward of None is a failure. A void choice is only ended."""
+        if now >= self._due_at or table is not self._table:
             self.expire(table, now)
-        if ticket.timeout:
-            if ticket not in self._outstanding:
-                return
-            del self._outstanding[ticket]
+        self._end(choice)
+        if choice._void or (arm := table.numbers.get(choice.arm)) is None:
+            return
         if reward is None:
-            self._fail(ticket, now)
+            self._fail(arm, choice, now)
             return
-        if (arm := table.numbers.get(ticket.arm)) is None:
-            return
-        totals = table.own_totals[arm]
-        if totals.successes:
-            self._forecast.learn(table.drifts[arm], reward - totals.sum / totals.successes)
-        self._add(totals, reward, now)
+        totals, health = table.own_totals[arm], table.health[arm]
+        if health.failures:
+            if self._is_outage(arm, now):
+                self._rule.forgive(arm)
+            health.succeed(now)
+            totals.suspect = 0
+        self._rule.learn(arm, reward, choice._busy)
+        totals.add(reward, now, self._spec.half_life)
         totals.successes += 1
-        totals.suspect = 0
-        table.health[arm].succeed(now)
+
+    def cancel(self, table: ArmTable, choice: Choice, now: float) -> None:
+        choice._void = True
+        self.settle(table, choice, None, now)
 
     def expire(self, table: ArmTable, now: float) -> None:
+        """Do all that is due by the clock."""
         if table is not self._table:
             self._turn_to(table)
-        while self._outstanding:
-            oldest = next(iter(self._outstanding))
-            if now - oldest.at < oldest.timeout:
-                return
-            del self._outstanding[oldest]
-            self._fail(oldest, now)
+        awaited = (table.numbers[choice.arm] for choice in self._in_flight)
+        rule_due_at, since = self._rule.tend(awaited, now), now
+        while self._in_flight:
+            oldest = next(iter(self._in_flight))
+            if now < oldest._at + self._patience:
+                since = oldest._at
+                break
+            self._end(oldest)
+            if self._spec.timeout and not oldest._void:
+                oldest._void = True
+                if (arm := table.numbers.get(oldest.arm)) is not None:
+                    self._fail(arm, oldest, now)
+        self._due_at = min(rule_due_at, since + self._patience)
+
+    def leave(self, table: ArmTable, now: float) -> None:
+        """The process is closing, so its requests will never be reported."""
+        self.expire(table, now)
+        for choice in list(self._in_flight):
+            self._end(choice)
 
     def _turn_to(self, table: ArmTable) -> None:
-        self._spec = spec = table.spec
-        # Tickets expire in their order, so none may outlast the timeout of those that follow.
-        for ticket in self._outstanding:
-            ticket.timeout = min(ticket.timeout, spec.timeout or ticket.timeout)
-        self._header, self._forecast = table.header, table.header.forecast
-        self._own_drifts = [table.drifts[k] for k in spec.own_arms]
-        self._keep_seconds = min(_KEEP_SECONDS, (spec.half_life or np.inf) / 100)
-        # The posterior of the agent's own arms, and rows of draws from it that are yet to be used.
-        self._shapes = np.ones((2, len(spec.own_arms)))
-        self._draws: list[list[float]] = []
-        self._stale_at, self._changes = -np.inf, 0
-        # New arms are tried once whatever their draws, which seldom beat a well-known fast arm.
-        self._untried = {k for k in spec.own_arms if spec.arms[k] in spec.new_arms}
+        self._spec, self._header, self._due_at = table.spec, table.header, -math.inf
+        self._rule: Rule = (LeastWait if table.spec.balances else Thompson)(table, self._random)
+        self._patience = table.spec.timeout or self._rule.patience
+        for choice in [one for one in self._in_flight if one.arm not in table.numbers]:
+            del self._in_flight[choice]
         # Last, so that all this is done again if a signal handler's exception breaks in.
         self._table = table
 
-    def _add(self, totals: ArmTotals, reward: float, now: float) -> None:
-        totals.add(reward, now, self._spec.half_life)
-        # At each of the first 50 reports, at every second one of the next 50, and so on.
-        if totals.reports % math.ceil(_GROWTH * totals.reports) == 0:
-            self._header.changes += 1
+    def _end(self, choice: Choice) -> None:
+        if self._in_flight.pop(choice, False):
+            self._rule.ended(self._table.numbers[choice.arm])
 
-    def _fail(self, ticket: Ticket, now: float) -> None:
+    def _fail(self, arm: int, choice: Choice, now: float) -> None:
         """It counts as a reward of 0, which is excused if it proves to be part of an outage."""
-        if (arm := self._table.numbers.get(ticket.arm)) is None:
-            return
         totals, health = self._table.own_totals[arm], self._table.health[arm]
-        self._add(totals, 0.0, now)
-        if ticket.at < health.back_at:
+        is_over = choice._at < health.back_at
+        if not (is_over or health.ejected):
+            self._rule.learn(arm, None, choice._busy)
+        totals.add(0.0, now, self._spec.half_life)
+        if is_over:
             totals.excused += 1
             return
         self._header.has_failures = True
         health.fail(now)
         totals.suspect += 1
-        never_worked = not (totals.sum or self._table.digest(now).past[SUM, arm])
-        if health.ejected or never_worked:
+        if self._is_outage(arm, now):
             totals.excused += totals.suspect
             totals.suspect = 0
+
+    def _is_outage(self, arm: int, now: float) -> bool:
+        """Failures before an arm's first success are one too."""
+        table = self._table
+        if table.health[arm].ejected:
+            return True
+        return not (table.own_totals[arm].sum or table.digest(now).past[SUM, arm])
 
     def _around_failures(self, arms: Sequence[int], now: float) -> Sequence[int]:
         header, health = self._header, self._table.health
         header.has_failures = any(health[k].failures for k in self._spec.own_arms)
         header.choices_since_retry += 1
         if header.choices_since_retry >= CHOICES_FOR_EACH_RETRY:
-            doubtful = [k for k in arms if health[k].failures or k in self._untried]
+            doubtful = [k for k in arms if health[k].failures or k in self._rule.untried]
             due = due_for_retry(health, doubtful, now)
             if due is not None:
                 health[due].retry(now)
@@ -140,19 +155,3 @@ class LiveChooser:
         # If all are ejected, any may be the first to come back.
         working = [k for k in arms if not health[k].ejected]
         return working or [int(self._random.choice(arms))]
-
-    def _draw(self, now: float) -> list[float]:
-        if now >= self._stale_at or self._changes != self._header.changes:
-            self._stale_at, self._changes = now + self._keep_seconds, self._header.changes
-            digest, in_use = self._table.digest(now), len(self._spec.arms)
-            own = digest.past + self._table.totals(now)
-            self._untried = {k for k in self._untried if not own[COUNT, k]}
-            shapes = posterior(self._spec, own[:, :in_use], digest.others[:, :in_use])
-            self._shapes, self._draws = np.take(shapes, self._spec.own_arms, axis=1), []
-        if not self._draws:
-            a, b = self._shapes
-            draws = self._random.beta(a, b, (1 + _DRAWS_AT_ONCE // len(a), len(a)))
-            if self._spec.policy == "adaptive-thompson":
-                draws = np.maximum(draws, floors(a, b)) + _TIE_BREAK * draws
-            self._draws = draws.tolist()
-        return self._draws.pop()

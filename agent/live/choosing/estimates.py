@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import TypedDict
 
 from .table import ArmTable
 from .totals import COUNT, SUM, mean_value
@@ -46,4 +47,26 @@ def estimates_from(table: ArmTable, now: float) -> dict[str, Estimate]:
             clipped=int(totals.clipped),
         )
         for arm, everyone, own, totals, health in zip(spec.arms, *columns, strict=False)
+    }
+
+
+class LoadFigures(TypedDict):
+    in_flight: int
+    own_in_flight: int
+    # In the unit of the reports. None for an arm on which this agent has had no success.
+    expected_wait: float | None
+
+
+def loads_from(table: ArmTable) -> dict[str, LoadFigures]:
+    """Only `least-wait` keeps these."""
+    if not table.spec.balances:
+        return {}
+    (worst, best), weight = table.spec.scale, table.header.load.others_weight
+    return {
+        arm: LoadFigures(
+            in_flight=load.own + int(load.others),
+            own_in_flight=load.own,
+            expected_wait=best + load.wait(weight) * (worst - best) if load.successes else None,
+        )
+        for arm, load in zip(table.spec.arms, table.loads, strict=False)
     }

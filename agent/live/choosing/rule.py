@@ -1,40 +1,42 @@
-"""From totals to each arm's Beta posterior, by the policies that the simulator plays."""
+"""What a rule for choosing must do. The chooser sees to outages, deadlines and totals."""
 
-import numpy as np
-
-from ....base.arrays import Floats
-from ....policies.adaptive_thompson import Sums, evidence
-from ...spec import AgentSpec
-from .totals import COUNT, EXCUSED, SQUARES, SUM
-
-__all__ = ["Sums", "floors", "posterior", "sums_of"]
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Sequence
 
 
-def sums_of(totals: Floats) -> Sums:
-    """One member's, without its outages. The bounds hold but for rounding."""
-    count = np.maximum(totals[COUNT] - totals[EXCUSED], totals[SUM])
-    return Sums.of_one_agent(count, totals[SUM], np.minimum(totals[SQUARES], totals[SUM]))
+class Rule(ABC):
+    """It is made for one table, and keeps there whatever the agent's other processes must see.
 
-
-def posterior(spec: AgentSpec, own_totals: Floats, others_sums: Floats) -> tuple[Floats, Floats]:
-    if spec.parameters.get("alone"):
-        others_sums = np.zeros_like(others_sums)
-    # The rule takes agents × arms.
-    own, others = sums_of(own_totals[:, None]), Sums(*others_sums[:, None])
-    if spec.policy == "relay-thompson":
-        count, total = own.n + others.n, own.s + others.s
-    else:
-        count, total = evidence(own, others, lambda values: values.sum(axis=1, keepdims=True))
-    return 1 + total[0], 1 + np.maximum(count - total, 0)[0]
-
-
-def floors(a: Floats, b: Floats) -> Floats:
-    """The least that each arm's draw counts for: the mean seen, or the best mean if none is.
-
-    Near 1 the prior holds a little-tried arm's draws far below its mean. An arm that is slightly
-    worse, but was tried first, would then keep the lead for hundreds of requests.
+    Each request is `started`, and under a deadline `ended`. Its reward may come after that.
     """
-    total, count = a - 1, (a - 1) + (b - 1)
-    tried = count > 0
-    means = np.divide(total, count, out=np.zeros_like(total), where=tried)
-    return np.where(tried, means, means.max())
+
+    # The seconds after which a choice that has no timeout is ended for it.
+    patience = math.inf
+    # Arms that it would overlook, and wants to have tried.
+    untried: Collection[int] = ()
+
+    @abstractmethod
+    def pick(self, arms: Sequence[int], now: float) -> int:
+        """The best of these."""
+
+    @abstractmethod
+    def learn(self, arm: int, reward: float | None, busy: float) -> None:
+        """A reward of None is a failure. The table's totals do not have this report yet."""
+
+    def started(self, arm: int) -> float:
+        """A request is in flight. Returns how busy that makes the arm, for `learn`."""
+        return 1.0
+
+    def ended(self, arm: int) -> None:  # noqa: B027
+        """A request is no longer in flight."""
+
+    def forgive(self, arm: int) -> None:  # noqa: B027
+        """The arm works again, and its latest failures were an outage."""
+
+    def tend(self, in_flight: Iterable[int], now: float) -> float:
+        """Do what is due by the clock, given the arm of each request that this process awaits.
+
+        It is the first call, and returns the time from which it must be called again.
+        """
+        return math.inf

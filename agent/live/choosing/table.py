@@ -14,12 +14,13 @@ import numpy as np
 from ....base.arrays import Floats
 from ...spec import AgentSpec
 from .drift import Drift, Forecast
+from .load import ArmLoad, FleetLoad
 from .outages import ArmHealth
-from .rule import Sums
+from .posterior import Sums
 from .totals import ROWS, arms_to_keep, fade
 
 # Raise it with any change below: during a reload, two releases may meet in one table.
-LAYOUT = 2
+LAYOUT = 3
 _SUMS = len(Sums._fields)
 
 
@@ -42,6 +43,7 @@ class Header(ctypes.Structure):
         ("changes", ctypes.c_int64),  # rises when the posterior should be worked out again
         ("shed", ctypes.c_int64),  # the span's reports on arms that have left the table
         ("forecast", Forecast),
+        ("load", FleetLoad),
         ("choices_since_retry", ctypes.c_int64),
         ("has_failures", ctypes.c_bool),  # if not, no arm's latest report is a failure
         ("has_leader", ctypes.c_bool),  # some process will read the table again, and save it
@@ -84,7 +86,7 @@ class ArmTotals(ctypes.Structure):
 
 
 class _Arm(ctypes.Structure):
-    _fields_ = (("totals", ArmTotals), ("health", ArmHealth), ("drift", Drift))
+    _fields_ = (("totals", ArmTotals), ("health", ArmHealth), ("drift", Drift), ("load", ArmLoad))
 
 
 class ArmTable:
@@ -103,8 +105,12 @@ class ArmTable:
         self.own_totals: list[ArmTotals] = [arm.totals for arm in each]
         self.health: list[ArmHealth] = [arm.health for arm in each]
         self.drifts: list[Drift] = [arm.drift for arm in each]
+        self.loads: list[ArmLoad] = [arm.load for arm in each]
         # The same memory again, for work on all arms at once.
         self._own_totals = np.asarray(each)["totals"]
+        self._loads = np.asarray(each)["load"]
+        self.costs: Floats = self._loads["cost"]
+        self._changed = self._loads["changed"]
         digest = np.frombuffer(memory, offset=ctypes.sizeof(Header) + ctypes.sizeof(each))
         self._rows = digest.reshape(-1, len(self.arms))
         self._digest = Digest(*np.split(self._rows, np.cumsum([ROWS, _SUMS, ROWS])))
@@ -123,7 +129,18 @@ class ArmTable:
                 table._each[new], table._rows[:, new] = self._each[old], self._rows[:, old]
         # An arm that it may use again could be failing.
         table.header.has_failures = True
+        table.header.load.unpriced = 0
+        # Each process counts its requests again, and so does the gossip.
+        for field in ("own", "unclaimed", "others", "has_failed"):
+            table._loads[field] = 0
         return table
+
+    def load_of(self, arm: str) -> ArmLoad | None:
+        return self.loads[self.numbers[arm]] if arm in self.numbers else None
+
+    def changed_loads(self) -> list[str]:
+        """The arms of which the fleet has yet to be told something."""
+        return [self.arms[k] for k in self._changed.nonzero()[0].tolist()]
 
     @property
     def reports(self) -> int:

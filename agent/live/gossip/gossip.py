@@ -5,14 +5,17 @@ from collections.abc import Callable
 from functools import partial
 
 from ....base.checks import limits
-from ....wire.messages import Dropped, News
+from ....wire.messages import Dropped, Load, News
 from ...spec import AgentSpec
 from ..choosing.table import ArmTable
 from .ledger import Difference, Ledger
+from .load_gossip import LoadGossip
 from .news import Entries, as_news, from_news
 from .outbox import Outbox
 from .spans import MICROSECONDS, Span, latest_span
 
+# In bytes a second.
+_USUAL_BUDGET = 250_000
 # A gap among an agent's past spans stays open until the fleet has had this many seconds to fill it.
 _SETTLING = 60.0
 # With nothing to send for this many seconds, it still lets its neighbours know that it is there.
@@ -32,9 +35,10 @@ class Gossip:
         self._with_table, self._settled_at, self._sent_at = with_table, math.inf, now
         # Each rises with any change of its kind, so that a caller can tell what it has not saved.
         self.own_changes = self.other_changes = 0
-        self._posted = -1
+        self._posted, self._clock_offset = -1, time_of_day - now
         ends = (span.last + 1 for span in saved.get(spec.name, ()))
         self._first = max([int(time_of_day * MICROSECONDS), 1, *ends])
+        self.load: LoadGossip | None
         self._begin(spec, saved, now)
 
     def revise(self, spec: AgentSpec, now: float) -> None:
@@ -42,9 +46,14 @@ class Gossip:
         self.other_changes += 1
         self._begin(spec, self.ledger.entries, now)
 
-    def hear(self, news: News, now: float) -> None:
+    def hear(self, news: News | Load, now: float) -> None:
         if news.scale != self._spec.scale:
             raise Dropped("totals with another worst and best")
+        if isinstance(news, Load):
+            # Otherwise the sender has a revision with another policy.
+            if self.load:
+                self.load.hear(news, now)
+            return
         entries = from_news(news, now)
         newcomers = sum(member not in self.ledger.entries for member in entries)
         if len(self.ledger.entries) + newcomers > limits.AGENTS:
@@ -57,6 +66,8 @@ class Gossip:
 
     def catch_up(self) -> None:
         self._outbox.catch_up(len(self.ledger.entries))
+        if self.load:
+            self.load.catch_up()
 
     def sync(self, now: float) -> None:
         """Take the table's reports into the ledger, and post what else is known in the table."""
@@ -82,7 +93,11 @@ class Gossip:
         for member in filter(ledger.lists, known):
             ledger.merge(member, known[member])
         self._spec, self.ledger = spec, ledger
-        self._outbox = Outbox(spec.budget, now)
+        # Totals and load get a half each, so that neither can starve the other.
+        budget, self.load = (spec.budget or _USUAL_BUDGET) / (2 if spec.balances else 1), None
+        self._outbox = Outbox(budget, now)
+        if spec.balances:
+            self.load = LoadGossip(spec, self._with_table, budget, now + self._clock_offset, now)
         self.sync(now)
 
     def _take_reports(self, table: ArmTable, now: float) -> None:

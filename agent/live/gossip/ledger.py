@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from ...spec import AgentSpec
-from ..choosing.rule import sums_of
+from ..choosing.posterior import sums_of
 from ..choosing.table import Digest
 from ..choosing.totals import SUM
 from .spans import MOST_SPANS, Span, age_of, fullest, summed, thinned

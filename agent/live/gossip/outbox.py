@@ -12,30 +12,29 @@ from .news import Entries, size_of
 from .spans import Span
 
 # In bytes a second.
-_USUAL_BUDGET = 250_000
 _TURNS_BUDGET = 3_600
 # What msgpack, CURVE, ZMTP and TCP add to a message.
-_ENVELOPE = 160
+ENVELOPE = 160
 # Credit is saved up for this many seconds, and to this many bytes, at most.
 _BURST = 0.5
 _LARGEST_BURST = 2**20
 
 
-class _Bucket:
+class Bucket:
     """A token bucket that may go into debt, so that an entry of any size gets through."""
 
-    def __init__(self, rate: float) -> None:
+    def __init__(self, rate: float, now: float) -> None:
         self._rate, self._most = rate, min(rate * _BURST, _LARGEST_BURST)
-        self.credit = self._most
+        self.credit, self._filled_at = self._most, now
 
-    def fill(self, seconds: float) -> None:
-        self.credit = min(self.credit + self._rate * seconds, self._most)
+    def fill(self, now: float) -> None:
+        self.credit = min(self.credit + self._rate * (now - self._filled_at), self._most)
+        self._filled_at = now
 
 
 class Outbox:
-    def __init__(self, budget: float | None, now: float) -> None:
-        budget, self._filled_at = budget or _USUAL_BUDGET, now
-        self._all, self._turns = _Bucket(budget), _Bucket(min(_TURNS_BUDGET, budget / 4))
+    def __init__(self, budget: float, now: float) -> None:
+        self._all, self._turns = Bucket(budget, now), Bucket(min(_TURNS_BUDGET, budget / 4), now)
         self._changed: OrderedDict[str, Difference] = OrderedDict()
         # Whose turn is next, and how many turns are to be hurried.
         self._turn = self._owed = 0
@@ -50,13 +49,12 @@ class Outbox:
 
     def take(self, known: Entries, now: float) -> Entries:
         for bucket in (self._all, self._turns):
-            bucket.fill(now - self._filled_at)
-        self._filled_at = now
+            bucket.fill(now)
         taken: dict[str, Sequence[Span]] = {}
         members, named = list(known), set[str]()
 
         def add(member: str, spans: Sequence[Span]) -> int:
-            size = size_of(member, spans, named) + (0 if taken else _ENVELOPE)
+            size = size_of(member, spans, named) + (0 if taken else ENVELOPE)
             taken[member] = spans
             self._changed.pop(member, None)
             self._all.credit -= size

@@ -1,14 +1,15 @@
 """The fleet as one agent sees it. No I/O, no clock."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ....base.arrays import Flags, Floats
 from ....base.checks.names import natural_order
-from ...spec import AgentSpec
-from ..choosing.rule import sums_of
+from ..choosing.estimates import loads_from
+from ..choosing.posterior import sums_of
+from ..choosing.table import ArmTable
 from ..choosing.totals import COUNT, mean_value
 from .news import Entries
 from .spans import age_of, summed
@@ -25,6 +26,10 @@ class ArmStatus:
     value: float | None
     failing: bool
     disagrees: bool
+    # Only the whole fleet's has these, and only under `least-wait`.
+    in_flight: int | None = field(default=None, compare=False)
+    own_in_flight: int | None = field(default=None, compare=False)
+    expected_wait: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -50,8 +55,9 @@ class Status:
 
 
 def status_from(
-    entries: Entries, spec: AgentSpec, now: float, cut_off: bool, problems: Sequence[str]
+    entries: Entries, table: ArmTable, now: float, cut_off: bool, problems: Sequence[str]
 ) -> Status:
+    spec = table.spec
     _, totals = summed(list(entries.values()), spec.arms, now, spec.half_life)
     odd = _disagreeing(totals)
     failing = np.array([[arm in own[-1].failing for arm in spec.arms] for own in entries.values()])
@@ -73,13 +79,16 @@ def status_from(
         )
         for i, (member, spans) in enumerate(entries.items())
     }
+    arms = by_arm(totals.sum(axis=0), failing.max(axis=0), odd.max(axis=0))
+    for arm, load in loads_from(table).items():
+        arms[arm] = replace(arms[arm], **load)
     return Status(
         name=spec.name,
         worst=spec.worst,
         best=spec.best,
         cut_off=cut_off,
         problems=list(problems),
-        arms=by_arm(totals.sum(axis=0), failing.max(axis=0), odd.max(axis=0)),
+        arms=arms,
         members={
             member: heard.get(member) or MemberStatus(None, None, {})
             for member in natural_order([*spec.members, *heard])

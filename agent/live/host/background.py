@@ -10,7 +10,6 @@ from ....base.checks.errors import InputError, RunError
 from ....base.system.threads import Flag, sleep, start_thread
 from ....wire.inherited import close_inherited_port
 from ....wire.sockets import TICK
-from ...spec import AgentSpec
 from ..choosing.chooser import LiveChooser
 from ..choosing.table import ArmTable
 from ..gossip.news import Entries
@@ -54,15 +53,15 @@ class Background:
         if not (leader := self.leader):
             return inquiry.ask(self._folder.state, _STATUS_PATIENCE)
 
-        def snapshot(table: ArmTable) -> tuple[Entries, AgentSpec, float]:
+        def snapshot(table: ArmTable) -> tuple[Entries, ArmTable, float]:
             entries, name = leader.gossip.ledger.entries.copy(), table.spec.name
-            now = time.monotonic()
+            self.chooser.expire(table, now := time.monotonic())
             entries[name] = fullest([*entries.get(name, ()), latest_span(table, now)])
-            return entries, table.spec, now
+            return entries, table.copy(), now
 
-        entries, spec, now = self.store.with_table(snapshot)
-        problems = [self.trouble, leader.watch.refusal(spec), *leader.contact.problems]
-        return status_from(entries, spec, now, leader.contact.cut_off, [*filter(None, problems)])
+        entries, table, now = self.store.with_table(snapshot)
+        problems = [self.trouble, leader.watch.refusal(table.spec), *leader.contact.problems]
+        return status_from(entries, table, now, leader.contact.cut_off, [*filter(None, problems)])
 
     def close(self) -> None:
         """Returns once this process's reports are saved, or another is sure to save them."""
@@ -70,7 +69,7 @@ class Background:
         if not self._stopped.wait(_CLOSE_PATIENCE):
             raise RunError("gave up waiting for the agent's thread, which may be stuck on disk")
         try:
-            self._expire()
+            self.store.with_table(lambda table: self.chooser.leave(table, time.monotonic()))
             if leader := self._last_leader():
                 leader.finish()
         finally:

@@ -25,8 +25,12 @@ class Flock:
         # `fcntl.flock` would hand the GIL to another thread just as the lock is won, and every
         # other process would wait for that thread.
         flock = partial(ctypes.PyDLL(None, use_errno=True).flock, descriptor)
-        self._path, self._flock, self.let_go = path, flock, partial(flock, LOCK_UN)
+        self._path, self._flock = path, flock
         self._alone, self._shared = LOCK_EX | LOCK_NB, LOCK_SH | LOCK_NB
+        # Every call of a shared agent makes these two, so they do without Python and errno.
+        bare = ctypes.PyDLL(None).flock
+        self.try_take = partial(bare, descriptor, self._alone)
+        self.let_go = partial(bare, descriptor, LOCK_UN)
 
     def take(self, *, shared: bool = False) -> bool:
         if self._flock(self._shared if shared else self._alone) == 0:

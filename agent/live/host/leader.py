@@ -8,12 +8,13 @@ from contextlib import suppress
 from ....base.checks.errors import InputError, RunError
 from ....wire.bundle import Bundle
 from ....wire.machine import Machine
-from ....wire.messages import Dropped, Message, News, Send
-from ....wire.sockets import Bounds
+from ....wire.messages import Dropped, Load, Message, News, Send
+from ....wire.sockets import TICK, Bounds
 from ....wire.transport import Transport
 from ...spec import AgentSpec
 from ..gossip.contact import Contact
 from ..gossip.gossip import Gossip
+from ..gossip.load_gossip import PERIOD
 from .bundle_folder import BundleFolder
 from .saved import SavedTotals
 from .store import TableStore
@@ -46,12 +47,13 @@ class Leader(Machine):
         saved = self._totals.load(now)
         self.gossip = Gossip(spec, store.with_table, saved, time.time(), time.monotonic())
         self._saved_at, self._saved_own, self._saved_other = time.monotonic(), 0, 0
-        self.trouble = ""
+        self._keep_up_at, self.trouble = 0.0, ""
 
     def listen(self) -> Transport:
         if self._transport is None:
             self.bundle = self.bundle or self._folder.bundle_with(self.watch.manifest)
-            self._transport = Transport(self.bundle, _BOUNDS)
+            # A new transport's time begins at 0.
+            self._transport, self._keep_up_at = Transport(self.bundle, _BOUNDS), 0.0
         return self._transport
 
     def follow_bundle(self) -> None:
@@ -76,7 +78,7 @@ class Leader(Machine):
         self.watch.took_up(bundle.manifest, spec)
 
     def receive(self, sender: int, message: Message, now: float) -> list[Send]:
-        if type(message) is not News:
+        if not isinstance(message, News | Load):
             raise Dropped("unexpected")
         self.gossip.hear(message, time.monotonic())
         self.contact.heard_at = time.monotonic()
@@ -86,11 +88,16 @@ class Leader(Machine):
         self.gossip.catch_up()
 
     def tick(self, now: float) -> list[Send]:
+        """News of load is worth most when fresh, so it goes out more often than the rest."""
+        self.period = PERIOD if self.gossip.load else TICK
+        if now < self._keep_up_at:
+            return self._load_news()
+        self._keep_up_at = now + TICK - self.period / 2
         self.keep_up()
         # The sockets' loop must end before they can be replaced.
         self._changed = self.watch.look(time.monotonic())
         self.done = self._changed is not None
-        return self._news()
+        return self._load_news() + self._news()
 
     def keep_up(self) -> None:
         """Bring the table, the ledger and the disk up to date with each other."""
@@ -118,7 +125,7 @@ class Leader(Machine):
             with suppress(RunError):
                 transport = self.listen()
                 transport.await_links()
-                transport.send(self._news(final=True))
+                transport.send(self._news(final=True) + self._load_news(final=True))
         finally:
             self._save(time.monotonic())
 
@@ -136,7 +143,13 @@ class Leader(Machine):
         self._store.with_table(lambda table: setattr(table.header, "has_leader", leading))
 
     def _news(self, *, final: bool = False) -> list[Send]:
-        news = self.gossip.next_news(time.monotonic(), final=final)
+        return self._to_all(self.gossip.next_news(time.monotonic(), final=final))
+
+    def _load_news(self, *, final: bool = False) -> list[Send]:
+        load = self.gossip.load
+        return self._to_all(load.next_news(time.monotonic(), final=final)) if load else []
+
+    def _to_all(self, news: Message | None) -> list[Send]:
         return [(tuple(peer.number for peer in self.watch.manifest.dials), news)] if news else []
 
     def _save(self, now: float) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from mmap import mmap
-from typing import TypeVar
+from typing import TypeVar, TypeVarTuple
 
 from ....base.checks.errors import InputError, RunError
 from ....base.storage.files import locked, writing
@@ -16,6 +16,7 @@ from .bundle_folder import BundleFolder
 from .flock import Flock
 
 _Result = TypeVar("_Result")
+_More = TypeVarTuple("_More")
 
 
 class Reentered(RunError):
@@ -52,7 +53,7 @@ class TableStore:
         """Put another bundle in force, for every process at once."""
         self.with_table(lambda table: self._put(table.revised(spec), manifest))
 
-    def with_table(self, work: Callable[[ArmTable], _Result]) -> _Result:
+    def with_table(self, work: Callable[[ArmTable, *_More], _Result], *more: *_More) -> _Result:
         """Do the work while every other thread and process keeps off the table.
 
         This is no context manager, since an exception from a signal handler can strike on the way
@@ -64,11 +65,11 @@ class TableStore:
             try:
                 self._in_use = True
                 if self._turn:
-                    if not self._turn.take():
+                    if self._turn.try_take() != 0:
                         self._turn.wait()
                     if self.table.header.replaced:
                         self._follow()
-                return work(self.table)
+                return work(self.table, *more)
             finally:
                 self._in_use = False
                 if self._turn:

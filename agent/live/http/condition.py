@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass
 
 from ..agent import LiveAgent
+from ..choosing.estimates import LoadFigures, loads_from
 from ..choosing.table import ArmTable
 
 
@@ -21,6 +22,7 @@ class Condition:
     # Of the newest news from each peer, in seconds.
     ages: dict[str, float]
     dropped: dict[str, int]
+    loads: dict[str, LoadFigures]
 
 
 def condition_of(agent: LiveAgent) -> Condition:
@@ -37,4 +39,5 @@ def condition_of(agent: LiveAgent) -> Condition:
         reports={table.arms[k]: table.own_totals[k].reports for k in table.spec.own_arms},
         ages=leader.gossip.ledger.ages(time.monotonic()),
         dropped=dict(leader.dropped),
+        loads=loads_from(table),
     )

@@ -1,6 +1,7 @@
 """A live agent's condition, for Prometheus."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
@@ -17,9 +18,12 @@ class Metrics(Collector):
         estimates, now = self._agent.estimates(), condition_of(self._agent)
         counter, gauge = CounterMetricFamily, GaugeMetricFamily
 
+        figures: dict[str, dict[str, Any]] = {
+            arm: vars(one) | now.loads.get(arm, {}) for arm, one in estimates.items()
+        }
+
         def each(field: str) -> dict[str, float]:
-            values = {arm: getattr(estimate, field) for arm, estimate in estimates.items()}
-            return {arm: value for arm, value in values.items() if value is not None}
+            return {arm: one[field] for arm, one in figures.items() if one.get(field) is not None}
 
         for kind, name, text, label, values in (
             (counter, "pulls", "Pulls reported here since the start", "arm", now.reports),
@@ -29,6 +33,15 @@ class Metrics(Collector):
             (gauge, "value", "The fleet's mean, in the reports' unit", "arm", each("value")),
             (gauge, "own_value", "This agent's mean, in that unit", "arm", each("own_value")),
             (gauge, "failing", "1 while the arm is ejected", "arm", each("failing")),
+            (gauge, "in_flight", "The fleet's requests in flight", "arm", each("in_flight")),
+            (
+                gauge,
+                "own_in_flight",
+                "This agent's requests in flight",
+                "arm",
+                each("own_in_flight"),
+            ),
+            (gauge, "expected_wait", "Of one more request", "arm", each("expected_wait")),
             (gauge, "news_age_seconds", "Age of the newest news", "peer", now.ages),
             (counter, "dropped", "Messages dropped", "reason", now.dropped),
             (gauge, "cut_off", "1 while it is cut off", "agent", {now.name: now.cut_off}),

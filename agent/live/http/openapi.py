@@ -26,16 +26,17 @@ class ChoiceRequest(Record):
 
 
 class Report(Record):
-    """The id of a choice, and either its reward or that it has failed."""
+    """The id of a choice, and one of its reward, that it has failed, and that it was cancelled."""
 
     id: StrictStr
     reward: StrictFloat | None = None
     failed: StrictBool = False
+    cancelled: StrictBool = False
 
     @model_validator(mode="after")
     def _one_outcome(self) -> Self:
-        if self.failed == (self.reward is not None):
-            raise ValueError('give either a "reward" or "failed": true')
+        if self.failed + self.cancelled + (self.reward is not None) != 1:
+            raise ValueError('give either a "reward" or "failed": true or "cancelled": true')
         return self
 
 

@@ -18,7 +18,8 @@ from pydantic import TypeAdapter
 
 from ....base.checks.errors import InputError
 from ....base.storage.versioned import Record
-from ..agent import Choice, LiveAgent
+from ..agent import LiveAgent
+from ..choosing.chooser import Choice
 from ..gossip.status import Status
 from .condition import condition_of
 from .metrics import Metrics
@@ -86,7 +87,9 @@ class Routes:
         choice = self._outstanding.get(body.id)
         if choice is None:
             return error(409, "no such choice: already reported, too old, or from before a restart")
-        if body.reward is None:
+        if body.cancelled:
+            self._agent.cancel(choice)
+        elif body.reward is None:
             self._agent.fail(choice)
         else:
             self._agent.report(choice, body.reward)

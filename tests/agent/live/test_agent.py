@@ -279,13 +279,6 @@ def test_agents_of_two_protocols_name_the_mismatch_and_take_nothing(deploy, proc
 @pytest.mark.long
 def test_the_example_runs(processes):
     example = processes.start(
-        ROOT / "examples/offload.py",
-        "--requests",
-        20,
-        "--trials",
-        1,
-        "--half-life",
-        0.3,
-        program=processes.python,
+        ROOT / "examples/offload.py", "--requests", 2, program=processes.python
     )
-    example.ends_with(0, "alone", "as a fleet", "half-lives")
+    example.ends_with(0, "least connections: mean ", "alone: mean ", "as a fleet: mean ")

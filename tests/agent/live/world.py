@@ -12,6 +12,7 @@ from a2c_ucb.agent.live.gossip.gossip import Gossip
 from a2c_ucb.agent.live.gossip.news import as_news, from_news
 from a2c_ucb.agent.live.gossip.status import status_from
 from a2c_ucb.agent.spec import AgentSpec
+from a2c_ucb.bandit.catalogue import parameters_of
 from a2c_ucb.wire.codec import decode, encode
 from a2c_ucb.wire.sockets import TICK
 
@@ -30,7 +31,7 @@ def live_spec(name, arms=2, policy="adaptive-thompson", alone=False, **keys):
         in_neighbours=(),
         out_neighbours=(),
         policy=policy,
-        parameters={"half_life": None, "alone": alone} if policy == "adaptive-thompson" else {},
+        parameters={key: {"alone": alone}.get(key) for key in parameters_of(policy)},
         alpha=2,
         seed=0,
         rounds=1,
@@ -70,7 +71,7 @@ class Member:
         self.world.connect(self)
 
     def status(self):
-        return status_from(self.gossip.ledger.entries, self.spec, self.now, False, [])
+        return status_from(self.gossip.ledger.entries, self.table, self.now, False, [])
 
     def save(self):
         self.gossip.sync(self.now)
@@ -83,9 +84,9 @@ class Member:
 
     def request(self, reward_of, arms=None):
         """`reward_of` gives an arm's reward, or None for a failure. Returns the arm."""
-        ticket = self.chooser.choose(self.table, arms or self.spec.own_arms, self.now)
-        arm = self.table.numbers[ticket.arm]
-        self.chooser.settle(self.table, ticket, reward_of(arm), self.now)
+        choice = self.chooser.choose(self.table, arms or self.spec.own_arms, self.now)
+        arm = self.table.numbers[choice.arm]
+        self.chooser.settle(self.table, choice, reward_of(arm), self.now)
         return arm
 
     def report(self, arm, reward):
@@ -126,15 +127,15 @@ class World:
         for i, member in enumerate(self.members):
             member.chooser.expire(member.table, member.now)
             member.gossip.sync(member.now)
-            news = member.gossip.next_news(member.now)
-            data = encode(i, news) if news else b""
-            self.sent[i] += len(data)
-            messages.append(data and decode(data, i, len(data)))
+            load = member.gossip.load and member.gossip.load.next_news(member.now)
+            sent = [encode(i, news) for news in (load, member.gossip.next_news(member.now)) if news]
+            self.sent[i] += sum(map(len, sent))
+            messages.append([decode(data, i, len(data)) for data in sent])
         for sender, receiver in self.edges:
-            for _ in range(1 + (self.random.random() < self.repeats)):
-                if messages[sender] and self.random.random() >= self.loss:
+            for news in messages[sender] * (1 + (self.random.random() < self.repeats)):
+                if self.random.random() >= self.loss:
                     due = self.now + self.random.uniform(0, self.delay)
-                    self._in_flight.append((due, receiver, messages[sender]))
+                    self._in_flight.append((due, receiver, news))
 
 
 def ring(size):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from a2c_ucb.agent import Estimate, InputError, LiveAgent
-from a2c_ucb.agent.live.choosing.rule import posterior
+from a2c_ucb.agent.live.choosing.posterior import posterior
 from a2c_ucb.bandit.catalogue import built_in
 from tests.agent.live.world import World, live_spec, ring
 from tests.helpers import total, wait_until
@@ -19,12 +19,17 @@ MILLISECONDS = "worst = 1000\nbest = 0"
 TWO = ["eu", "us"]
 
 
+@pytest.fixture(params=["least-wait", "adaptive-thompson"])
+def policy(request):
+    return request.param
+
+
 @pytest.fixture
-def agents(live_fleet):
+def agents(live_fleet, policy):
     with ExitStack() as stack:
 
-        def opened(keys=MILLISECONDS, size=2, **more):
-            bundles = live_fleet(keys, f'generator = "complete"\nagents = {size}', **more)
+        def opened(keys=MILLISECONDS, size=2, options=("--policy", policy)):
+            bundles = live_fleet(keys, f'generator = "complete"\nagents = {size}', options=options)
             return [stack.enter_context(LiveAgent.open(bundle)) for bundle in bundles]
 
         yield opened
@@ -108,8 +113,9 @@ def test_a_report_at_worst_is_a_failure_and_a_plain_0_is_not(agents):
     assert not plain.estimates()["eu"].failing
 
 
+@pytest.mark.parametrize("policy", ["relay-thompson"])
 def test_scores_that_are_mostly_at_worst_are_learnt_as_in_the_first_release(agents):
-    agent = agents("worst = 0\nbest = 100", options=["--policy", "relay-thompson"])[0]
+    agent = agents("worst = 0\nbest = 100")[0]
     draw = random.Random(1)
     for _ in range(10_000):
         choice = agent.choose(TWO)
@@ -154,6 +160,7 @@ def test_attempt_reports_the_time_or_the_exception(agents):
 
 
 @pytest.mark.parametrize("keys", ["", "worst = 0\nbest = 100"])
+@pytest.mark.parametrize("policy", ["adaptive-thompson"])
 def test_attempt_refuses_a_scale_that_is_not_of_times(keys, agents):
     with pytest.raises(InputError, match="a worst above its best"), agents(keys)[0].attempt():
         pytest.fail("the block ran")
@@ -199,9 +206,13 @@ def test_the_posterior_is_that_of_the_simulators_policy(name):
     assert np.array(ours) == pytest.approx(np.array(policy.scores(1)))
 
 
-def alone(arms=2, seed=0, **keys):
-    world = World([live_spec("a", arms, **keys)], seed=seed)
-    return world, world.members[0]
+@pytest.fixture
+def alone(policy):
+    def made(arms=2, seed=0, **keys):
+        world = World([live_spec("a", arms, policy, worst=1000, best=0, **keys)], seed=seed)
+        return world, world.members[0]
+
+    return made
 
 
 def traffic(world, rewards, seconds, each_second=40):
@@ -220,7 +231,7 @@ def share(log, arm):
 @pytest.mark.parametrize("half_life", [None, 60])
 @pytest.mark.parametrize("before", [0, 0.1, 100])
 @pytest.mark.long
-def test_retries_grow_apart_to_30_seconds_and_traffic_is_back_within_35(before, half_life):
+def test_retries_grow_apart_to_30_seconds_and_traffic_is_back_within_35(before, half_life, alone):
     world, _ = alone(half_life=half_life)
     traffic(world, [0.98, 0.92], before)
     tries = [at for at, arm in traffic(world, [None, 0.92], 300) if arm == 0]
@@ -233,21 +244,21 @@ def test_retries_grow_apart_to_30_seconds_and_traffic_is_back_within_35(before, 
     assert share(traffic(world, [0.98, 0.92], 2), 0) > 0.8
 
 
-def test_a_slightly_slower_server_that_is_tried_first_never_keeps_the_lead():
+def test_a_slightly_slower_server_that_is_tried_first_never_keeps_the_lead(alone):
     for seed in range(40):
         _, member = alone(seed=seed)
         member.report(1, 0.97)
         assert sum(member.request([0.98, 0.97].__getitem__) for _ in range(400)) < 90
 
 
-def test_a_server_that_starts_a_moment_late_is_not_shut_out():
+def test_a_server_that_starts_a_moment_late_is_not_shut_out(alone):
     world, member = alone()
     for _ in range(3):
         member.report(0, None)
     assert share(traffic(world, [0.99, 0.95], 50), 0) > 0.9
 
 
-def test_failures_of_choices_from_an_outage_that_is_over_are_excused():
+def test_failures_of_choices_from_an_outage_that_is_over_are_excused(alone):
     world, member = alone(timeout=5.0)
     traffic(world, [0.98, 0.9], 10)
     for _ in range(400):
@@ -256,21 +267,21 @@ def test_failures_of_choices_from_an_outage_that_is_over_are_excused():
     assert member.estimates()[0].failing
     traffic(world, [0.98, 0.9], 6)
     assert share(traffic(world, [0.98, 0.9], 5), 0) > 0.9
-    assert member.estimates()[0].value == pytest.approx(0.98)
+    assert member.estimates()[0].value == pytest.approx(20)
 
 
-def test_failures_now_and_then_are_held_against_an_arm():
+def test_failures_now_and_then_are_held_against_an_arm(alone):
     _, member = alone()
     draw = random.Random(1)
     arms = [
         member.request(lambda k: 0.9 if k else None if draw.random() < 0.3 else 0.99)
         for _ in range(3000)
     ]
-    assert arms.count(0) < 150 and member.estimates()[0].value < 0.9
+    assert arms.count(0) < 150 and member.estimates()[0].value > 100
 
 
 @pytest.mark.parametrize("before", [0, 10], ids=["no past", "one was the best"])
-def test_when_every_arm_is_failing_all_are_tried_and_the_first_to_return_is_found(before):
+def test_when_every_arm_is_failing_all_are_tried_and_the_first_to_return_is_found(before, alone):
     world, _ = alone(arms=3)
     traffic(world, [0.9, 0.5, 0.1], before)
     log = traffic(world, [None] * 3, 100)
@@ -278,20 +289,21 @@ def test_when_every_arm_is_failing_all_are_tried_and_the_first_to_return_is_foun
     assert share(traffic(world, [None, None, 0.1], 5), 2) > 0.9
 
 
-def test_a_device_that_seldom_chooses_does_not_spend_its_choices_on_retries():
+def test_a_device_that_seldom_chooses_does_not_spend_its_choices_on_retries(alone):
     world, _ = alone()
     traffic(world, [None, 0.5], 5)
     assert 0 < share(traffic(world, [None, 0.5], 60 * 200, each_second=1 / 60), 0) <= 0.1
 
 
-def test_a_server_that_slows_down_after_a_long_past_is_left_and_returned_to():
+def test_a_server_that_slows_down_after_a_long_past_is_left_and_returned_to(alone):
     world, _ = alone()
     traffic(world, [0.98, 0.95], 500)
     assert share(traffic(world, [0.7, 0.95], 25), 0) < 0.05
     assert share(traffic(world, [0.98, 0.95], 50), 0) > 0.7
 
 
-def test_the_drift_of_independent_rewards_costs_next_to_nothing():
+@pytest.mark.parametrize("policy", ["adaptive-thompson"])
+def test_the_drift_of_independent_rewards_costs_next_to_nothing(alone):
     worse = 0
     for seed in range(5):
         (_, member), draw = alone(seed=seed), random.Random(seed)

@@ -178,18 +178,24 @@ def test_a_removed_arm_may_still_be_reported_and_offered_and_comes_back_whole(
     wait_until(lambda: total(agent) == 3, "the arm's totals to come back")
 
 
-@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize(
+    ("policy", "restart"),
+    # After a restart, every arm is new to least-wait.
+    [("adaptive-thompson", False), ("adaptive-thompson", True), ("least-wait", False)],
+)
 def test_a_new_arm_is_tried_soon_and_not_flooded_beside_a_well_known_fast_one(
-    restart, operator, opened
+    policy, restart, operator, opened
 ):
     fleet = operator("ab", keys="worst = 1e6\nbest = 0")
+    fleet.update("--policy", policy)
+    fleet.copy("a")
     agent = opened(fleet.host("a"))
     for _ in range(2000):
         agent.report(agent.choose(), 20)
     if restart:
         agent.close()
     fleet.arms.append("ap")
-    fleet.update()
+    fleet.update("--policy", policy)
     fleet.copy("a")
     agent = opened(fleet.host("a")) if restart else agent
     wait_until(lambda: "ap" in agent.estimates(), "the new arm")
@@ -224,7 +230,7 @@ def test_a_bundle_that_cannot_be_used_is_reported_and_the_old_one_stays(operator
             (others, "it is for agent b"),
             ({"agent.json": good["agent.json"].replace(b"1024", b"2048")}, "cannot be converted"),
             ({"agent.json": good["agent.json"].replace(b'"us"', b'"eu"')}, "named twice"),
-            ({"agent.json": good["agent.json"].replace(b"adaptive", b"\\ud800")}, "valid Unicode"),
+            ({"agent.json": good["agent.json"].replace(b"least", b"\\ud800")}, "valid Unicode"),
             (
                 {"bundle.json": good["bundle.json"].replace(peers_key, b"#" * 40)},
                 "of agent b is damaged",

@@ -107,9 +107,16 @@ def test_the_page_updates_itself_keeps_names_as_text_and_is_guarded(
             f"{names[2]} never heard from",
             f"{names[0]} this agent · revision 1",
         )
+        assert browser.text().count("0 in flight, 0 own") == 2
+        assert "expected wait" not in browser.text()
         assert browser.title == f"{names[0]} · a2c-ucb" and not browser.find_elements(
             By.TAG_NAME, "img"
         )
+        header = {"Authorization": "Bearer sé3".encode()}
+        served.call(
+            "report", {"id": served.call("choose", {}, **header)[1]["id"], "reward": 9}, **header
+        )
+        wait_until(lambda: "expected wait " in browser.text(), "the wait")
         assert browser.is_readable("3")
     loaded = browser.execute_script(
         "return performance.getEntriesByType('resource').map((r) => r.name)"

@@ -72,7 +72,7 @@ def test_every_route_and_answer_is_in_the_document_and_the_other_way_round(live_
     manual = re.findall(r"^\| `(GET|POST) (\S+)`", (ROOT / "docs/live-http.md").read_text(), re.M)
     assert operations == set(manual)
 
-    for outcome in ({"reward": 0.5}, {"failed": True}):
+    for outcome in ({"reward": 0.5}, {"failed": True}, {"cancelled": True}):
         choice = json.loads(guarded("POST", "/choose", {"available": ["eu"]})[1])
         statuses = [
             guarded("POST", "/report", {"id": choice["id"]} | outcome)[0].status for _ in "12"
