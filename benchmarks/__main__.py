@@ -7,7 +7,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from . import faults, live, memory, pings, reading, regret, release, rounds, scale, simulator
+from . import faults, live, load, memory, pings, reading, regret, release, rounds, scale, simulator
 
 USUAL = {
     "rounds": rounds.strict,
@@ -32,6 +32,9 @@ LONG = {
     "robust": regret.robust_table,
     "loss": regret.loss_figure,
     "pings": pings.mean_times,
+    "load": load.worlds,
+    "load-troubles": load.troubles,
+    "load-random": load.random_worlds,
     "release": release.speed,
 }
 

@@ -53,6 +53,7 @@ def _moving_average(source: str, seed: int, weight: float) -> float:
 
 def _live(source: str, seed: int, drift: bool = True, **keys: object) -> float:
     scenario, worst = load(source), tomllib.loads(Path(source).read_text())["rewards"]["worst"]
+    keys |= {"worst": worst, "best": 0}
     specs = [live_spec(name, len(scenario.arms), **keys) for name in scenario.agents]
     world, times = World(specs, zip(scenario.senders, scenario.receivers, strict=True), seed), []
     with nullcontext() if drift else mock.patch.object(Forecast, "slope", 0.0):
@@ -71,9 +72,11 @@ def mean_times(_: Path) -> None:
     contestants = {
         "moving average, weight 0.2": partial(_moving_average, weight=0.2),
         "moving average, weight 0.5": partial(_moving_average, weight=0.5),
-        "live agents": _live,
-        "live agents, alone": partial(_live, alone=True),
-        "live agents, no drift": partial(_live, drift=False),
+        "least-wait": partial(_live, policy="least-wait"),
+        "least-wait, alone": partial(_live, policy="least-wait", alone=True),
+        "adaptive-thompson": _live,
+        "adaptive-thompson, alone": partial(_live, alone=True),
+        "adaptive-thompson, no drift": partial(_live, drift=False),
         "relay-thompson, no drift": partial(_live, policy="relay-thompson", drift=False),
     }
     means = {}
@@ -86,5 +89,5 @@ def mean_times(_: Path) -> None:
             times = [future.result() for future in futures]
             means[name] = statistics.fmean(times)
             print(f"  {name}: {means[name]:.1f} ms ({min(times):.1f}…{max(times):.1f})", flush=True)
-    judge("live agents, in ms", means["live agents"], most=195)
-    judge("over the moving average", means["live agents"] / means[next(iter(means))], most=1)
+    judge("least-wait, in ms", means["least-wait"], most=160)
+    judge("over the moving average", means["least-wait"] / means[next(iter(means))], most=1)
