@@ -120,7 +120,7 @@ def _random_setting(number: int) -> Setting:
 
 
 def random_worlds(_: Path) -> None:
-    settings = [_random_setting(number) for number in range(50)]
+    settings = [_random_setting(number) for number in range(100, 150)]
     seeded = [(one, range(1000 + i, 1001 + i)) for i, one in enumerate(settings)]
     found = list(zip(settings, _scores(seeded), strict=True))
     for rival in (rule for rule in _RULES if rule != "shared"):

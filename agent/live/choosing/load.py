@@ -16,6 +16,8 @@ _PRIOR = 0.5
 _FIRST_RISE, _LEAST_RISE = 0.6, 0.05
 # Each further request costs at least this part of the floor, even if none has had to wait so far.
 _LEAST_STEP = 0.1
+# This many failures in a row, by anyone, are an outage. The next success begins the sums afresh.
+_OUTAGE = 3
 # Keeps the costs of arms that answer at `best` apart by their requests in flight.
 _TINY = 1e-9
 
@@ -44,6 +46,7 @@ class ArmLoad(ctypes.Structure):
     successes: float
     excess: float
     busy: float
+    failures: float
     optimism: float
     _fields_ = (
         # Requests in flight: this agent's, those of them that no process has claimed in this
@@ -57,6 +60,7 @@ class ArmLoad(ctypes.Structure):
         # Fading sums over reports, of the excess and of how busy the arm was for each.
         ("excess", ctypes.c_double),
         ("busy", ctypes.c_double),
+        ("failures", ctypes.c_double),  # in a row, among those reports
         # The part of the floor that counts, which falls while the arm is not chosen.
         ("optimism", ctypes.c_double),
         ("chosen_at", ctypes.c_int64),
@@ -97,6 +101,11 @@ class ArmLoad(ctypes.Structure):
         return time - floor
 
     def add(self, count: float, excess: float, busy: float) -> None:
+        """Take in reports. Their excess equals their count only if all are failures."""
         left = exp(-count / _MEMORY)
+        if excess == count:
+            self.failures += count
+        elif self.failures:
+            left, self.failures = 0.0 if self.failures >= _OUTAGE else left, 0
         self.excess = left * self.excess + excess
         self.busy = left * self.busy + busy

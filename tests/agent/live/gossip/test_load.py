@@ -107,6 +107,23 @@ def test_a_newcomer_starts_from_a_neighbours_sums(alone):
     assert firsts == ({"0", "1"} if alone else {"1"})
 
 
+def test_an_outage_that_no_one_member_saw_whole_is_over_for_all_at_the_first_success():
+    world = fleet(6)
+    watcher, *others = world.members
+
+    def wait():
+        world.run(2)
+        return watcher.status().arms["0"].expected_wait
+
+    for _ in range(10):
+        watcher.report(0, 0.99)
+    for member in others:
+        member.report(0, None)
+    assert wait() > 1000
+    others[0].report(0, 0.99)
+    assert wait() < 70
+
+
 @pytest.mark.parametrize("budget", [1_000, 20_000])
 def test_load_and_totals_together_keep_to_the_budget_and_both_arrive(budget):
     world, draw = fleet(30, arms=8, budget=budget, timeout=600.0), random.Random(1)
