@@ -227,7 +227,7 @@ class LiveAgent:
         if self._refusal:
             raise RunError(self._refusal)
         if choice._reported:
-            raise InputError("this choice has already been reported")
+            raise InputError("this choice has already been reported or cancelled")
         choice._reported = True
         return choice
 

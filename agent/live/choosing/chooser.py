@@ -79,6 +79,8 @@ class LiveChooser:
     def cancel(self, table: ArmTable, choice: Choice, now: float) -> None:
         choice._void = True
         self.settle(table, choice, None, now)
+        if (arm := table.numbers.get(choice.arm)) is not None:
+            self._rule.cancelled(arm, now - choice._at)
 
     def expire(self, table: ArmTable, now: float) -> None:
         """Do all that is due by the clock."""

@@ -66,7 +66,9 @@ def loads_from(table: ArmTable) -> dict[str, LoadFigures]:
         arm: LoadFigures(
             in_flight=load.own + int(load.others),
             own_in_flight=load.own,
-            expected_wait=best + load.wait(weight) * (worst - best) if load.successes else None,
+            expected_wait=best + load.expected_wait(weight) * (worst - best)
+            if load.successes and load.busy
+            else None,
         )
         for arm, load in zip(table.spec.arms, table.loads, strict=False)
     }

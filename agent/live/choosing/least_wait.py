@@ -65,6 +65,11 @@ class LeastWait(Rule):
         load.new_excess += excess
         load.new_busy += busy
 
+    def cancelled(self, arm: int, seconds: float) -> None:
+        """Or callers who give up before the timeout would all be sent to a server that hangs."""
+        worst, best = self._spec.scale
+        self._changing(arm).took_at_least(min((1000 * seconds - best) / (worst - best), 1))
+
     def forgive(self, arm: int) -> None:
         load = self._loads[arm]
         load.floor = load.successes = load.excess = load.busy = load.backoff = 0
@@ -95,7 +100,7 @@ class LeastWait(Rule):
                 load.own, load.changed = load.own - load.unclaimed, True
             load.unclaimed = load.own
             if left < 1:
-                load.floor *= left
+                load.optimism *= left
                 load.excess *= left
                 load.busy *= left
         fleet.census, fleet.census_at = fleet.census + 1, now
@@ -119,6 +124,6 @@ class LeastWait(Rule):
             load.excess *= left
             load.busy *= left
             faded = (choices - load.chosen_at) / (_RETRY + min(load.backoff, longest))
-            load.optimism = max(1 - faded, 0)
+            load.optimism = min(load.optimism, max(1 - faded, 0))
             load.price(weight)
         self._costs += _TIE_BREAK * self._random.random(len(self._costs))

@@ -73,24 +73,33 @@ class ArmLoad(ctypes.Structure):
         ("new_busy", ctypes.c_double),
     )
 
-    def wait(self, others_weight: float, optimism: float = 1.0) -> float:
-        """For one more request. An arm that nobody has tried is given one request at a time."""
-        ahead, busy = self.own + others_weight * self.others, self.busy
-        if not busy:
-            return ahead
-        floor, excess = self.floor, self.excess
-        wait = optimism * floor + excess / (busy + _PRIOR) + _TINY
-        return wait + ahead * max(excess / busy, _LEAST_STEP * floor) if ahead else wait
+    def expected_wait(self, others_weight: float) -> float:
+        """For one more request, without the optimism that makes an agent try an arm again."""
+        ahead = self.own + others_weight * self.others
+        return self.floor + self.excess / self.busy + ahead * self._step()
 
     def price(self, others_weight: float) -> None:
-        """An own request in flight stands for those of other devices, which see the same."""
-        self.cost = self.wait(others_weight, self.optimism) * (1 + self.own) + self.has_failed
+        """An arm that nobody has tried is given one request at a time."""
+        own, busy, wait = self.own, self.busy, self.optimism * self.floor
+        ahead = own + others_weight * self.others
+        if busy:
+            wait += self.excess / (busy + _PRIOR) + _TINY
+        if ahead:
+            wait += ahead * (self._step() if busy else 1.0)
+        # An own request in flight stands for those of other devices, which see the same.
+        self.cost = wait * (1 + own) + self.has_failed
+
+    def _step(self) -> float:
+        return max(self.excess / self.busy, _LEAST_STEP * self.floor)
+
+    def took_at_least(self, time: float) -> None:
+        self.floor += _LEAST_RISE * max(time - self.floor, 0)
 
     def excess_of(self, time: float | None) -> float:
         """Move the floor by one of this agent's requests. All of a failure, None, is excess."""
         floor, self.has_failed = self.floor, time is None
         if time is None:
-            self.floor = floor + _LEAST_RISE * (1 - floor)
+            self.took_at_least(1.0)
             return 1.0
         self.successes = successes = self.successes + 1
         if time <= floor:

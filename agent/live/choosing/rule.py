@@ -31,6 +31,9 @@ class Rule(ABC):
     def ended(self, arm: int) -> None:  # noqa: B027
         """A request is no longer in flight."""
 
+    def cancelled(self, arm: int, seconds: float) -> None:  # noqa: B027
+        """A request was given up after this long, and has no reward."""
+
     def forgive(self, arm: int) -> None:  # noqa: B027
         """The arm works again, and its latest failures were an outage."""
 

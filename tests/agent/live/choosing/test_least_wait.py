@@ -96,7 +96,7 @@ def test_an_agent_avoids_the_server_that_a_peer_has_loaded_unless_it_is_alone(al
     for arm in [*TIMES] * 10:
         agent.report(agent.choose([arm]), TIMES[arm])
     idle = agent.status().arms["eu"].expected_wait
-    assert idle == pytest.approx(20, abs=5)
+    assert idle == pytest.approx(20, abs=2)
     waiting = [peer.choose(["eu"]) for _ in range(200)]
     wait_until(lambda: in_flight(agent) == (0, 200), "the peer's requests")
     assert (agent.status().arms["eu"].expected_wait > 100) != alone
@@ -139,6 +139,24 @@ def test_a_cancelled_choice_is_neither_a_success_nor_a_failure(pair):
     wait_until(lambda: total(agent), "a timeout")
     assert agent.estimates()["eu"].count == 0 and not agent.estimates()["eu"].failing
     assert in_flight(agent) == (0, 0)
+
+
+@pytest.mark.parametrize("before", [0, 500])
+def test_a_server_that_hangs_is_left_though_its_callers_all_cancel(before):
+    world = World([live_spec("a", policy="least-wait", worst=5000, best=0, timeout=6.0)])
+    (member,), rewards = world.members, [1 - 20 / 5000, 1 - 100 / 5000]
+    for _ in range(before):
+        member.request(rewards.__getitem__)
+    given_up = 0
+    for _ in range(1000):
+        choice = member.chooser.choose(member.table, (0, 1), member.now)
+        if choice.arm == "0":
+            world.now, given_up = world.now + 0.4, given_up + 1
+            member.chooser.cancel(member.table, choice, member.now)
+        else:
+            member.chooser.settle(member.table, choice, rewards[1], member.now)
+    assert given_up < 30 and not member.estimates()[0].failing
+    assert [member.request(rewards.__getitem__) for _ in range(1000)][-100:].count(0) > 90
 
 
 def test_a_generator_that_is_closed_in_the_middle_of_another_call_is_no_failure(pair):

@@ -42,7 +42,7 @@ def test_the_call_the_command_and_the_route_show_the_same_fleet(live_fleet, cli,
         over_http, direct = served.call("status")[1], dataclasses.asdict(status)
         # Each agent has its own view of the load.
         assert over_http["arms"]["eu"]["expected_wait"] is None
-        assert direct["arms"]["eu"]["expected_wait"] > 0
+        assert direct["arms"]["eu"]["expected_wait"] > 5
         for arm in direct["arms"].values():
             arm["expected_wait"] = None
         assert over_http["arms"] == direct["arms"]
