@@ -49,7 +49,7 @@ def _rates(folder: Path, keys: str, outcome: Callable[[str], float]) -> tuple[fl
     rewards = f'kind = "live"\narms = {list(_MEANS)}\n{keys}'
     source = write_scenario(folder, 'generator = "random"\nagents = 30', rewards)
     output_of(COMMAND, "deploy", source, "--out", folder / "fleet", "--overwrite")
-    # All 30 gossip in this process, and take their time from both contestants alike.
+    # All 30 gossip in this process, and take time from both contestants.
     with ExitStack() as stack:
         first, *others = sorted((folder / "fleet").iterdir())
         shared = stack.enter_context(LiveAgent.open(first, shared=True))
