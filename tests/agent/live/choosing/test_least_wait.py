@@ -216,7 +216,9 @@ def test_a_half_life_finds_a_server_that_has_improved_unseen(half_life, noticed)
 
     for _ in range(50):
         member.report(0, 0.2)
-    assert share_of_first([0.2, 0.95], 600) < 0.05
+    # It is tried again within a few half-lives, and otherwise ever more seldom.
+    tries = 600 * share_of_first([0.2, 0.95], 600)
+    assert 8 < tries < 30 if noticed else tries < 5
     share_of_first([0.99, 0.95], 70)
     assert (share_of_first([0.99, 0.95], 10) > 0.8) == noticed
 
