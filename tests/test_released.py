@@ -13,7 +13,7 @@ from tests.released_program import digest, pick
 
 FIRST = Path(released_program.__file__)
 SECOND = FIRST.with_name("released_program_0_2.py")
-LONG = {"figures", "http_routes"}
+LONG = {"figures", "http_routes", "results", "recovery", "cluster", "hosts", "live_changes"}
 
 
 def parts():
