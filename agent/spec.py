@@ -1,5 +1,6 @@
 """All that an agent is told, apart from its neighbours' addresses and keys."""
 
+import math
 from typing import Annotated, Self
 
 import numpy as np
@@ -75,9 +76,13 @@ class AgentSpec(PolicyRecord):
         return self.policy == LEAST_WAIT
 
     @property
+    def alone(self) -> bool:
+        return bool(self.parameters.get("alone"))
+
+    @property
     def patience(self) -> float:
-        """The seconds for which `least-wait` takes a choice to be in flight, at most."""
-        return self.timeout or (self.worst or 0) / 1000
+        """The seconds after which a choice that has not been reported is no longer in flight."""
+        return self.timeout or (self.scale[0] / 1000 if self.balances else math.inf)
 
     def share_length(self) -> int:
         return self.blueprint.share_length(len(self.arms), self.network_size)

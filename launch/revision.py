@@ -153,8 +153,8 @@ class Revision:
 
 
 def _settings(spec: AgentSpec) -> dict[str, object]:
-    keys = "policy", "half_life", "timeout", "budget"
-    return {key: getattr(spec, key) for key in keys} | {"alone": bool(spec.parameters.get("alone"))}
+    keys = "policy", "half_life", "timeout", "budget", "alone"
+    return {key: getattr(spec, key) for key in keys}
 
 
 def _links(manifest: Manifest) -> dict[str, Identity]:

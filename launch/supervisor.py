@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 # What a role's process holds beyond the libraries that all of them share.
 _PROCESS_BYTES = 40 * 2**20
 
-Show = Callable[[RunStatus | None], None]
+ShowProgress = Callable[[RunStatus | None], None]
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def check_capacity(scenario: Scenario) -> None:
     limits.raise_file_limit(descriptors_needed(size + 2, int(graph.out_degree.max()) + 2), what)
 
 
-def supervise(scenario: Scenario, results: Results, plan: Supervision, show: Show) -> None:
+def supervise(scenario: Scenario, results: Results, plan: Supervision, show: ShowProgress) -> None:
     """Start or resume the run in `results`, and take it to its end."""
     takeover, opened = Takeover(results, plan.overwrite), False
 
@@ -76,7 +76,7 @@ def _report_options(results: Results) -> list[str]:
     return [] if results.with_report else ["--no-report"]
 
 
-def _run_roles(scenario: Scenario, results: Results, plan: Supervision, show: Show) -> None:
+def _run_roles(scenario: Scenario, results: Results, plan: Supervision, show: ShowProgress) -> None:
     roles = roles_of(scenario)
     folders = {role.number: results.work.absolute() / "roles" / role.folder for role in roles}
     children: list[Child] = []

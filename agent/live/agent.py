@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
+from ...bandit.catalogue import are_times
 from ...base.checks.errors import InputError, RunError, some
 from ...base.system.threads import new_lock
 from .choosing.chooser import Choice
@@ -82,8 +83,7 @@ class LiveAgent:
     @contextmanager
     def attempt(self, available: Iterable[str | int] | None = None) -> Iterator[str]:
         """Choose an arm for the block, and report its milliseconds, or fail if it raises."""
-        worst, best = self._worst, self._best
-        if worst is None or best is None or worst < best:
+        if not are_times(self._worst, self._best):
             raise InputError(
                 "attempt reports milliseconds, so [rewards] needs a worst above its best, such as "
                 "worst = 1000 and best = 0. For other rewards, use choose and report"
@@ -131,10 +131,13 @@ class LiveAgent:
         if 0.0 < scaled <= 1.0:
             self._settle(choice, scaled)
             return
-        # In release 0.1.0, which had only this policy, a score such as 0 of 100 was no failure.
-        is_score = best > worst and self._here().store.table.spec.policy == "relay-thompson"
         clipped = scaled != 0
-        self._settle(choice, 1.0 if scaled > 0 else 0.0 if is_score else None, clipped)
+        if scaled > 1:
+            self._settle(choice, 1.0, clipped)
+        else:
+            # In release 0.1.0, which had only this policy, a score such as 0 of 100 was no failure.
+            is_score = best > worst and self._here().store.table.spec.policy == "relay-thompson"
+            self._settle(choice, 0.0 if is_score else None, clipped)
         if clipped and not self._warned:
             self._warned = True
             log.warning(

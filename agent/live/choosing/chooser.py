@@ -109,7 +109,7 @@ class LiveChooser:
     def _turn_to(self, table: ArmTable) -> None:
         self._spec, self._header, self._due_at = table.spec, table.header, -math.inf
         self._rule: Rule = (LeastWait if table.spec.balances else Thompson)(table, self._random)
-        self._patience = table.spec.timeout or self._rule.patience
+        self._patience = table.spec.patience
         for choice in [one for one in self._in_flight if one.arm not in table.numbers]:
             del self._in_flight[choice]
         # Last, so that all this is done again if a signal handler's exception breaks in.

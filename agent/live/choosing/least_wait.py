@@ -27,8 +27,7 @@ class LeastWait(Rule):
     def __init__(self, table: ArmTable, random: np.random.Generator) -> None:
         self._loads, self._fleet, self._costs = table.loads, table.header.load, table.costs
         self._spec, self._random = table.spec, random
-        self.patience = table.spec.patience
-        # The last census that this process has been counted in.
+        # The last census that this process has been counted in. At first it has missed them all.
         self._census = -2
 
     def pick(self, arms: Sequence[int], now: float) -> int:

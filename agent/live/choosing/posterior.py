@@ -17,7 +17,7 @@ def sums_of(totals: Floats) -> Sums:
 
 
 def posterior(spec: AgentSpec, own_totals: Floats, others_sums: Floats) -> tuple[Floats, Floats]:
-    if spec.parameters.get("alone"):
+    if spec.alone:
         others_sums = np.zeros_like(others_sums)
     # The rule takes agents × arms.
     own, others = sums_of(own_totals[:, None]), Sums(*others_sums[:, None])

@@ -11,8 +11,6 @@ class Rule(ABC):
     Each request is `started`, and under a deadline `ended`. Its reward may come after that.
     """
 
-    # The seconds after which a choice that has no timeout is ended for it.
-    patience = math.inf
     # Arms that it would overlook, and wants to have tried.
     untried: Collection[int] = ()
 

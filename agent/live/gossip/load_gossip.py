@@ -32,7 +32,7 @@ class LoadGossip:
     ) -> None:
         self._spec, self._with_table, self._bucket = spec, with_table, Bucket(budget, now)
         self._patience, self._keep = spec.patience, max(spec.patience, _KEEP)
-        self._heeds_others = not spec.parameters.get("alone")
+        self._heeds_others = not spec.alone
         # Stamps are compared only with the same member's. The time of day outlasts a restart.
         self._clock_offset, self._first_stamp = time_of_day - now, time_of_day
         self._lines: dict[Key, Line] = {}
