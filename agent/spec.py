@@ -1,12 +1,11 @@
 """All that an agent is told, apart from its neighbours' addresses and keys."""
 
-import math
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..bandit.catalogue import LEAST_WAIT, PolicyRecord
+from ..bandit.catalogue import PolicyRecord
 from ..bandit.exchange import Exchange
 from ..bandit.links import InLinks, Links
 from ..bandit.player import Cohort, Player
@@ -58,31 +57,10 @@ class AgentSpec(PolicyRecord):
             raise ValueError("links does not fit in_neighbours")
         if self.live:
             self.require_live_policy(self.worst, self.best)
-            if len(set(self.known_arms)) < len(self.known_arms):
+            known = self.arms + self.retired_arms
+            if len(set(known)) < len(known):
                 raise ValueError("an arm is named twice")
         return self
-
-    @property
-    def known_arms(self) -> tuple[str, ...]:
-        return self.arms + self.retired_arms
-
-    @property
-    def scale(self) -> tuple[float, ...]:
-        """Worst and best, if there are any."""
-        return () if self.worst is None or self.best is None else (self.worst, self.best)
-
-    @property
-    def balances(self) -> bool:
-        return self.policy == LEAST_WAIT
-
-    @property
-    def alone(self) -> bool:
-        return bool(self.parameters.get("alone"))
-
-    @property
-    def patience(self) -> float:
-        """The seconds after which a choice that has not been reported is no longer in flight."""
-        return self.timeout or (self.scale[0] / 1000 if self.balances else math.inf)
 
     def share_length(self) -> int:
         return self.blueprint.share_length(len(self.arms), self.network_size)

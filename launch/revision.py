@@ -9,6 +9,7 @@ from pathlib import Path
 
 import zmq
 
+from ..agent.live.choosing.spec import LiveSpec
 from ..agent.live.host.bundle_folder import require_same_scale
 from ..agent.spec import AgentSpec
 from ..base.checks.errors import InputError, some
@@ -50,7 +51,7 @@ class Revision:
         deployment = fleet.newest.manifest.deployment if fleet.newest else secrets.token_hex(8)
         timeout = fleet.newest.manifest.timeout if fleet.newest else timeout
         if self._old:
-            require_same_scale(self._old, agent_spec(scenario, 0))
+            require_same_scale(*map(LiveSpec.of_bundle, (self._old, agent_spec(scenario, 0))))
         same_members = self._old and self._old.members == scenario.agents
         self._members_since = self._old.members_since if self._old and same_members else self.number
         names, roles = Names.of_agents(scenario.agents), roles_of(scenario)
@@ -153,8 +154,8 @@ class Revision:
 
 
 def _settings(spec: AgentSpec) -> dict[str, object]:
-    keys = "policy", "half_life", "timeout", "budget", "alone"
-    return {key: getattr(spec, key) for key in keys}
+    keys = {"policy", "half_life", "timeout", "budget", "alone"}
+    return LiveSpec.of_bundle(spec).model_dump(include=keys)
 
 
 def _links(manifest: Manifest) -> dict[str, Identity]:

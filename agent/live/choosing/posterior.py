@@ -4,7 +4,7 @@ import numpy as np
 
 from ....base.arrays import Floats
 from ....policies.adaptive_thompson import Sums, evidence
-from ...spec import AgentSpec
+from .spec import LiveSpec
 from .totals import COUNT, EXCUSED, SQUARES, SUM
 
 __all__ = ["Sums", "floors", "posterior", "sums_of"]
@@ -16,7 +16,7 @@ def sums_of(totals: Floats) -> Sums:
     return Sums.of_one_agent(count, totals[SUM], np.minimum(totals[SQUARES], totals[SUM]))
 
 
-def posterior(spec: AgentSpec, own_totals: Floats, others_sums: Floats) -> tuple[Floats, Floats]:
+def posterior(spec: LiveSpec, own_totals: Floats, others_sums: Floats) -> tuple[Floats, Floats]:
     if spec.alone:
         others_sums = np.zeros_like(others_sums)
     # The rule takes agents × arms.

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ....base.arrays import Floats
-from ...spec import AgentSpec
 from .drift import Drift, Forecast
 from .load import ArmLoad, FleetLoad
 from .outages import ArmHealth
 from .posterior import Sums
+from .spec import LiveSpec
 from .totals import ROWS, arms_to_keep, fade
 
 # Raise it with any change below: during a reload, two releases may meet in one table.
-LAYOUT = 3
+LAYOUT = 4
 _SUMS = len(Sums._fields)
 
 
@@ -91,7 +91,7 @@ class _Arm(ctypes.Structure):
 
 class ArmTable:
     def __init__(
-        self, spec: AgentSpec, arms: Sequence[str] = (), memory: memoryview | None = None
+        self, spec: LiveSpec, arms: Sequence[str] = (), memory: memoryview | None = None
     ) -> None:
         """`arms` begins with the bundle's, so that an arm has one number in both."""
         self.spec, self.arms, self._half_life = spec, arms or spec.known_arms, spec.half_life
@@ -118,7 +118,7 @@ class ArmTable:
     def copy(self) -> "ArmTable":
         return ArmTable(self.spec, self.arms, memoryview(bytearray(self.memory)))
 
-    def revised(self, spec: AgentSpec) -> "ArmTable":
+    def revised(self, spec: LiveSpec) -> "ArmTable":
         """A table for another bundle, in which each arm has what it had under its name."""
         table = ArmTable(spec, arms_to_keep(spec, self.arms))
         table.memory[: ctypes.sizeof(Header)] = bytes(self.header)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 
 from ....base.arrays import Floats
-from ...spec import AgentSpec
+from .spec import LiveSpec
 
 # Totals have a column for each arm and these rows. The excused are the failures of an outage.
 ROWS = 4
@@ -16,7 +16,7 @@ def fade(age: Floats | float, half_life: float | None) -> Floats | float:
     return 0.5 ** (age / half_life) if half_life else 1.0
 
 
-def mean_value(totals: Sequence[float], spec: AgentSpec) -> float | None:
+def mean_value(totals: Sequence[float], spec: LiveSpec) -> float | None:
     """One arm's, in the unit of the reports, and without outages unless there is nothing else."""
     if not totals[COUNT]:
         return None
@@ -25,7 +25,7 @@ def mean_value(totals: Sequence[float], spec: AgentSpec) -> float | None:
     return worst + mean * (best - worst)
 
 
-def arms_to_keep(spec: AgentSpec, latest_first: Iterable[str]) -> tuple[str, ...]:
+def arms_to_keep(spec: LiveSpec, latest_first: Iterable[str]) -> tuple[str, ...]:
     """The bundle's, and a few more, since it may be older than one that the totals come from."""
     arms = tuple(dict.fromkeys(chain(spec.known_arms, latest_first)))
     return arms[: len(spec.known_arms) + _UNKNOWN_ARMS]

@@ -6,7 +6,7 @@ from functools import partial
 
 from ....base.checks import limits
 from ....wire.messages import Dropped, Load, News
-from ...spec import AgentSpec
+from ..choosing.spec import LiveSpec
 from ..choosing.table import ArmTable
 from .ledger import Difference, Ledger
 from .load_gossip import LoadGossip
@@ -25,7 +25,7 @@ _LONGEST_SILENCE = 1.0
 class Gossip:
     def __init__(
         self,
-        spec: AgentSpec,
+        spec: LiveSpec,
         with_table: Callable[[Callable[[ArmTable], None]], None],
         saved: Entries,
         time_of_day: float,
@@ -41,7 +41,7 @@ class Gossip:
         self.load: LoadGossip | None
         self._begin(spec, saved, now)
 
-    def revise(self, spec: AgentSpec, now: float) -> None:
+    def revise(self, spec: LiveSpec, now: float) -> None:
         """Go on under the bundle that the table has been given."""
         self.other_changes += 1
         self._begin(spec, self.ledger.entries, now)
@@ -87,7 +87,7 @@ class Gossip:
         self._sent_at = now
         return as_news(entries, self._spec.scale, now)
 
-    def _begin(self, spec: AgentSpec, known: Entries, now: float) -> None:
+    def _begin(self, spec: LiveSpec, known: Entries, now: float) -> None:
         """Members that the bundle does not list are forgotten. A newcomer will be heard again."""
         ledger = Ledger(spec)
         for member in filter(ledger.lists, known):

@@ -6,8 +6,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from ...spec import AgentSpec
 from ..choosing.posterior import sums_of
+from ..choosing.spec import LiveSpec
 from ..choosing.table import Digest
 from ..choosing.totals import SUM
 from .spans import MOST_SPANS, Span, age_of, fullest, summed, thinned
@@ -26,7 +26,7 @@ def _latest_change(old: Span, new: Span) -> Difference:
 
 
 class Ledger:
-    def __init__(self, spec: AgentSpec) -> None:
+    def __init__(self, spec: LiveSpec) -> None:
         self._spec, self._members = spec, set(spec.members)
         self.entries: dict[str, tuple[Span, ...]] = {}
 

@@ -8,7 +8,7 @@ from collections import Counter, OrderedDict
 from collections.abc import Callable
 
 from ....wire.messages import Dropped, Load
-from ...spec import AgentSpec
+from ..choosing.spec import LiveSpec
 from ..choosing.table import ArmTable
 from .lines import NO_REPORTS, Key, Line, as_load, checked_rows, size_of
 from .outbox import ENVELOPE, Bucket
@@ -24,7 +24,7 @@ _MOST_LINES = 100_000
 class LoadGossip:
     def __init__(
         self,
-        spec: AgentSpec,
+        spec: LiveSpec,
         with_table: Callable[[Callable[[ArmTable], None]], None],
         budget: float,
         time_of_day: float,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....base.arrays import Floats, from_bytes, to_bytes
-from ...spec import AgentSpec
+from ..choosing.spec import LiveSpec
 from ..choosing.table import ArmTable
 from ..choosing.totals import COUNT, ROWS, arms_to_keep, fade
 
@@ -103,7 +103,7 @@ def fullest(spans: Iterable[Span]) -> tuple[Span, ...]:
     return best[-1][2]
 
 
-def thinned(spans: Sequence[Span], most: int, spec: AgentSpec) -> tuple[Span, ...]:
+def thinned(spans: Sequence[Span], most: int, spec: LiveSpec) -> tuple[Span, ...]:
     """Join neighbours until `most` are left. The latest may still grow, and stays as it is.
 
     The widest gaps stay open: a lost disk or a restored backup leaves one, and the reports that
@@ -117,7 +117,7 @@ def thinned(spans: Sequence[Span], most: int, spec: AgentSpec) -> tuple[Span, ..
     return (*(_joined(past[start:end], spec) for start, end in pairwise(cuts)), latest)
 
 
-def _joined(spans: Sequence[Span], spec: AgentSpec) -> Span:
+def _joined(spans: Sequence[Span], spec: LiveSpec) -> Span:
     at, version = max(span.at for span in spans), sum(span.version for span in spans)
     arms = arms_to_keep(spec, (arm for span in reversed(spans) for arm in span.arms))
     totals = packed(arms, faded(spans, arms, at, spec.half_life).sum(axis=0))

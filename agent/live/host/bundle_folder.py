@@ -7,6 +7,7 @@ from ....base.checks.errors import InputError
 from ....base.storage.files import make_folder
 from ....wire.bundle import MANIFEST, SECRET, Bundle, KeyFault, Manifest
 from ...spec import FILE_NAME, AgentSpec
+from ..choosing.spec import LiveSpec
 
 
 def read_spec(folder: Path, manifest: Manifest) -> AgentSpec:
@@ -29,7 +30,7 @@ def read_spec(folder: Path, manifest: Manifest) -> AgentSpec:
     return spec
 
 
-def require_same_scale(old: AgentSpec, new: AgentSpec) -> None:
+def require_same_scale(old: LiveSpec, new: LiveSpec) -> None:
     if old.scale != new.scale:
         before, after = (
             "worst = {:g} and best = {:g}".format(*spec.scale)
@@ -47,9 +48,9 @@ def require_same_scale(old: AgentSpec, new: AgentSpec) -> None:
 class BundleFolder:
     def __init__(self, path: Path, bind: str | None, state: Path | None) -> None:
         self._path, self.state, self._bind = path, state or path / "state", bind
-        self._latest: tuple[list[bytes], Bundle, AgentSpec] | None = None
+        self._latest: tuple[list[bytes], Bundle, LiveSpec] | None = None
 
-    def read(self) -> tuple[Bundle, AgentSpec]:
+    def read(self) -> tuple[Bundle, LiveSpec]:
         """Raises InputError unless the bundle is whole and sound. It is cheap to repeat."""
         # Contents are compared, since copies keep old times, and mounted secrets swap links.
         contents: list[bytes] = []
@@ -57,7 +58,7 @@ class BundleFolder:
             contents += [(self._path / n).read_bytes() for n in (MANIFEST, FILE_NAME, SECRET)]
         if not (contents and self._latest and self._latest[0] == contents):
             manifest = Manifest.of(self._path, "agent")
-            spec = read_spec(self._path, manifest)
+            spec = LiveSpec.of_bundle(read_spec(self._path, manifest))
             self._latest = contents, self._open(manifest), spec
         return self._latest[1:]
 

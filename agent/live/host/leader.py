@@ -11,7 +11,7 @@ from ....wire.machine import Machine
 from ....wire.messages import Dropped, Load, Message, News, Send
 from ....wire.sockets import TICK, Bounds
 from ....wire.transport import Transport
-from ...spec import AgentSpec
+from ..choosing.spec import LiveSpec
 from ..gossip.contact import Contact
 from ..gossip.gossip import Gossip
 from ..gossip.load_gossip import PERIOD
@@ -42,7 +42,7 @@ class Leader(Machine):
         # The one that it listens with, or last did.
         self.bundle: Bundle | None = None
         self.watch, self.contact = Watch(folder, store.manifest, spec), Contact(now)
-        self._changed: tuple[Bundle, AgentSpec] | None = None
+        self._changed: tuple[Bundle, LiveSpec] | None = None
         self._totals = SavedTotals(folder.state, spec)
         saved = self._totals.load(now)
         self.gossip = Gossip(spec, store.with_table, saved, time.time(), time.monotonic())

@@ -12,7 +12,7 @@ from ....base.checks.errors import InputError
 from ....base.storage.checkpoints import Checkpoints
 from ....base.storage.files import writing
 from ....wire.messages import News
-from ...spec import AgentSpec
+from ..choosing.spec import LiveSpec
 from ..choosing.totals import ROWS
 from ..gossip.news import Entries, as_news, from_news
 from ..gossip.spans import MOST_SPANS, Span, packed, thinned
@@ -23,7 +23,7 @@ _Rows = Iterator[tuple[str, Sequence[float], Floats]]
 
 
 class SavedTotals:
-    def __init__(self, folder: Path, spec: AgentSpec) -> None:
+    def __init__(self, folder: Path, spec: LiveSpec) -> None:
         self._folder, self._spec = folder, spec
         self._meaning = {"agent": spec.name, "worst": spec.worst, "best": spec.best}
         self._files = Checkpoints(folder / "totals", "live agent", _FORMAT)

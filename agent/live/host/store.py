@@ -10,7 +10,7 @@ from ....base.storage.files import locked, writing
 from ....base.storage.versioned import Record
 from ....base.system.threads import new_lock
 from ....wire.bundle import Manifest
-from ...spec import AgentSpec
+from ..choosing.spec import LiveSpec
 from ..choosing.table import LAYOUT, ArmTable
 from .bundle_folder import BundleFolder
 from .flock import Flock
@@ -49,7 +49,7 @@ class TableStore:
     def _follow(self) -> None:
         """Only a shared table can be replaced by another process."""
 
-    def revise(self, manifest: Manifest, spec: AgentSpec) -> None:
+    def revise(self, manifest: Manifest, spec: LiveSpec) -> None:
         """Put another bundle in force, for every process at once."""
         self.with_table(lambda table: self._put(table.revised(spec), manifest))
 
@@ -95,7 +95,7 @@ class _Preface(Record):
     """What a table's file says before the table, so that no other process needs the bundle."""
 
     manifest: Manifest
-    spec: AgentSpec
+    spec: LiveSpec
     arms: tuple[str, ...]
 
 
@@ -163,7 +163,7 @@ class SharedTableStore(TableStore):
         super()._put(table, preface.manifest)
 
 
-def _started_twice(spec: AgentSpec, folder: BundleFolder) -> str:
+def _started_twice(spec: LiveSpec, folder: BundleFolder) -> str:
     return (
         f"agent {spec.name} is started twice: another process is using {folder.state}. To have a "
         "bundle open more than once, every program must use LiveAgent.open(bundle, shared=True). "

@@ -4,7 +4,7 @@ import logging
 
 from ....base.checks.errors import InputError
 from ....wire.bundle import Bundle, Manifest
-from ...spec import AgentSpec
+from ..choosing.spec import LiveSpec
 from .bundle_folder import BundleFolder, require_same_scale
 
 log = logging.getLogger(__name__)
@@ -14,7 +14,7 @@ _LOOK_EVERY, _TRY_AGAIN_AFTER = 0.5, 10.0
 
 
 class Watch:
-    def __init__(self, folder: BundleFolder, manifest: Manifest, spec: AgentSpec) -> None:
+    def __init__(self, folder: BundleFolder, manifest: Manifest, spec: LiveSpec) -> None:
         # The bundle in force.
         self.manifest, self._spec = manifest, spec
         self._folder = folder
@@ -24,7 +24,7 @@ class Watch:
         # Why the bundle on disk is not in force, if it is not.
         self._refusal = ""
 
-    def look(self, now: float) -> tuple[Bundle, AgentSpec] | None:
+    def look(self, now: float) -> tuple[Bundle, LiveSpec] | None:
         """A sound bundle that is not the one in force."""
         if now < self._look_at:
             return None
@@ -44,11 +44,11 @@ class Watch:
             return None
         return None if bundle is self._failed and now < self._try_at else (bundle, spec)
 
-    def refusal(self, in_force: AgentSpec) -> str:
+    def refusal(self, in_force: LiveSpec) -> str:
         """Other threads see a new bundle in the table just before `took_up` is called."""
         return self._refusal if in_force == self._spec else ""
 
-    def took_up(self, manifest: Manifest, spec: AgentSpec) -> None:
+    def took_up(self, manifest: Manifest, spec: LiveSpec) -> None:
         self._refusal = ""
         self.manifest, self._spec = manifest, spec
         log.info("took up revision %d of the bundle", spec.revision)
@@ -57,7 +57,7 @@ class Watch:
         self._failed, self._try_at = bundle, now + _TRY_AGAIN_AFTER
         self._refuse(cause)
 
-    def _require_successor(self, manifest: Manifest, spec: AgentSpec) -> None:
+    def _require_successor(self, manifest: Manifest, spec: LiveSpec) -> None:
         old = self._spec
         if spec.name != old.name:
             raise InputError(f"it is for agent {spec.name}, and this is agent {old.name}")

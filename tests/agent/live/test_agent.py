@@ -13,6 +13,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from a2c_ucb.agent import InputError, LiveAgent, RunError
+from a2c_ucb.agent.live.choosing.spec import LiveSpec
 from a2c_ucb.agent.live.host.saved import SavedTotals
 from a2c_ucb.agent.spec import AgentSpec
 from tests.helpers import ROOT, free_ports, total, wait_until, write_hosts
@@ -152,7 +153,8 @@ class Served:
 
 
 def pulls_on_disk(bundle):
-    saved = SavedTotals(bundle / "state", AgentSpec.read(bundle / "agent.json")).load(0.0)
+    spec = LiveSpec.of_bundle(AgentSpec.read(bundle / "agent.json"))
+    saved = SavedTotals(bundle / "state", spec).load(0.0)
     return sum(span.version for spans in saved.values() for span in spans)
 
 

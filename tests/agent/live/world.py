@@ -7,37 +7,22 @@ import numpy as np
 
 from a2c_ucb.agent.live.choosing.chooser import LiveChooser
 from a2c_ucb.agent.live.choosing.estimates import estimates_from
+from a2c_ucb.agent.live.choosing.spec import LiveSpec
 from a2c_ucb.agent.live.choosing.table import ArmTable
 from a2c_ucb.agent.live.gossip.gossip import Gossip
 from a2c_ucb.agent.live.gossip.news import as_news, from_news
 from a2c_ucb.agent.live.gossip.status import status_from
-from a2c_ucb.agent.spec import AgentSpec
-from a2c_ucb.bandit.catalogue import parameters_of
 from a2c_ucb.wire.codec import decode, encode
 from a2c_ucb.wire.sockets import TICK
 
 EPOCH = 1.8e9
 
 
-def live_spec(name, arms=2, policy="adaptive-thompson", alone=False, **keys):
+def live_spec(name, arms=2, policy="adaptive-thompson", **keys):
     """`arms` is their number, or their names."""
     arms = tuple(map(str, range(arms) if isinstance(arms, int) else arms))
-    return AgentSpec(
-        name=str(name),
-        index=0,
-        network_size=1,
-        arms=arms,
-        own_arms=tuple(range(len(arms))),
-        in_neighbours=(),
-        out_neighbours=(),
-        policy=policy,
-        parameters={key: {"alone": alone}.get(key) for key in parameters_of(policy)},
-        alpha=2,
-        seed=0,
-        rounds=1,
-        live=True,
-        **keys,
-    )
+    own_arms = tuple(range(len(arms)))
+    return LiveSpec(name=str(name), arms=arms, own_arms=own_arms, policy=policy, **keys)
 
 
 class Member:

@@ -9,6 +9,7 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 from a2c_ucb.agent import LiveAgent
+from a2c_ucb.agent.live.choosing.spec import LiveSpec
 from a2c_ucb.agent.live.host.saved import SavedTotals
 from a2c_ucb.agent.spec import AgentSpec
 from tests.agent.live.test_agent import Served
@@ -132,7 +133,7 @@ def test_the_page_updates_itself_keeps_names_as_text_and_is_guarded(
 @pytest.mark.long
 def test_300_members_are_readable_and_those_in_trouble_come_first(browser, live_fleet, processes):
     bundle = live_fleet("worst = 500\nbest = 0", 'generator = "ring"\nagents = 300')[0]
-    spec, draw = AgentSpec.read(bundle / "agent.json"), random.Random(1)
+    spec, draw = LiveSpec.of_bundle(AgentSpec.read(bundle / "agent.json")), random.Random(1)
     # What a real agent shows here was learnt on the simulated network.
     specs = [live_spec(i, spec.arms, revision=1) for i in range(1, 300)]
     world = World(specs, [(i, 0) for i in range(1, 299)])
