@@ -56,7 +56,7 @@ test-long: $(VENV)/.dev
 # Both start afresh, so that neither tests a Python or a version left from an earlier run.
 test-floors:
 	$(OLDEST_PYTHON) -m venv --clear .venv-floors
-	.venv-floors/bin/python .ci/floors.py dask pandas serve > .venv-floors/floors.txt
+	.venv-floors/bin/python .ci/floors.py dask httpx pandas requests serve > .venv-floors/floors.txt
 	.venv-floors/bin/pip $(WHEELS) --constraint .venv-floors/floors.txt --editable '.[test]'
 	.venv-floors/bin/pytest --quiet $(SHORT_TESTS)
 

@@ -7,7 +7,21 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from . import faults, live, load, memory, pings, reading, regret, release, rounds, scale, simulator
+from . import (
+    faults,
+    live,
+    load,
+    memory,
+    pings,
+    proxy_cost,
+    proxy_load,
+    reading,
+    regret,
+    release,
+    rounds,
+    scale,
+    simulator,
+)
 
 USUAL = {
     "rounds": rounds.strict,
@@ -35,6 +49,12 @@ LONG = {
     "load": load.worlds,
     "load-troubles": load.troubles,
     "load-random": load.random_worlds,
+    "proxy-load": proxy_load.unequal,
+    "proxy-load-equal": proxy_load.equal,
+    "proxy-503": proxy_load.one_fails,
+    "proxy-rate": proxy_cost.rate,
+    "proxy-gigabyte": proxy_cost.gigabyte,
+    "proxy-soak": proxy_cost.soak,
     "release": release.speed,
 }
 

@@ -10,7 +10,7 @@ import typer
 from ..base.checks.errors import InputError, RunError, describe_os_error
 from ..base.checks.names import printable
 from ..base.system.lifeline import follow_supervisor
-from . import deploy, roles, run, study
+from . import deploy, proxy, roles, run, study
 
 app = typer.Typer(
     add_completion=False,
@@ -30,6 +30,7 @@ for _command in (
     roles.coordinator,
     roles.environment,
     roles.agent,
+    proxy.proxy,
     roles.status,
 ):
     app.command()(_command)

@@ -2,6 +2,8 @@
 
 import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -91,6 +93,19 @@ Bind = Annotated[
 State = Annotated[
     Path | None, Option(metavar="DIR", help="Keep checkpoints here, not in BUNDLE/state.")
 ]
+Token = Annotated[
+    str | None,
+    Option(envvar="A2C_UCB_TOKEN", help="The bearer token that callers of --http must send."),
+]
+
+
+@contextmanager
+def serve_extra(what: str) -> Iterator[None]:
+    """For a block that imports what needs aiohttp."""
+    try:
+        yield
+    except ModuleNotFoundError:
+        raise InputError(f"{what} needs an extra: pip install 'a2c-ucb[serve]'") from None
 
 
 def settings(

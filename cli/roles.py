@@ -87,20 +87,19 @@ def agent(
     http: Annotated[
         str, Option(metavar="HOST:PORT", help="With --serve: where to offer it.")
     ] = "127.0.0.1:8400",
-    token: Annotated[
-        str | None,
-        Option(
-            envvar="A2C_UCB_TOKEN", help="With --serve: the bearer token that callers must send."
-        ),
-    ] = None,
+    token: o.Token = None,
 ) -> None:
     """Be one agent."""
     if serve:
-        try:
-            from ..agent.live.http.serve import serve_agent
-        except ModuleNotFoundError:
-            raise InputError("--serve needs an extra: pip install 'a2c-ucb[serve]'") from None
-        serve_agent(folder, http, token, bind, state)
+        from ..agent import LiveAgent
+
+        with o.serve_extra("--serve"):
+            from ..agent.live.http.openapi import OPERATIONS
+            from ..agent.live.http.serve import Site, serve_until_signal
+
+        site = Site.checked(http, token, folder, OPERATIONS)
+        with LiveAgent.open(folder, bind=bind, state=state) as live:
+            serve_until_signal(site.serving(live))
         return
     from ..agent.process import run_agent
     from ..wire.bundle import Bundle

@@ -62,3 +62,12 @@ def live_fleet(cli, tmp_path, kept_ports):
         return sorted((tmp_path / "fleet").iterdir())
 
     return deploy
+
+
+@pytest.fixture
+def origins():
+    """Starts an HTTP server for each way of answering."""
+    from tests.agent.live.http.origin import Origin
+
+    with ExitStack() as stack:
+        yield lambda *acts, **keys: [stack.enter_context(Origin(act, **keys)) for act in acts]

@@ -4,9 +4,11 @@ import atexit
 import logging
 import math
 import os
+import socket
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -15,11 +17,12 @@ from ...base.checks.errors import InputError, RunError, some
 from ...base.system.threads import new_lock
 from .choosing.chooser import Choice
 from .choosing.estimates import Estimate, estimates_from
+from .choosing.spec import USUAL_TIMEOUT, LiveSpec
 from .choosing.table import ArmTable
 from .gossip.status import Status
 from .host.background import Background
 from .host.bundle_folder import BundleFolder
-from .host.store import Reentered
+from .host.store import BundleStore, Reentered, SharedBundleStore, TableStore
 
 log = logging.getLogger(__name__)
 
@@ -46,10 +49,10 @@ if hasattr(os, "register_at_fork"):
 
 
 class LiveAgent:
-    """Make one with `open`. Every method may be called from any thread."""
+    """Picks a server for each request. Make one with `start` or `open`. Any thread may call it."""
 
-    def __init__(self, folder: BundleFolder, shared: bool = False) -> None:
-        self._folder, self._shared = folder, shared
+    def __init__(self, new_store: Callable[[], TableStore], *, may_fork: bool) -> None:
+        self._new_store, self._may_fork = new_store, may_fork
         # Why it takes no more calls, once it does not.
         self._refusal, self._warned = "", False
         self._start()
@@ -57,6 +60,15 @@ class LiveAgent:
         spec = self._background.store.table.spec
         self._worst, self._best = spec.worst, spec.best
         atexit.register(self.close)
+
+    @classmethod
+    def start(cls, servers: Iterable[str], *, timeout: float = USUAL_TIMEOUT) -> Self:
+        """An agent that balances load over these servers, with no bundle and nothing on disk.
+
+        A request that has no answer after `timeout` seconds has failed.
+        """
+        spec = LiveSpec.of_servers(socket.gethostname(), servers, timeout)
+        return cls(partial(TableStore.of, spec), may_fork=True)
 
     @classmethod
     def open(
@@ -67,12 +79,14 @@ class LiveAgent:
         state: str | os.PathLike[str] | None = None,
         shared: bool = False,
     ) -> Self:
-        """`bind` is a host:port to listen at, and `state` a folder to keep the totals in.
+        """The member of a deployed fleet whose bundle this is.
 
+        `bind` is a host:port to listen at, and `state` a folder to keep the totals in.
         With `shared`, any number of processes on this host are one agent, forked or not.
         """
         kept_in = None if state is None else Path(state).absolute()
-        return cls(BundleFolder(Path(bundle).absolute(), bind, kept_in), shared)
+        folder = BundleFolder(Path(bundle).absolute(), bind, kept_in)
+        return cls(partial(SharedBundleStore if shared else BundleStore, folder), may_fork=shared)
 
     def __enter__(self) -> Self:
         return self
@@ -195,7 +209,7 @@ class LiveAgent:
 
     def _start(self) -> None:
         with _opening:
-            self._background = Background(self._folder, self._shared)
+            self._background = Background(self._new_store())
             _running.add(self._background)
 
     def _here(self) -> Background:
@@ -204,7 +218,7 @@ class LiveAgent:
             with _opening:
                 # A server that is written in C may fork without running Python's hooks.
                 _leave_to_parent()
-                if not self._shared:
+                if not self._may_fork:
                     self._refusal = self._refusal or _FORKED
                 elif not self._refusal and self._background.pid != os.getpid():
                     self._start()

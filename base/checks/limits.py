@@ -62,3 +62,13 @@ def raise_file_limit(needed: int, what: str) -> None:
         )
     if soft != resource.RLIM_INFINITY and needed > soft:
         resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+
+
+def take_all_files(most: int) -> int:
+    """Let this process open as many descriptors as it may, up to `most`. Returns that number."""
+    import resource
+
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    allowed = most if hard == resource.RLIM_INFINITY else min(hard, most)
+    raise_file_limit(allowed, "this process")
+    return allowed

@@ -3,30 +3,45 @@
 Outages, deadlines and totals are the same under every rule, and so they are here.
 """
 
+import logging
 import math
 from collections import OrderedDict
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from .least_wait import LeastWait
-from .outages import CHOICES_FOR_EACH_RETRY, due_for_retry
+from .outages import CHOICES_FOR_EACH_RETRY, EJECT_AFTER, due_for_retry
 from .rule import Rule
 from .table import ArmTable
 from .thompson import Thompson
 from .totals import SUM
 
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Hold:
+    """Keeps a choice in flight past its deadline, for a caller that has time limits of its own."""
+
+    # What is learnt at the deadline, so that a long stream does not put that off.
+    reward: float | None = None
+    # Of a failure, for the log.
+    cause: str = ""
+
 
 class Choice:
     """One decision, to be reported at most once."""
 
-    __slots__ = ("_at", "_busy", "_maker", "_reported", "_void", "arm")
+    __slots__ = ("_at", "_busy", "_hold", "_maker", "_reported", "_void", "arm")
     _maker: object
 
     def __init__(self, arm: str, at: float, busy: float) -> None:
         self.arm, self._at, self._busy = arm, at, busy
-        # Nothing is learnt from a void one: it has timed out, or has been cancelled.
+        # Nothing is learnt from a void one: it has timed out, been cancelled, or been learnt from.
         self._reported = self._void = False
+        self._hold: Hold | None = None
 
     def __repr__(self) -> str:
         return f"Choice(arm={self.arm!r})"
@@ -40,8 +55,8 @@ class LiveChooser:
 
     def __init__(self, table: ArmTable, random: np.random.Generator) -> None:
         self._random = random
-        # This process's, the oldest first. Without a deadline none is kept.
-        self._in_flight: OrderedDict[Choice, bool] = OrderedDict()
+        # This process's, each since when, the oldest first. Without a deadline none is kept.
+        self._in_flight: OrderedDict[Choice, float] = OrderedDict()
         self._turn_to(table)
 
     def choose(self, table: ArmTable, arms: Sequence[int], now: float) -> Choice:
@@ -53,7 +68,7 @@ class LiveChooser:
         arm = rule.pick(arms, now)
         choice = Choice(table.arms[arm], now, rule.started(arm))
         if self._patience != math.inf:
-            self._in_flight[choice] = True
+            self._in_flight[choice] = now
         return choice
 
     def settle(self, table: ArmTable, choice: Choice, reward: float | None, now: float) -> None:
@@ -65,16 +80,8 @@ class LiveChooser:
             return
         if reward is None:
             self._fail(arm, choice, now)
-            return
-        totals, health = table.own_totals[arm], table.health[arm]
-        if health.failures:
-            if self._is_outage(arm, now):
-                self._rule.forgive(arm)
-            health.succeed(now)
-            totals.suspect = 0
-        self._rule.learn(arm, reward, choice._busy)
-        totals.add(reward, now, self._spec.half_life)
-        totals.successes += 1
+        else:
+            self._succeed(arm, choice, reward, now)
 
     def cancel(self, table: ArmTable, choice: Choice, now: float) -> None:
         choice._void = True
@@ -89,10 +96,13 @@ class LiveChooser:
         awaited = (table.numbers[choice.arm] for choice in self._in_flight)
         rule_due_at, since = self._rule.tend(awaited, now), now
         while self._in_flight:
-            oldest = next(iter(self._in_flight))
-            if now < oldest._at + self._patience:
-                since = oldest._at
+            oldest, oldest_since = next(iter(self._in_flight.items()))
+            if now < oldest_since + self._patience:
+                since = oldest_since
                 break
+            if oldest._hold:
+                self._prolong(oldest, oldest._hold.reward, now)
+                continue
             self._end(oldest)
             if self._spec.timeout and not oldest._void:
                 oldest._void = True
@@ -116,8 +126,29 @@ class LiveChooser:
         self._table = table
 
     def _end(self, choice: Choice) -> None:
-        if self._in_flight.pop(choice, False):
+        if self._in_flight.pop(choice, None) is not None:
             self._rule.ended(self._table.numbers[choice.arm])
+
+    def _prolong(self, choice: Choice, reward: float | None, now: float) -> None:
+        arm, self._in_flight[choice] = self._table.numbers[choice.arm], now
+        self._in_flight.move_to_end(choice)
+        self._rule.prolonged(arm)
+        if reward is not None and not choice._void:
+            choice._void = True
+            self._succeed(arm, choice, reward, now)
+
+    def _succeed(self, arm: int, choice: Choice, reward: float, now: float) -> None:
+        totals, health = self._table.own_totals[arm], self._table.health[arm]
+        if health.failures:
+            if self._is_outage(arm, now):
+                self._rule.forgive(arm)
+            if health.ejected:
+                log.info("%s works again, and returns to use", choice.arm)
+            health.succeed(now)
+            totals.suspect = 0
+        self._rule.learn(arm, reward, choice._busy)
+        totals.add(reward, now, self._spec.half_life)
+        totals.successes += 1
 
     def _fail(self, arm: int, choice: Choice, now: float) -> None:
         """It counts as a reward of 0, which is excused if it proves to be part of an outage."""
@@ -135,6 +166,11 @@ class LiveChooser:
         if self._is_outage(arm, now):
             totals.excused += totals.suspect
             totals.suspect = 0
+        if health.failures == EJECT_AFTER:
+            cause = f". The last: {choice._hold.cause}" if choice._hold else ""
+            log.warning(
+                "%s is ejected after %d failures in a row%s", choice.arm, EJECT_AFTER, cause
+            )
 
     def _is_outage(self, arm: int, now: float) -> bool:
         """Failures before an arm's first success are one too."""

@@ -55,6 +55,10 @@ class LeastWait(Rule):
     def ended(self, arm: int) -> None:
         self._changing(arm).own -= 1
 
+    def prolonged(self, arm: int) -> None:
+        """The other members would stop counting it, so they are told again."""
+        self._changing(arm)
+
     def learn(self, arm: int, reward: float | None, busy: float) -> None:
         load = self._changing(arm)
         excess = load.excess_of(None if reward is None else 1.0 - reward)

@@ -4,7 +4,7 @@ import ctypes
 from collections.abc import Sequence
 
 # This many failures in a row are an outage, and the arm is ejected.
-_EJECT_AFTER = 5
+EJECT_AFTER = 5
 # In seconds. The wait for the next retry is as long as the outage so far, and so it doubles.
 _SHORTEST_WAIT, _LONGEST_WAIT = 1.0, 25.0
 # Or a device that chooses once a minute would spend every choice on a dead arm.
@@ -23,7 +23,7 @@ class ArmHealth(ctypes.Structure):
 
     @property
     def ejected(self) -> bool:
-        return bool(self.failures >= _EJECT_AFTER)
+        return bool(self.failures >= EJECT_AFTER)
 
     def succeed(self, now: float) -> None:
         if self.ejected:
@@ -36,7 +36,7 @@ class ArmHealth(ctypes.Structure):
         Otherwise a few failures could lower its estimate so far that it was never tried again.
         """
         self.failures += 1
-        if self.failures <= _EJECT_AFTER:
+        if self.failures <= EJECT_AFTER:
             self.failing_since = now
             self.retry_at = now + _SHORTEST_WAIT if self.ejected else now
 

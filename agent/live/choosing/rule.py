@@ -29,6 +29,9 @@ class Rule(ABC):
     def ended(self, arm: int) -> None:  # noqa: B027
         """A request is no longer in flight."""
 
+    def prolonged(self, arm: int) -> None:  # noqa: B027
+        """A request stays in flight past its deadline."""
+
     def cancelled(self, arm: int, seconds: float) -> None:  # noqa: B027
         """A request was given up after this long, and has no reward."""
 

@@ -45,6 +45,7 @@ class Header(ctypes.Structure):
         ("forecast", Forecast),
         ("load", FleetLoad),
         ("choices_since_retry", ctypes.c_int64),
+        ("retry_debt", ctypes.c_double),  # see http/call.py
         ("has_failures", ctypes.c_bool),  # if not, no arm's latest report is a failure
         ("has_leader", ctypes.c_bool),  # some process will read the table again, and save it
         ("replaced", ctypes.c_bool),  # the table of another revision may have taken its place

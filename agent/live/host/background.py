@@ -3,6 +3,7 @@
 import logging
 import os
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from ..gossip.news import Entries
 from ..gossip.spans import fullest, latest_span
 from ..gossip.status import Status, status_from
 from . import inquiry
-from .bundle_folder import BundleFolder
+from .deployed import DeployedLeader
 from .leader import Leader
-from .store import SharedTableStore, TableStore
+from .store import BundleStore, TableStore
 
 log = logging.getLogger(__name__)
 
@@ -28,12 +29,11 @@ _CLOSE_PATIENCE, _STATUS_PATIENCE = 30.0, 10.0
 class Background:
     """Its thread is the agent's leader, or waits to take over from the process that is."""
 
-    def __init__(self, folder: BundleFolder, shared: bool) -> None:
-        self._folder, self.pid = folder, os.getpid()
+    def __init__(self, store: TableStore) -> None:
+        self.store, self.pid = store, os.getpid()
         self._stop, self._stopped = Flag(), Flag()
         self.leader: Leader | None = None
         self._trouble = ""
-        self.store = (SharedTableStore if shared else TableStore)(folder)
         try:
             self.chooser = LiveChooser(self.store.table, np.random.default_rng())
             if leader := self._take_over():
@@ -51,7 +51,7 @@ class Background:
     def status(self) -> Status:
         """Only the leader has the ledger, so any other process asks it."""
         if not (leader := self.leader):
-            return inquiry.ask(self._folder.state, _STATUS_PATIENCE)
+            return inquiry.ask(self._state_folder, _STATUS_PATIENCE)
 
         def snapshot(table: ArmTable) -> tuple[Entries, ArmTable, float]:
             entries, name = leader.gossip.ledger.entries.copy(), table.spec.name
@@ -60,7 +60,7 @@ class Background:
             return entries, table.copy(), now
 
         entries, table, now = self.store.with_table(snapshot)
-        problems = [self.trouble, leader.watch.refusal(table.spec), *leader.contact.problems]
+        problems = [self.trouble, leader.refusal(table.spec), *leader.contact.problems]
         return status_from(entries, table, now, leader.contact.cut_off, [*filter(None, problems)])
 
     def close(self) -> None:
@@ -77,13 +77,22 @@ class Background:
 
     def leave_to_parent(self) -> None:
         """In a fork, which has copies of the parent's locks and sockets but not its thread."""
-        if self.leader and self.leader.bundle:
-            close_inherited_port(self.leader.bundle.bind)
+        if self.leader and self.leader.port:
+            close_inherited_port(self.leader.port)
         self.store.release_in_fork()
+
+    @property
+    def _state_folder(self) -> Path:
+        """Only the processes of a bundle can have another for their leader."""
+        assert isinstance(self.store, BundleStore)
+        return self.store.folder.state
 
     def _take_over(self) -> Leader | None:
         if self.leader is None and self.store.may_lead():
-            self.leader = Leader(self._folder, self.store, self._each_tick)
+            if isinstance(self.store, BundleStore):
+                self.leader = DeployedLeader(self.store, self._expire, self.status)
+            else:
+                self.leader = Leader(self.store, self._expire, {})
         return self.leader
 
     def _last_leader(self) -> Leader | None:
@@ -93,7 +102,7 @@ class Background:
                 return None
             if time.monotonic() > deadline:
                 raise RunError(
-                    f"gave up waiting for another process to finish saving {self._folder.state}"
+                    f"gave up waiting for another process to finish saving {self._state_folder}"
                 )
             sleep(0.01)
         return self.leader
@@ -106,10 +115,6 @@ class Background:
 
     def _expire(self) -> None:
         self.store.with_table(lambda table: self.chooser.expire(table, time.monotonic()))
-
-    def _each_tick(self) -> None:
-        self._expire()
-        inquiry.answer(self._folder.state, self.status)
 
     def _work(self) -> None:
         """It outlasts any error, since nobody else can speak or save while this process may."""
@@ -128,8 +133,6 @@ class Background:
     def _step(self) -> None:
         self._expire()
         if leader := self._take_over():
-            leader.follow_bundle()
-            leader.keep_up()
-            transport = leader.listen()
+            leader.prepare()
             self._trouble = ""
-            transport.run(leader, self._stop)
+            leader.work(self._stop)

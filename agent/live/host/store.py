@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from mmap import mmap
-from typing import TypeVar, TypeVarTuple
+from typing import Self, TypeVar, TypeVarTuple
 
 from ....base.checks.errors import InputError, RunError
 from ....base.storage.files import locked, writing
@@ -25,33 +25,22 @@ class Reentered(RunError):
 
 
 class TableStore:
-    """For a process that has the agent to itself."""
+    """For an agent that has no bundle."""
 
-    def __init__(self, folder: BundleFolder) -> None:
+    table: ArmTable
+
+    def __init__(self) -> None:
         self._threads, self._held, self._in_use = new_lock(), ExitStack(), False
         self._turn: Flock | None = None
-        try:
-            self._claim(folder)
-        except BaseException:
-            self._held.close()
-            raise
 
-    def _claim(self, folder: BundleFolder) -> None:
-        bundle, spec = folder.read()
-        folder.make_state_folder()
-        self._held.enter_context(locked(folder.state, _started_twice(spec, folder)))
-        self._put(ArmTable(spec), bundle.manifest)
-
-    def _put(self, table: ArmTable, manifest: Manifest) -> None:
-        # These two are the bundle in force.
-        self.manifest, self.table = manifest, table
+    @classmethod
+    def of(cls, spec: LiveSpec) -> Self:
+        store = cls()
+        store.table = ArmTable(spec)
+        return store
 
     def _follow(self) -> None:
         """Only a shared table can be replaced by another process."""
-
-    def revise(self, manifest: Manifest, spec: LiveSpec) -> None:
-        """Put another bundle in force, for every process at once."""
-        self.with_table(lambda table: self._put(table.revised(spec), manifest))
 
     def with_table(self, work: Callable[[ArmTable, *_More], _Result], *more: *_More) -> _Result:
         """Do the work while every other thread and process keeps off the table.
@@ -91,6 +80,33 @@ class TableStore:
         self.release()
 
 
+class BundleStore(TableStore):
+    """For a process that has a bundle to itself."""
+
+    def __init__(self, folder: BundleFolder) -> None:
+        super().__init__()
+        self.folder = folder
+        try:
+            self._claim(folder)
+        except BaseException:
+            self._held.close()
+            raise
+
+    def _claim(self, folder: BundleFolder) -> None:
+        bundle, spec = folder.read()
+        folder.make_state_folder()
+        self._held.enter_context(locked(folder.state, _started_twice(spec, folder)))
+        self._put(ArmTable(spec), bundle.manifest)
+
+    def _put(self, table: ArmTable, manifest: Manifest) -> None:
+        # These two are the bundle in force.
+        self.manifest, self.table = manifest, table
+
+    def revise(self, manifest: Manifest, spec: LiveSpec) -> None:
+        """Put another bundle in force, for every process at once."""
+        self.with_table(lambda table: self._put(table.revised(spec), manifest))
+
+
 class _Preface(Record):
     """What a table's file says before the table, so that no other process needs the bundle."""
 
@@ -99,7 +115,7 @@ class _Preface(Record):
     arms: tuple[str, ...]
 
 
-class SharedTableStore(TableStore):
+class SharedBundleStore(BundleStore):
     """For any number of processes. They map one table, and one of them at a time is the leader."""
 
     def _claim(self, folder: BundleFolder) -> None:

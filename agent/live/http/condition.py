@@ -35,7 +35,7 @@ def condition_of(agent: LiveAgent) -> Condition:
         trouble=here.trouble,
         cut_off=leader.contact.cut_off,
         revision=table.spec.revision,
-        refused=bool(leader.watch.refusal(table.spec)),
+        refused=bool(leader.refusal(table.spec)),
         reports={table.arms[k]: table.own_totals[k].reports for k in table.spec.own_arms},
         ages=leader.gossip.ledger.ages(time.monotonic()),
         dropped=dict(leader.dropped),

@@ -1,0 +1,148 @@
+"""One request on its way through the proxy, and its answer on the way back."""
+
+import os
+from collections.abc import AsyncIterator, Callable
+
+import aiohttp
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from ...agent import LiveAgent
+from ..call import IDEMPOTENT, Call
+from . import limits
+from .heads import Refusal, RequestHead, end_to_end, has_plain_framing
+from .verbatim import Answer
+from .watchdog import Watchdog
+
+_UNSENT = aiohttp.ClientConnectorError, aiohttp.ConnectionTimeoutError
+_FAULTS = aiohttp.ClientError, HttpProcessingError, OSError
+
+
+class Exchange:
+    """A caller that hangs up cancels the task that is in `forward`."""
+
+    def __init__(
+        self, request: web.BaseRequest, timeout: float, is_last: Callable[[], bool]
+    ) -> None:
+        """`is_last` tells whether the caller's connection is to end after the answer."""
+        self._request, self._head, self._is_last = request, RequestHead(request), is_last
+        self._watchdog = Watchdog(timeout, limits.CALLER_IDLE)
+        self._is_garbled = False
+
+    async def forward(self, agent: LiveAgent, session: aiohttp.ClientSession) -> web.StreamResponse:
+        """Raises Refusal if no server's answer has begun to be passed on."""
+        if self._head.awaits_continue and self._request.version >= (1, 1):
+            await self._request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+        body = await self._small_body()
+        call = Call(agent, self._request.method, has_whole_body=body is not None)
+        try:
+            async with await self._answer(call, session, body) as answer:
+                return await self._pass_back(answer, call)
+        finally:
+            call.end()
+
+    async def _small_body(self) -> bytes | None:
+        """One that could be sent again is read whole. Any other is streamed."""
+        request = self._request
+        if not request.body_exists:
+            return b""
+        length = request.content_length
+        if request.method not in IDEMPOTENT or length is None or length > limits.KEPT_BYTES:
+            return None
+        try:
+            async with self._watchdog:
+                return b"".join([piece async for piece in self._pieces()])
+        except (TimeoutError, web.RequestPayloadError):
+            raise self._callers_fault() from None
+
+    async def _pieces(self, call: Call | None = None) -> AsyncIterator[bytes]:
+        try:
+            while piece := await self._watchdog.on_caller(self._request.content.readany()):
+                if call:
+                    call.restart_clock()
+                yield piece
+        except (web.RequestPayloadError, HttpProcessingError, ConnectionError):
+            self._is_garbled = True
+            raise
+
+    def _callers_fault(self) -> Refusal:
+        if self._is_garbled:
+            return Refusal(400, "the request's body is not framed as its headers say")
+        return Refusal(408, f"no more of the request's body came for {limits.CALLER_IDLE:g} s")
+
+    async def _answer(
+        self, call: Call, session: aiohttp.ClientSession, body: bytes | None
+    ) -> aiohttp.ClientResponse:
+        """The first that is no failure, or else the last."""
+        while True:
+            server = call.server
+            try:
+                async with self._watchdog:
+                    answer = await session.request(
+                        self._request.method,
+                        self._head.url_at(server),
+                        headers=self._head.headers_for(server),
+                        data=self._pieces(call) if body is None else body or None,
+                        allow_redirects=False,
+                    )
+                _require_support(answer)
+            except _FAULTS as error:
+                if self._is_callers(error):
+                    raise self._callers_fault() from None
+                cause = self._cause(error)
+                if call.retries_after_failure(cause, sent=not isinstance(error, _UNSENT)):
+                    continue
+                status = 504 if isinstance(error, TimeoutError) else 502
+                raise Refusal(status, f"{server.name} has failed: {cause}") from None
+            if not call.retries_after_answer(answer.status):
+                return answer
+            answer.close()
+
+    async def _pass_back(self, answer: aiohttp.ClientResponse, call: Call) -> web.StreamResponse:
+        body, watchdog = answer.content, self._watchdog
+        response = Answer(answer.status, answer.reason, end_to_end(answer.headers), body.is_eof())
+        # HTTP/1.0 has no chunks, so there only the connection's end can mark that of a stream.
+        if self._is_last() or (self._request.version < (1, 1) and answer.content_length is None):
+            response.force_close()
+        if answer.headers.get("Content-Type", "").lower().startswith("text/event-stream"):
+            watchdog.for_server = max(watchdog.for_server, limits.EVENT_STREAM_IDLE)
+        try:
+            async with watchdog:
+                await response.prepare(self._request)
+                while not body.is_eof():
+                    await watchdog.on_caller(response.write(await body.readany()))
+                # Before the caller has it all, so that its next request finds this one ended.
+                rest = body.read_nowait()
+                call.end()
+                await watchdog.on_caller(response.write_eof(rest))
+        except _FAULTS as error:
+            transport = self._request.transport
+            if transport and not transport.is_closing():
+                if not self._is_callers(error):
+                    call.end(f"its answer broke off: {self._cause(error)}")
+                # An orderly end would pass a part of the answer off as the whole.
+                transport.abort()
+        return response
+
+    def _is_callers(self, error: Exception) -> bool:
+        return self._is_garbled or (type(error) is TimeoutError and self._watchdog.blames_caller)
+
+    def _cause(self, error: Exception) -> str:
+        if isinstance(error, aiohttp.ConnectionTimeoutError):
+            return "it did not accept the connection in time"
+        if isinstance(error, TimeoutError):
+            return f"it was silent for {self._watchdog.for_server:g} s"
+        if isinstance(error, aiohttp.ClientResponseError):
+            return f"its answer is not sound HTTP, or is past the limits: {error.message!r:.80}"
+        if type(error) in (aiohttp.ClientConnectorError, aiohttp.ClientOSError):
+            # Their own text has the request's URL, whose query is not for the log.
+            number = getattr(error, "errno", None)
+            return os.strerror(number) if number else "the connection failed"
+        return str(error) if isinstance(error, _UNSENT) else "it closed the connection"
+
+
+def _require_support(answer: aiohttp.ClientResponse) -> None:
+    if answer.status < 200 or not has_plain_framing(answer.headers):
+        answer.close()
+        message = "an upgrade or a transfer coding that nobody asked for"
+        raise aiohttp.ClientResponseError(answer.request_info, (), message=message)
