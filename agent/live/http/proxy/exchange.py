@@ -1,6 +1,5 @@
 """One request on its way through the proxy, and its answer on the way back."""
 
-import os
 from collections.abc import AsyncIterator, Callable
 
 import aiohttp
@@ -11,10 +10,9 @@ from ...agent import LiveAgent
 from ..call import IDEMPOTENT, Call
 from . import limits
 from .heads import Refusal, RequestHead, end_to_end, has_plain_framing
-from .verbatim import Answer
+from .verbatim import Answer, Request
 from .watchdog import Watchdog
 
-_UNSENT = aiohttp.ClientConnectorError, aiohttp.ConnectionTimeoutError
 _FAULTS = aiohttp.ClientError, HttpProcessingError, OSError
 
 
@@ -29,15 +27,19 @@ class Exchange:
         self._watchdog = Watchdog(timeout, limits.CALLER_IDLE)
         self._is_garbled = False
 
-    async def forward(self, agent: LiveAgent, session: aiohttp.ClientSession) -> web.StreamResponse:
+    async def forward(self, agent: LiveAgent, pool: aiohttp.TCPConnector) -> web.StreamResponse:
         """Raises Refusal if no server's answer has begun to be passed on."""
         if self._head.awaits_continue and self._request.version >= (1, 1):
             await self._request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
         body = await self._small_body()
         call = Call(agent, self._request.method, has_whole_body=body is not None)
         try:
-            async with await self._answer(call, session, body) as answer:
+            answer = await self._answer(call, pool, body)
+            try:
                 return await self._pass_back(answer, call)
+            finally:
+                # A connection whose answer has ended is back in the pool by now.
+                answer.close()
         finally:
             call.end()
 
@@ -71,26 +73,24 @@ class Exchange:
         return Refusal(408, f"no more of the request's body came for {limits.CALLER_IDLE:g} s")
 
     async def _answer(
-        self, call: Call, session: aiohttp.ClientSession, body: bytes | None
+        self, call: Call, pool: aiohttp.TCPConnector, body: bytes | None
     ) -> aiohttp.ClientResponse:
         """The first that is no failure, or else the last."""
         while True:
-            server = call.server
+            server, head = call.server, self._head
+            data = self._pieces(call) if body is None else body
+            request = Request(
+                self._request.method, head.url_at(server), head.headers_for(server), data
+            )
             try:
                 async with self._watchdog:
-                    answer = await session.request(
-                        self._request.method,
-                        self._head.url_at(server),
-                        headers=self._head.headers_for(server),
-                        data=self._pieces(call) if body is None else body or None,
-                        allow_redirects=False,
-                    )
+                    answer = await request.answer(pool)
                 _require_support(answer)
             except _FAULTS as error:
                 if self._is_callers(error):
                     raise self._callers_fault() from None
-                cause = self._cause(error)
-                if call.retries_after_failure(cause, sent=not isinstance(error, _UNSENT)):
+                cause = self._cause(error) if request.is_sent else _why_unsent(error)
+                if call.retries_after_failure(cause, sent=request.is_sent):
                     continue
                 status = 504 if isinstance(error, TimeoutError) else 502
                 raise Refusal(status, f"{server.name} has failed: {cause}") from None
@@ -100,10 +100,13 @@ class Exchange:
 
     async def _pass_back(self, answer: aiohttp.ClientResponse, call: Call) -> web.StreamResponse:
         body, watchdog = answer.content, self._watchdog
-        response = Answer(answer.status, answer.reason, end_to_end(answer.headers), body.is_eof())
+        whole = body.read_nowait() if body.is_eof() and not body.exception() else None
+        response = Answer(answer.status, answer.reason, end_to_end(answer.headers), whole)
         # HTTP/1.0 has no chunks, so there only the connection's end can mark that of a stream.
         if self._is_last() or (self._request.version < (1, 1) and answer.content_length is None):
             response.force_close()
+        if whole is not None:
+            return response
         if answer.headers.get("Content-Type", "").lower().startswith("text/event-stream"):
             watchdog.for_server = max(watchdog.for_server, limits.EVENT_STREAM_IDLE)
         try:
@@ -128,17 +131,20 @@ class Exchange:
         return self._is_garbled or (type(error) is TimeoutError and self._watchdog.blames_caller)
 
     def _cause(self, error: Exception) -> str:
-        if isinstance(error, aiohttp.ConnectionTimeoutError):
-            return "it did not accept the connection in time"
+        """aiohttp's own words may hold the request's query, which is not for the log."""
         if isinstance(error, TimeoutError):
             return f"it was silent for {self._watchdog.for_server:g} s"
         if isinstance(error, aiohttp.ClientResponseError):
             return f"its answer is not sound HTTP, or is past the limits: {error.message!r:.80}"
-        if type(error) in (aiohttp.ClientConnectorError, aiohttp.ClientOSError):
-            # Their own text has the request's URL, whose query is not for the log.
-            number = getattr(error, "errno", None)
-            return os.strerror(number) if number else "the connection failed"
-        return str(error) if isinstance(error, _UNSENT) else "it closed the connection"
+        return "the connection was lost"
+
+
+def _why_unsent(error: Exception) -> str:
+    if isinstance(error, TimeoutError):
+        return "it did not accept the connection in time"
+    if isinstance(cause := getattr(error, "os_error", None), ConnectionRefusedError):
+        return "it refused the connection"
+    return f"cannot connect: {error.__cause__ or cause or error}"
 
 
 def _require_support(answer: aiohttp.ClientResponse) -> None:

@@ -8,7 +8,6 @@ from multidict import CIMultiDict, CIMultiDictProxy
 from yarl import URL
 
 from ..server_url import ServerUrl
-from .verbatim import spelt_alike
 
 _HOP_BY_HOP = (
     "Connection",
@@ -57,8 +56,8 @@ class RequestHead:
 
     def __init__(self, request: web.BaseRequest) -> None:
         _require_support(request)
-        self._headers = headers = spelt_alike(end_to_end(request.headers))
-        self._target = request.message.path
+        self._headers = headers = end_to_end(request.headers)
+        self._target = request.raw_path
         if absolute := _ABSOLUTE.fullmatch(self._target):
             headers["Host"], self._target = absolute[1], f"/{absolute[2]}"
         elif self._target[:1] != "/" and (request.method, self._target) != ("OPTIONS", "*"):

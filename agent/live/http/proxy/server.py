@@ -16,7 +16,7 @@ from ..serve import listening_host
 from . import limits
 from .exchange import Exchange
 from .heads import Refusal
-from .verbatim import PARSING, new_session
+from .verbatim import PARSING, new_pool
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ _FULL = (
 
 
 class ProxyServer(web.Server):
-    def __init__(self, agent: LiveAgent, session: aiohttp.ClientSession, timeout: float) -> None:
+    def __init__(self, agent: LiveAgent, pool: aiohttp.TCPConnector, timeout: float) -> None:
         super().__init__(
             self._handle,
             handler_cancellation=True,
@@ -35,7 +35,7 @@ class ProxyServer(web.Server):
             access_log=None,
             **PARSING,  # type: ignore[arg-type]
         )
-        self._agent, self._session, self._timeout = agent, session, timeout
+        self._agent, self._pool, self._timeout = agent, pool, timeout
         # A caller needs one descriptor, its server another, and idle connections the rest.
         self.most_connections = take_all_files(4 * limits.CONNECTIONS) // 4
         self._busy: set[web.RequestHandler] = set()
@@ -77,7 +77,7 @@ class ProxyServer(web.Server):
         self._busy.add(connection := request.protocol)
         try:
             exchange = Exchange(request, self._timeout, lambda: self._is_draining)
-            return await exchange.forward(self._agent, self._session)
+            return await exchange.forward(self._agent, self._pool)
         except Refusal as refusal:
             response = web.Response(status=refusal.status, text=f"a2c-ucb proxy: {refusal}\n")
             # What follows on the connection may be the rest of a body, or another protocol.
@@ -91,8 +91,8 @@ class ProxyServer(web.Server):
 
 @asynccontextmanager
 async def proxying(agent: LiveAgent, address: Address, timeout: float) -> AsyncIterator[None]:
-    async with new_session(timeout) as session:
-        server, loop = ProxyServer(agent, session, timeout), asyncio.get_running_loop()
+    async with new_pool() as pool:
+        server, loop = ProxyServer(agent, pool, timeout), asyncio.get_running_loop()
         with listening_host(address, "--listen") as host:
             listener = await loop.create_server(server, host, address.port, backlog=1024)
         log.info("proxying at http://%s", address)

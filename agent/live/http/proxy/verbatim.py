@@ -1,54 +1,86 @@
-"""aiohttp, set up to pass messages on as they are. Its defaults suit a client or an application.
+"""aiohttp, made to pass messages on as they are. Its defaults suit a client or an application.
 
-Some things here have no public setting, so they reach into aiohttp. A test covers each.
+All that reaches below its public interface is in this file, and test_messages.py covers it.
 """
+
+import asyncio
+from collections.abc import AsyncIterator
+from typing import Any
 
 import aiohttp
 from aiohttp import http_writer, web
+from aiohttp.connector import Connection
 from multidict import CIMultiDict
+from yarl import URL
 
 from . import limits
 
 # Of the parsers on both sides.
-PARSING = {
+PARSING: dict[str, Any] = {
     "auto_decompress": False,
     "read_bufsize": limits.BUFFER_BYTES,
     "max_line_size": limits.LINE_BYTES,
     "max_field_size": limits.LINE_BYTES,
     "max_headers": limits.HEADERS,
 }
+_CONNECTING = aiohttp.ClientTimeout(connect=limits.CONNECT)
 
 
-def new_session(timeout: float) -> aiohttp.ClientSession:
-    """Redirects must be turned off in each request."""
+def new_pool() -> aiohttp.TCPConnector:
+    """With a limit, requests would queue in it, and the wait would be blamed on the server."""
     http_writer._serialize_headers = _serialize
-    session = aiohttp.ClientSession(
-        # With a limit, requests would queue here, and the wait would be blamed on the server.
-        connector=aiohttp.TCPConnector(limit=0, keepalive_timeout=limits.SERVER_IDLE),
-        cookie_jar=aiohttp.DummyCookieJar(),
-        skip_auto_headers=("Accept", "Accept-Encoding", "Content-Type", "User-Agent"),
-        # It ends before the watchdog, whose timeout cannot tell that nothing was sent.
-        timeout=aiohttp.ClientTimeout(connect=min(timeout / 2, limits.CONNECT), ceil_threshold=99),
-        **PARSING,  # type: ignore[arg-type]
-    )
-    # It would send a request again to the same server, and outside the budget.
-    session._retry_connection = False
-    return session
+    return aiohttp.TCPConnector(limit=0, keepalive_timeout=limits.SERVER_IDLE)
 
 
-def spelt_alike(headers: CIMultiDict[str]) -> CIMultiDict[str]:
-    """Of a request's headers whose names differ only in case, aiohttp would keep just the last."""
-    first: dict[str, str] = {}
-    return CIMultiDict([(first.setdefault(k.lower(), k), value) for k, value in headers.items()])
+class Request(aiohttp.ClientRequest):
+    """One for a server, which is sent without a ClientSession.
+
+    That would merge headers that differ in case, and send a request again by itself. It could not
+    tell whether one has been sent at all, and would take a sixth of the proxy's time.
+    """
+
+    _skip_auto_headers = CIMultiDict({"Content-Type": None})
+
+    def __init__(
+        self, method: str, url: URL, headers: CIMultiDict[str], body: bytes | AsyncIterator[bytes]
+    ) -> None:
+        loop = asyncio.get_running_loop()
+        super().__init__(method, url, headers=headers, data=body or None, loop=loop)
+        self.is_sent = False
+
+    def update_auto_headers(self, skip_auto_headers: object) -> None:
+        """No Accept, Accept-Encoding or User-Agent is added."""
+
+    async def answer(self, pool: aiohttp.TCPConnector) -> aiohttp.ClientResponse:
+        """Returns when the head has come."""
+        connection: Connection = await pool.connect(self, [], _CONNECTING)
+        self.is_sent, answer = True, None
+        try:
+            assert connection.protocol is not None
+            connection.protocol.set_response_params(
+                skip_payload=self.method == "HEAD", read_until_eof=True, **PARSING
+            )
+            answer = await self.send(connection)
+            return await answer.start(connection)
+        except BaseException:
+            if answer:
+                answer.close()
+            connection.close()
+            raise
 
 
 class Answer(web.StreamResponse):
-    """A server's. aiohttp would add a Server and a Content-Type of its own."""
+    """One for a caller. aiohttp would add a Server and a Content-Type of its own."""
 
-    def __init__(self, status: int, reason: str | None, headers: CIMultiDict[str], whole: bool):
-        """A `whole` one goes out in one write with its body, which saves a tenth of the time."""
+    def __init__(
+        self, status: int, reason: str | None, headers: CIMultiDict[str], whole: bytes | None
+    ) -> None:
+        """A `whole` body goes out in one write with the head, and any other is streamed."""
         super().__init__(status=status, reason=reason, headers=headers)
-        self._send_headers_immediately = not whole
+        self._whole, self._send_headers_immediately = whole, whole is None
+
+    async def write_eof(self, data: bytes = b"") -> None:
+        await super().write_eof(self._whole or data)
 
     async def _prepare_headers(self) -> None:
         lacking = [name for name in ("Server", "Content-Type") if name not in self.headers]

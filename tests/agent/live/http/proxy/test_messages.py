@@ -72,8 +72,7 @@ def test_any_target_and_header_that_is_let_in_arrives_unchanged(proxy, origin):
         lines = "".join(f"{k}: {v}\r\n" for k, v in [("Host", "x"), *headers]).encode("latin-1")
         assert proxy.ask(b"GET /" + path.encode(), lines).endswith(b"done")
         assert origin.seen[-1].target == f"/{path}"
-        arrived = [(k.lower(), v) for k, v in own_headers(origin.seen[-1])]
-        assert arrived == [("host", "x"), *((k.lower(), v) for k, v in headers)]
+        assert own_headers(origin.seen[-1]) == [("Host", "x"), *headers]
 
     check()
 
