@@ -19,6 +19,11 @@ SHORT_TESTS := \
 	tests/scenario/readers/test_readings.py \
 	tests/scenario/readers/test_written_files.py \
 	tests/agent/live/test_agent.py::test_the_http_routes_check_what_they_are_given \
+	tests/agent/live/http/proxy/test_messages.py \
+	tests/agent/live/http/proxy/test_process.py::test_a_silent_caller_is_cut_off_and_no_server_is_blamed \
+	tests/agent/live/http/test_call.py::test_an_answer_that_breaks_off_is_a_failure_and_is_not_sent_again \
+	tests/agent/live/http/test_call.py::test_https_servers_are_verified \
+	tests/clients \
 	tests/scenario/test_scenario.py::test_a_bad_scenario_exits_2_with_its_cause \
 	tests/test_stored.py::test_stored_results_still_verify \
 	tests/lab/test_studies.py::test_each_built_in_scenario_draws_only_its_own_warning \

@@ -67,17 +67,17 @@ class Proxies:
         script = Path(__file__).with_name("bare_proxy.py")
         return self._start(port := self._port(), sys.executable, script, port, server)
 
-    def haproxy(self, servers: Sequence[int], weights: Sequence[int] = ()) -> int:
-        lines = "\n".join(
-            f"  server s{server} 127.0.0.1:{server} weight {weight}"
-            for server, weight in zip(servers, weights or [1] * len(servers), strict=True)
-        )
+    def haproxy(self, servers: Sequence[int]) -> int:
+        lines = "\n".join(f"  server s{server} 127.0.0.1:{server}" for server in servers)
         path = self.folder / f"{(port := self._port())}.cfg"
         path.write_text(_HAPROXY.format(port=port, servers=lines, timeout=TIMEOUT))
         return self._start(port, program("haproxy"), "-db", "-f", path)
 
-    def nginx(self, servers: Sequence[int], action: str = _FORWARD) -> int:
-        lines = " ".join(f"server 127.0.0.1:{server};" for server in servers)
+    def nginx(
+        self, servers: Sequence[int], action: str = _FORWARD, weights: Sequence[int] = ()
+    ) -> int:
+        weighted = zip(servers, weights or [1] * len(servers), strict=True)
+        lines = " ".join(f"server 127.0.0.1:{one} weight={weight};" for one, weight in weighted)
         path = self.folder / f"{(port := self._port())}.conf"
         path.write_text(_NGINX.format(name=port, port=port, servers=lines, action=action))
         return self._start(port, program("nginx"), "-e", "stderr", "-p", self.folder, "-c", path)

@@ -84,8 +84,9 @@ def _contestants(
         "ours, each alone": each(proxies.alone),
         "HAProxy": lambda servers: [proxies.haproxy(turned(servers, i)) for i in devices],
         "nginx": lambda servers: [proxies.nginx(turned(servers, i)) for i in devices],
-        "HAProxy with true weights": lambda servers: [
-            proxies.haproxy(turned(servers, i), turned(weights, i)) for i in devices
+        # HAProxy's weights do little here, since it takes all idle servers in turn.
+        "nginx with true weights": lambda servers: [
+            proxies.nginx(turned(servers, i), weights=turned(weights, i)) for i in devices
         ],
         "one central HAProxy": lambda servers: [proxies.haproxy(servers)] * _DEVICES,
     }

@@ -15,7 +15,8 @@ from a2c_ucb.lab.simulator.engine import play
 from a2c_ucb.scenario.load import load
 from a2c_ucb.scenario.spec import builtin_names
 from a2c_ucb.wire.messages import KINDS, PROTOCOL, Message
-from tests.helpers import PAIR, ROOT
+from tests.agent.live.http.origin import Seen
+from tests.helpers import PAIR, ROOT, free_ports
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -140,3 +141,25 @@ def test_the_page_on_own_policies_shows_the_example_and_its_code_plays(cli, tmp_
     assert cell["result"].regret.shape == (20,)
     (tmp_path / "all.py").write_text(example + others[0])
     assert cli("inspect", "--policy", "all.py:RelayUcb").code == 0
+
+
+def with_local_servers(text, servers):
+    for example, server in zip(("10.0.0.5", "10.0.0.6"), servers, strict=True):
+        assert example in text
+        text = text.replace(f"http://{example}:8000", server.url)
+    return text
+
+
+def test_the_three_lines_of_the_proxy(processes, origins):
+    block = blocks("docs/proxy.md", "sh")[0]
+    assert block in blocks("README.md", "sh")
+    listen = f"localhost:{free_ports(1)[0]}"
+    _, proxy, curl = with_local_servers(block, origins(Seen.answer, Seen.answer)).splitlines()
+    processes.start(*proxy.split()[1:-1], "--listen", listen).wait_to_say("proxying at")
+    processes.start(curl.replace("localhost:8080", listen)[5:], program="curl").ends_with(0, "done")
+
+
+def test_the_http_clients_example(origins, capsys):
+    (block,) = blocks("docs/http-clients.md", "python")
+    exec(with_local_servers(block, origins(Seen.answer, Seen.answer)), {})
+    assert capsys.readouterr().out == "done\ndone\n"

@@ -8,6 +8,7 @@ import pytest
 import typer
 from prometheus_client.parser import text_string_to_metric_families
 
+from a2c_ucb import clients
 from a2c_ucb.agent.live.http.openapi import OPERATIONS
 from a2c_ucb.bandit.catalogue import LEAST_WAIT, parameters_of, policy_names
 from a2c_ucb.bandit.declarations import Parameter, State
@@ -92,6 +93,7 @@ def built_ins():
 OFFERED = {
     "`a2c_ucb.api`": lambda: offered_by(import_module("a2c_ucb.api")),
     "`a2c_ucb.agent`": lambda: offered_by(import_module("a2c_ucb.agent")),
+    "`a2c_ucb.clients`": lambda: [call(name, getattr(clients, name)) for name in clients.__all__],
     "Commands": commands,
     "Routes": routes,
     "Keys": keys,

@@ -27,7 +27,7 @@ class Exchange:
         self._watchdog = Watchdog(timeout, limits.CALLER_IDLE)
         self._is_garbled = False
 
-    async def forward(self, agent: LiveAgent, pool: aiohttp.TCPConnector) -> web.StreamResponse:
+    async def forward(self, agent: LiveAgent, pool: aiohttp.BaseConnector) -> web.StreamResponse:
         """Raises Refusal if no server's answer has begun to be passed on."""
         if self._head.awaits_continue and self._request.version >= (1, 1):
             await self._request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
@@ -52,7 +52,7 @@ class Exchange:
         if request.method not in IDEMPOTENT or length is None or length > limits.KEPT_BYTES:
             return None
         try:
-            async with self._watchdog:
+            with self._watchdog:
                 return b"".join([piece async for piece in self._pieces()])
         except (TimeoutError, web.RequestPayloadError):
             raise self._callers_fault() from None
@@ -73,7 +73,7 @@ class Exchange:
         return Refusal(408, f"no more of the request's body came for {limits.CALLER_IDLE:g} s")
 
     async def _answer(
-        self, call: Call, pool: aiohttp.TCPConnector, body: bytes | None
+        self, call: Call, pool: aiohttp.BaseConnector, body: bytes | None
     ) -> aiohttp.ClientResponse:
         """The first that is no failure, or else the last."""
         while True:
@@ -83,7 +83,7 @@ class Exchange:
                 self._request.method, head.url_at(server), head.headers_for(server), data
             )
             try:
-                async with self._watchdog:
+                with self._watchdog:
                     answer = await request.answer(pool)
                 _require_support(answer)
             except _FAULTS as error:
@@ -110,7 +110,7 @@ class Exchange:
         if answer.headers.get("Content-Type", "").lower().startswith("text/event-stream"):
             watchdog.for_server = max(watchdog.for_server, limits.EVENT_STREAM_IDLE)
         try:
-            async with watchdog:
+            with watchdog:
                 await response.prepare(self._request)
                 while not body.is_eof():
                     await watchdog.on_caller(response.write(await body.readany()))

@@ -3,22 +3,22 @@
 import re
 import secrets
 
-from aiohttp import web
-from multidict import CIMultiDict, CIMultiDictProxy
+from aiohttp import hdrs, web
+from multidict import CIMultiDict, CIMultiDictProxy, istr
 from yarl import URL
 
 from ..server_url import ServerUrl
 
 _HOP_BY_HOP = (
-    "Connection",
-    "Keep-Alive",
-    "Proxy-Authenticate",
-    "Proxy-Authorization",
-    "Proxy-Connection",
-    "TE",
-    "Trailer",
-    "Transfer-Encoding",
-    "Upgrade",
+    hdrs.CONNECTION,
+    hdrs.KEEP_ALIVE,
+    hdrs.PROXY_AUTHENTICATE,
+    hdrs.PROXY_AUTHORIZATION,
+    istr("Proxy-Connection"),
+    hdrs.TE,
+    hdrs.TRAILER,
+    hdrs.TRANSFER_ENCODING,
+    hdrs.UPGRADE,
 )
 _ABSOLUTE = re.compile(r"https?://(?:[^/?#]*@)?([^/?#]*)/?(.*)", re.I | re.S)
 # This process's name in Via, by which it knows a request that has come round to it.
@@ -68,7 +68,7 @@ class RequestHead:
             headers.popall("Expect", None)
         if request.method in ("OPTIONS", "TRACE"):
             self._count_hop()
-        self._append("Via", "{}.{} {}".format(*request.version, _PSEUDONYM))
+        self._append("Via", f"1.{request.version.minor} {_PSEUDONYM}")
         self._append("X-Forwarded-For", request.remote or "unknown")
         headers.setdefault("X-Forwarded-Proto", "http")
         if "Host" in headers:
@@ -106,5 +106,5 @@ def _require_support(request: web.BaseRequest) -> None:
         raise Refusal(501, "upgrades, such as to WebSocket, are not supported")
     if not has_plain_framing(headers):
         raise Refusal(501, "no Transfer-Encoding but chunked is supported")
-    if any(hop.endswith(_PSEUDONYM) for hop in _listed(headers, "Via")):
+    if _PSEUDONYM in "".join(headers.getall("Via", ())):
         raise Refusal(508, "the request has come round in a loop: a server leads to this proxy")

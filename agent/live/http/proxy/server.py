@@ -17,6 +17,7 @@ from . import limits
 from .exchange import Exchange
 from .heads import Refusal
 from .verbatim import PARSING, new_pool
+from .watchdog import patrol
 
 log = logging.getLogger(__name__)
 
@@ -27,13 +28,13 @@ _FULL = (
 
 
 class ProxyServer(web.Server):
-    def __init__(self, agent: LiveAgent, pool: aiohttp.TCPConnector, timeout: float) -> None:
+    def __init__(self, agent: LiveAgent, pool: aiohttp.BaseConnector, timeout: float) -> None:
         super().__init__(
             self._handle,
             handler_cancellation=True,
             keepalive_timeout=limits.CALLER_IDLE,
             access_log=None,
-            **PARSING,  # type: ignore[arg-type]
+            **PARSING,
         )
         self._agent, self._pool, self._timeout = agent, pool, timeout
         # A caller needs one descriptor, its server another, and idle connections the rest.
@@ -96,8 +97,10 @@ async def proxying(agent: LiveAgent, address: Address, timeout: float) -> AsyncI
         with listening_host(address, "--listen") as host:
             listener = await loop.create_server(server, host, address.port, backlog=1024)
         log.info("proxying at http://%s", address)
+        patrolling = asyncio.create_task(patrol())
         try:
             yield
         finally:
             listener.close()
             await server.drain()
+            patrolling.cancel()

@@ -9,7 +9,6 @@ from typing import Any
 
 import aiohttp
 from aiohttp import http_writer, web
-from aiohttp.connector import Connection
 from multidict import CIMultiDict
 from yarl import URL
 
@@ -51,9 +50,9 @@ class Request(aiohttp.ClientRequest):
     def update_auto_headers(self, skip_auto_headers: object) -> None:
         """No Accept, Accept-Encoding or User-Agent is added."""
 
-    async def answer(self, pool: aiohttp.TCPConnector) -> aiohttp.ClientResponse:
+    async def answer(self, pool: aiohttp.BaseConnector) -> aiohttp.ClientResponse:
         """Returns when the head has come."""
-        connection: Connection = await pool.connect(self, [], _CONNECTING)
+        connection = await pool.connect(self, [], _CONNECTING)
         self.is_sent, answer = True, None
         try:
             assert connection.protocol is not None

@@ -1,10 +1,25 @@
-"""The time limit of one exchange, which runs only while nothing moves."""
+"""The time limit of one exchange, which runs only while nothing moves.
+
+One patrol looks at all of them, since an `asyncio.timeout` each costs a twentieth of a request.
+"""
 
 import asyncio
+import time
 from collections.abc import Awaitable
-from typing import Self, TypeVar
+from typing import TypeVar
 
 _Result = TypeVar("_Result")
+_PATROL_SECONDS = 0.1
+_watching: dict["Watchdog", asyncio.Task[object]] = {}
+
+
+async def patrol() -> None:
+    """It must run for any watchdog to work."""
+    while True:
+        await asyncio.sleep(_PATROL_SECONDS)
+        now = time.monotonic()
+        for watchdog in [one for one in _watching if one.deadline <= now]:
+            _watching.pop(watchdog).cancel()
 
 
 class Watchdog:
@@ -13,23 +28,23 @@ class Watchdog:
     An upload and its answer may be under way at once, and either keeps the other alive.
     """
 
+    deadline: float
+
     def __init__(self, for_server: float, for_caller: float) -> None:
         self.for_server, self._for_caller = for_server, for_caller
         self._callers_turns = 0
         self.blames_caller = False
-        self._timeout: asyncio.Timeout | None = None
 
-    async def __aenter__(self) -> Self:
-        self._timeout = await asyncio.timeout_at(self._new_deadline()).__aenter__()
-        return self
+    def __enter__(self) -> None:
+        task = asyncio.current_task()
+        assert task is not None
+        self._task = _watching[self] = task
+        self._moved()
 
-    async def __aexit__(self, *outcome: object) -> None:
-        timeout, self._timeout = self._timeout, None
-        await timeout.__aexit__(*outcome)  # type: ignore[union-attr, arg-type]
-
-    def _moved(self) -> None:
-        if self._timeout and not self._timeout.expired():
-            self._timeout.reschedule(self._new_deadline())
+    def __exit__(self, *_: object) -> None:
+        # If the caller has hung up as well, the task stays cancelled.
+        if _watching.pop(self, None) is None and not self._task.uncancel():
+            raise TimeoutError
 
     async def on_caller(self, step: Awaitable[_Result]) -> _Result:
         """Wait for something that is up to the caller."""
@@ -41,7 +56,8 @@ class Watchdog:
             self._callers_turns -= 1
             self._moved()
 
-    def _new_deadline(self) -> float:
-        self.blames_caller = self._callers_turns > 0
-        patience = self._for_caller if self.blames_caller else self.for_server
-        return asyncio.get_running_loop().time() + patience
+    def _moved(self) -> None:
+        if self in _watching:
+            self.blames_caller = self._callers_turns > 0
+            patience = self._for_caller if self.blames_caller else self.for_server
+            self.deadline = time.monotonic() + patience
