@@ -16,7 +16,11 @@ def proxy(
     ] = None,
     servers: Annotated[
         list[str] | None,
-        Option("--server", metavar="URL", help="A server to choose; repeat for each."),
+        Option(
+            "--server",
+            metavar="URL",
+            help="A server, or dns+http://NAME:PORT for all of a name; repeat for each.",
+        ),
     ] = None,
     listen: Annotated[
         str, Option(metavar="HOST:PORT", help="Where callers send their requests.")
@@ -33,6 +37,22 @@ def proxy(
         Option(metavar="HOST:PORT", help="Serve the status page, /health and /metrics here."),
     ] = None,
     token: o.Token = None,
+    secret: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="To join a fleet: the secret that all members have."),
+    ] = None,
+    gossip: Annotated[
+        str | None,
+        Option(metavar="HOST:PORT", help="To join a fleet: listen for its members here."),
+    ] = None,
+    join: Annotated[
+        list[str] | None,
+        Option(metavar="HOST:PORT", help="Any member of the fleet; may be repeated."),
+    ] = None,
+    name: Annotated[str | None, Option(help="This member's name in the fleet's status.")] = None,
+    advertise: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Where others reach it, if not at --gossip.")
+    ] = None,
     bind: Annotated[
         str | None, Option(metavar="HOST:PORT", help="With BUNDLE: listen for neighbours here.")
     ] = None,
@@ -56,13 +76,25 @@ def proxy(
         raise InputError("give each server as --server URL, such as --server http://10.0.0.5:8000")
     if servers and (bind or state):
         raise InputError("--bind and --state are for a bundle. Callers' address is --listen")
+    if bundle and (secret or gossip or join or name or advertise):
+        raise InputError(
+            "a bundle has its own fleet and name. To join one by a secret, give --server"
+        )
     address = Address.parse(listen, "--listen")
     site = Site.checked(http, token, bundle, STATUS_ONLY) if http else None
     timeout = None if timeout is None else checked_timeout(timeout)
     with (
         LiveAgent.open(bundle, bind=bind, state=state)
         if bundle
-        else LiveAgent.start(servers or (), timeout=timeout or USUAL_TIMEOUT)
+        else LiveAgent.start(
+            servers or (),
+            timeout=timeout or USUAL_TIMEOUT,
+            secret=secret,
+            gossip=gossip,
+            join=join,
+            name=name,
+            advertise=advertise,
+        )
     ) as agent:
         agents_own = timeout_of(agent)
         status = [site.serving(agent)] if site else []

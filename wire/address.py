@@ -48,6 +48,12 @@ class Address(NamedTuple):
         return True
 
     @property
+    def is_everywhere(self) -> bool:
+        if self.is_literal:
+            return ipaddress.ip_address(self.host).is_unspecified
+        return self.host == EVERYWHERE
+
+    @property
     def is_loopback(self) -> bool:
         if self.is_literal:
             return ipaddress.ip_address(self.host).is_loopback

@@ -10,7 +10,7 @@ import numpy as np
 from ..base.arrays import Floats, from_bytes
 from .messages import KINDS, LIVE_PROTOCOL, MISSHAPEN, OUT_OF_RANGE, PROTOCOL, Dropped, Message
 
-_LIVE = "news", "load"
+_LIVE = "news", "load", "beats"
 _MOST_ITEMS = 200_000
 # The top byte of a float64 holds its sign and most of its exponent: these are below 2**65.
 _POSITIVE = bytes(range(0x44))

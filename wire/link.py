@@ -32,7 +32,9 @@ _serials = itertools.count()
 class Link:
     """A PUSH to an agent; a DEALER, which is answered, to the other roles."""
 
-    def __init__(self, context: Context, bundle: Bundle, peer: Identity, bounds: Bounds) -> None:
+    def __init__(
+        self, context: Context, bundle: Bundle, peer: Identity, bounds: Bounds, now: float
+    ) -> None:
         self.peer, self._number, self.answered = peer, peer.number, peer.number < 0
         self.problem = ""
         # Whether the first attempt to connect has yet to succeed or fail.
@@ -41,7 +43,7 @@ class Link:
         self._address = Address.parse(peer.address)
         self.up = False
         self._attempts = self._garbled = 0
-        self._renew_at = _PATIENCE
+        self._renew_at = now + _PATIENCE
         self.socket, self.monitor = self._new_socket()
         self._dial()
 
@@ -68,6 +70,8 @@ class Link:
         self._dial()
 
     def _dial(self) -> None:
+        # libzmq dials a failed address again and again, and none of that may put off the renewal.
+        self._has_failed = False
         # While a name is looked up, the list that its addresses will be put in.
         self._lookup: list[list[Address]] | None = None
         if self._address.is_literal:
@@ -124,11 +128,14 @@ class Link:
         if event != zmq.EVENT_CONNECTED:
             self.untried = False
         if event == zmq.EVENT_CONNECTED:
-            self._renew_at = now + _HANDSHAKE_PATIENCE
+            if not self._has_failed:
+                self._renew_at = now + _HANDSHAKE_PATIENCE
         elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-            self.up, self._garbled, self.problem = True, 0, ""
+            self.up, self._has_failed, self._garbled, self.problem = True, False, 0, ""
         elif event == zmq.EVENT_DISCONNECTED:
-            self.up, self._renew_at = False, now + _PATIENCE
+            if not self._has_failed:
+                self._renew_at = now + _PATIENCE
+            self._has_failed, self.up = not self.up, False
         elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
             self._complain(
                 "it refuses this role's key: wrong key, or another deployment's bundle or revision"
@@ -138,8 +145,9 @@ class Link:
             self._garbled += 1
             if self._garbled >= 3:
                 self._complain(
-                    "the handshake keeps failing: what listens there has another key, so one of "
-                    "the two bundles is probably from another deployment or revision"
+                    "the handshake keeps failing: what listens there has another key, so the two "
+                    "have different secrets, or one bundle is probably from another deployment or "
+                    "revision"
                 )
 
     def _complain(self, problem: str) -> None:

@@ -16,7 +16,9 @@ _DOMAIN = b"a2c-ucb"
 _MORE = int(zmq.SNDMORE)
 _REFUSALS: dict[int, str] = {
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: "connection with a key that is not let in here",
-    zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: "connection with no key, or from another deployment",
+    zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: (
+        "connection with no key, with another secret, or from another deployment"
+    ),
 }
 
 

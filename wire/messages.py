@@ -113,9 +113,15 @@ class Load(NamedTuple):
     sums: tuple[float, ...]
 
 
-Message = (
-    Share | Pull | Reward | PullRecords | Open | Hello | Order | Query | RunStatus | News | Load
-)
+class Beats(NamedTuple):
+    addresses: tuple[str, ...]
+    names: tuple[str, ...]
+    stamps: tuple[float, ...]
+    ages: tuple[float, ...]
+
+
+_InRounds = Share | Pull | Reward | PullRecords | Open | Hello | Order | Query | RunStatus
+Message = _InRounds | News | Load | Beats
 # Each kind under its name on the wire.
 KINDS: dict[str, type[Message]] = {
     "share": Share,
@@ -129,6 +135,7 @@ KINDS: dict[str, type[Message]] = {
     "status": RunStatus,
     "news": News,
     "load": Load,
+    "beats": Beats,
 }
 # A message and those to whom it goes.
 Send = tuple[tuple[int, ...], Message]

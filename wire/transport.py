@@ -41,7 +41,8 @@ class Transport:
         # A later `run` goes on from here, since the links keep their deadlines.
         self._tended_at = 0.0
         self._me, self._limit = manifest.me.number, bounds.message_bytes
-        self._peers = {peer.number: peer for peer in (*manifest.accepts, *dials)}
+        self._bundle, self._bounds = bundle, bounds
+        self._accepts = {peer.number: peer for peer in manifest.accepts}
         self._context: Context = zmq.Context()
         self._context.set(zmq.MAX_SOCKETS, max(1023, needed))
         self._pack = msgpack.Packer().pack
@@ -49,8 +50,7 @@ class Transport:
         self._listener = None
         try:
             self._listener = None if only else Listener(self._context, bundle, bounds)
-            for peer in dials:
-                self._links[peer.number] = Link(self._context, bundle, peer, bounds)
+            self.dial(dials)
         except (RunError, InputError):
             self.close()
             raise
@@ -66,8 +66,19 @@ class Transport:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def dial(self, peers: Iterable[Identity]) -> None:
+        """Have links to these and no others. Only those to agents may change after the start."""
+        wanted = {peer.number: peer for peer in peers}
+        for number in self._links.keys() - wanted.keys():
+            self._links.pop(number).close(_LINGER_MS)
+        for number, peer in wanted.items():
+            if number not in self._links:
+                link = Link(self._context, self._bundle, peer, self._bounds, self._tended_at)
+                self._links[number] = link
+
     def describe(self, number: int) -> str:
-        peer, link = self._peers.get(number), self._links.get(number)
+        link = self._links.get(number)
+        peer = link.peer if link else self._accepts.get(number)
         if peer is None:
             return "an unknown peer"
         problem = f" ({link.problem})" if link and link.problem else ""

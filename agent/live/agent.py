@@ -4,6 +4,7 @@ import atexit
 import logging
 import math
 import os
+import secrets
 import socket
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -19,9 +20,11 @@ from .choosing.chooser import Choice
 from .choosing.estimates import Estimate, estimates_from
 from .choosing.spec import USUAL_TIMEOUT, LiveSpec
 from .choosing.table import ArmTable
+from .gossip.membership import NEWS_BUDGET
 from .gossip.status import Status
 from .host.background import Background
 from .host.bundle_folder import BundleFolder
+from .host.joining import Joining
 from .host.store import BundleStore, Reentered, SharedBundleStore, TableStore
 
 log = logging.getLogger(__name__)
@@ -29,6 +32,10 @@ log = logging.getLogger(__name__)
 _FORKED = (
     "this agent belongs to the process that opened it. To use it after a fork, "
     "open it with shared=True"
+)
+_FORKED_MEMBER = (
+    "this agent belongs to the process that started it. After a fork, start one in each process "
+    "with a gossip port of its own, or let them all call one proxy"
 )
 # Those that hold a lock or a port in this process. A fork waits for one that is opening or closing.
 _running: set[Background] = set()
@@ -51,8 +58,11 @@ if hasattr(os, "register_at_fork"):
 class LiveAgent:
     """Picks a server for each request. Make one with `start` or `open`. Any thread may call it."""
 
-    def __init__(self, new_store: Callable[[], TableStore], *, may_fork: bool) -> None:
-        self._new_store, self._may_fork = new_store, may_fork
+    def __init__(
+        self, new_store: Callable[[], TableStore], joining: Joining | None, after_fork: str
+    ) -> None:
+        """`after_fork` is why a fork cannot use it. Without that, a fork begins its own part."""
+        self._new_store, self._joining, self._after_fork = new_store, joining, after_fork
         # Why it takes no more calls, once it does not.
         self._refusal, self._warned = "", False
         self._start()
@@ -62,13 +72,28 @@ class LiveAgent:
         atexit.register(self.close)
 
     @classmethod
-    def start(cls, servers: Iterable[str], *, timeout: float = USUAL_TIMEOUT) -> Self:
+    def start(
+        cls,
+        servers: Iterable[str],
+        *,
+        timeout: float = USUAL_TIMEOUT,
+        secret: str | os.PathLike[str] | None = None,
+        gossip: str | None = None,
+        join: str | Iterable[str] | None = None,
+        name: str | None = None,
+        advertise: str | None = None,
+    ) -> Self:
         """An agent that balances load over these servers, with no bundle and nothing on disk.
 
-        A request that has no answer after `timeout` seconds has failed.
+        A request that has no answer after `timeout` seconds has failed. With the file of a
+        `secret` and a `gossip` address to listen at, it joins the fleet of any member in `join`.
         """
-        spec = LiveSpec.of_servers(socket.gethostname(), servers, timeout)
-        return cls(partial(TableStore.of, spec), may_fork=True)
+        joining = Joining.checked(secret, gossip, join, advertise)
+        if name is None:
+            # Devices often have the same host name.
+            name = socket.gethostname() + (f"-{secrets.token_hex(3)}" if joining else "")
+        spec = LiveSpec.of_servers(name, servers, timeout, NEWS_BUDGET)
+        return cls(partial(TableStore.of, spec), joining, _FORKED_MEMBER if joining else "")
 
     @classmethod
     def open(
@@ -86,7 +111,9 @@ class LiveAgent:
         """
         kept_in = None if state is None else Path(state).absolute()
         folder = BundleFolder(Path(bundle).absolute(), bind, kept_in)
-        return cls(partial(SharedBundleStore if shared else BundleStore, folder), may_fork=shared)
+        if shared:
+            return cls(partial(SharedBundleStore, folder), None, "")
+        return cls(partial(BundleStore, folder), None, _FORKED)
 
     def __enter__(self) -> Self:
         return self
@@ -209,7 +236,7 @@ class LiveAgent:
 
     def _start(self) -> None:
         with _opening:
-            self._background = Background(self._new_store())
+            self._background = Background(self._new_store(), self._joining)
             _running.add(self._background)
 
     def _here(self) -> Background:
@@ -218,8 +245,8 @@ class LiveAgent:
             with _opening:
                 # A server that is written in C may fork without running Python's hooks.
                 _leave_to_parent()
-                if not self._may_fork:
-                    self._refusal = self._refusal or _FORKED
+                if self._after_fork:
+                    self._refusal = self._refusal or self._after_fork
                 elif not self._refusal and self._background.pid != os.getpid():
                     self._start()
         return self._background

@@ -67,8 +67,12 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: the packed data is damaged or cut short ({error})") from None
 
 
+def marked_encoding(data: bytes) -> str | None:
+    return next((name for mark, name in _MARKS if data.startswith(mark)), None)
+
+
 def decode(data: bytes, encoding: str | None, notes: ReadingNotes) -> Text:
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    marked = marked_encoding(data)
     encoding = marked or (encoding if data else None) or _detect(data, notes)
     try:
         text = data.decode(encoding)

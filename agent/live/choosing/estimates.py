@@ -64,7 +64,7 @@ def loads_from(table: ArmTable) -> dict[str, LoadFigures]:
     (worst, best), weight = table.spec.scale, table.header.load.others_weight
     return {
         arm: LoadFigures(
-            in_flight=load.own + int(load.others),
+            in_flight=load.own + int(load.others + load.doubted),
             own_in_flight=load.own,
             expected_wait=best + load.expected_wait(weight) * (worst - best)
             if load.successes and load.busy

@@ -24,11 +24,17 @@ _CENSUS_SECONDS = 1.0
 
 
 class LeastWait(Rule):
+    untried: set[int]
+
     def __init__(self, table: ArmTable, random: np.random.Generator) -> None:
         self._loads, self._fleet, self._costs = table.loads, table.header.load, table.costs
         self._spec, self._random = table.spec, random
         # The last census that this process has been counted in. At first it has missed them all.
         self._census = -2
+        # Or one member's word could keep it from ever trying an arm.
+        arms = table.spec.own_arms if table.spec.wary else ()
+        self.untried = {k for k in arms if not self._loads[k].successes}
+        self._is_wary = table.spec.wary
 
     def pick(self, arms: Sequence[int], now: float) -> int:
         fleet = self._fleet
@@ -61,6 +67,9 @@ class LeastWait(Rule):
 
     def learn(self, arm: int, reward: float | None, busy: float) -> None:
         load = self._changing(arm)
+        if self._is_wary and reward is not None:
+            self.untried.discard(arm)
+            load.check_against(1.0 - reward)
         excess = load.excess_of(None if reward is None else 1.0 - reward)
         load.add(1.0, excess, busy)
         self._fleet.reports += 1.0
@@ -75,7 +84,7 @@ class LeastWait(Rule):
 
     def forgive(self, arm: int) -> None:
         load = self._loads[arm]
-        load.floor = load.successes = load.excess = load.busy = load.backoff = 0
+        load.floor = load.successes = load.excess = load.busy = load.backoff = load.afresh_from = 0
 
     def tend(self, in_flight: Iterable[int], now: float) -> float:
         """A killed process cannot take its requests back, so each second has a census.

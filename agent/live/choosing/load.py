@@ -18,6 +18,8 @@ _FIRST_RISE, _LEAST_RISE = 0.6, 0.05
 _LEAST_STEP = 0.1
 # This many failures in a row, by anyone, are an outage. The next success begins the sums afresh.
 _OUTAGE = 3
+# So does a success that is this many times as quick as the sums say that any request can be.
+_CONTRADICTION = 20
 # Keeps the costs of arms that answer at `best` apart by their requests in flight.
 _TINY = 1e-9
 
@@ -50,12 +52,14 @@ class ArmLoad(ctypes.Structure):
     optimism: float
     _fields_ = (
         # Requests in flight: this agent's, those of them that no process has claimed in this
-        # census, and the other members'.
+        # census, the other members', and further ones that they claim and are not believed.
         ("own", ctypes.c_int64),
         ("unclaimed", ctypes.c_int64),
         ("others", ctypes.c_double),
+        ("doubted", ctypes.c_double),
         ("floor", ctypes.c_double),
         ("successes", ctypes.c_double),
+        ("afresh_from", ctypes.c_double),  # the successes from which the sums may be overruled
         ("has_failed", ctypes.c_int64),  # in its latest report
         # Fading sums over reports, of the excess and of how busy the arm was for each.
         ("excess", ctypes.c_double),
@@ -108,6 +112,15 @@ class ArmLoad(ctypes.Structure):
         rise = _FIRST_RISE / successes
         self.floor = floor = floor + (rise if rise > _LEAST_RISE else _LEAST_RISE) * (time - floor)
         return time - floor
+
+    def check_against(self, time: float) -> None:
+        """Overrule sums that one stray failure or one member has made absurd.
+
+        That is done once in their memory at most, so a server that often fails stays out of use.
+        """
+        if self.successes >= self.afresh_from and self.excess > _CONTRADICTION * time * self.busy:
+            self.excess = self.busy = 0
+            self.afresh_from = self.successes + _MEMORY
 
     def add(self, count: float, excess: float, busy: float) -> None:
         """Take in reports. Their excess equals their count only if all are failures."""

@@ -17,7 +17,7 @@ USUAL_TIMEOUT, _LONGEST_TIMEOUT = 15, 86_400
 
 
 class LiveSpec(Record):
-    """AgentSpec says what the fields mean."""
+    """AgentSpec says what its fields mean."""
 
     name: str
     arms: tuple[str, ...]
@@ -34,6 +34,8 @@ class LiveSpec(Record):
     members_since: int = 0
     new_arms: tuple[str, ...] = ()
     retired_arms: tuple[str, ...] = ()
+    # With no bundle nobody has picked its fleet or fitted its scale, so it checks what it is told.
+    wary: bool = False
 
     @classmethod
     def of_bundle(cls, spec: AgentSpec) -> Self:
@@ -41,11 +43,18 @@ class LiveSpec(Record):
         return cls(**common, alone=bool(spec.parameters.get("alone")))
 
     @classmethod
-    def of_servers(cls, name: str, servers: Iterable[str], timeout: float) -> Self:
+    def of_servers(cls, name: str, servers: Iterable[str], timeout: float, budget: int) -> Self:
         arms, timeout = _checked_servers(servers), checked_timeout(timeout)
-        scale = {"worst": 1000 * timeout, "best": 0, "timeout": timeout}
-        fields = {"name": name, "arms": arms, "own_arms": range(len(arms))}
-        return cls.checked(fields | scale, "the agent")
+        return cls(
+            name=_checked_name(name, "a member"),
+            arms=arms,
+            own_arms=tuple(range(len(arms))),
+            worst=1000 * timeout,
+            best=0,
+            timeout=timeout,
+            budget=budget,
+            wary=True,
+        )
 
     @property
     def known_arms(self) -> tuple[str, ...]:
@@ -75,17 +84,21 @@ def checked_timeout(timeout: object) -> float:
     )
 
 
+def _checked_name(name: object, what: str) -> str:
+    if isinstance(name, str) and name.isprintable() and 0 < len(name) <= limits.NAME_LENGTH:
+        return name
+    raise InputError(
+        f"{what} is named by 1 to {limits.NAME_LENGTH} printable characters, not by {name!r:.60}"
+    )
+
+
 def _checked_servers(servers: Iterable[str]) -> tuple[str, ...]:
     is_list = isinstance(servers, Iterable) and not isinstance(servers, str)
     if not (arms := tuple(servers) if is_list else ()):
         raise InputError('give a list of one or more servers, such as ["http://10.0.0.5:8000"]')
     limits.check_limit("servers", len(arms), limits.ARMS)
     for arm in arms:
-        if not (isinstance(arm, str) and arm.isprintable() and 0 < len(arm) <= limits.NAME_LENGTH):
-            raise InputError(
-                f"a server is named by 1 to {limits.NAME_LENGTH} printable characters, "
-                f"not by {arm!r:.60}"
-            )
+        _checked_name(arm, "a server")
     if twice := [arm for arm, count in Counter(arms).items() if count > 1]:
         raise InputError(f"the server {twice[0]} is given twice")
     return arms

@@ -132,9 +132,13 @@ class ArmTable:
         table.header.has_failures = True
         table.header.load.unpriced = 0
         # Each process counts its requests again, and so does the gossip.
-        for field in ("own", "unclaimed", "others", "has_failed"):
+        for field in ("own", "unclaimed", "others", "doubted", "has_failed"):
             table._loads[field] = 0
         return table
+
+    def begin_afresh(self, arm: int) -> None:
+        """Forget the arm's health and load in a revised table, and keep its totals."""
+        self._each[arm].health, self._each[arm].load = ArmHealth(), ArmLoad()
 
     def load_of(self, arm: str) -> ArmLoad | None:
         return self.loads[self.numbers[arm]] if arm in self.numbers else None

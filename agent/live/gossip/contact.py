@@ -17,8 +17,8 @@ class Contact:
         # In words for the operator.
         self.problems: list[str] = []
 
-    def check(self, unreached: Mapping[int, str], links: int, now: float) -> None:
-        """`unreached` describes each out-neighbour whose link is down."""
+    def check(self, unreached: Mapping[int, str], links: int, now: float, hint: str = "") -> None:
+        """`unreached` describes each out-neighbour whose link is down. `hint` gives a cure."""
         self._down_since = {peer: self._down_since.get(peer, now) for peer in unreached}
         lost = [peer for peer, since in self._down_since.items() if now - since > _PATIENCE]
         signs = {
@@ -26,7 +26,7 @@ class Contact:
             "reaches no neighbour": 0 < len(lost) == links,
         }
         why = " and ".join(sign for sign, seen in signs.items() if seen)
-        state = [f"this agent is cut off: it {why}. It goes on choosing"] if why else []
+        state = [f"this agent is cut off: it {why}. It goes on choosing{hint}"] if why else []
         if why and not self.cut_off:
             log.warning("%s", *state)
         elif self.cut_off and not why:

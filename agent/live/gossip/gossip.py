@@ -1,7 +1,7 @@
 """Passing totals between the table, the ledger and the neighbours. No I/O, no clock."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 from ....base.checks import limits
@@ -12,6 +12,7 @@ from .ledger import Difference, Ledger
 from .load_gossip import LoadGossip
 from .news import Entries, as_news, from_news
 from .outbox import Outbox
+from .scales import rescaled
 from .spans import MICROSECONDS, Span, latest_span
 
 # In bytes a second.
@@ -46,9 +47,15 @@ class Gossip:
         self.other_changes += 1
         self._begin(spec, self.ledger.entries, now)
 
+    def keep_only(self, members: Iterable[str]) -> None:
+        """In a fleet that forms by itself, these are the others that are present."""
+        for member in self.ledger.keep_only(members):
+            self._outbox.forget(member)
+            self.other_changes += 1
+
     def hear(self, news: News | Load, now: float) -> None:
         if news.scale != self._spec.scale:
-            raise Dropped("totals with another worst and best")
+            news = rescaled(news, self._spec)
         if isinstance(news, Load):
             # Otherwise the sender has a revision with another policy.
             if self.load:

@@ -1,7 +1,7 @@
 """What a live agent knows: a few spans of each member, itself included. No I/O, no clock."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -33,6 +33,13 @@ class Ledger:
     def lists(self, member: str) -> bool:
         """Whether the bundle has it for a member."""
         return member in self._members or member == self._spec.name or not self._members
+
+    def keep_only(self, members: Iterable[str]) -> set[str]:
+        """List these in place of the bundle's. Returns those whose spans that drops."""
+        self._members = {self._spec.name, *members}
+        for member in (gone := self.entries.keys() - self._members):
+            del self.entries[member]
+        return gone
 
     def admits(self, member: str, spans: Sequence[Span]) -> bool:
         """One that is not listed has joined at a later revision, or else has been revoked."""

@@ -4,7 +4,7 @@ A newer line replaces an older one of its member and arm, and each is passed on 
 state: one that is lost is not sent again, and all are soon forgotten.
 """
 
-from collections import Counter, OrderedDict
+from collections import OrderedDict, defaultdict
 from collections.abc import Callable
 
 from ....wire.messages import Dropped, Load
@@ -12,6 +12,7 @@ from ..choosing.spec import LiveSpec
 from ..choosing.table import ArmTable
 from .lines import NO_REPORTS, Key, Line, as_load, checked_rows, size_of
 from .outbox import ENVELOPE, Bucket
+from .second_opinion import SecondOpinion, doubted_in_flight
 from .trust import Trust
 
 # The seconds between two calls of `next_news`.
@@ -40,11 +41,12 @@ class LoadGossip:
         self._counted: dict[Key, Line] = {}
         self._unsent: OrderedDict[Key, None] = OrderedDict()
         self._forget_at, self._owes_sums, self.trust = now, False, Trust(now)
-        # By arm: the others' requests in flight, and what is yet to go into the table.
-        self._others = Counter[str]()
+        # By arm: each other member's requests in flight, and what is yet to go into the table.
+        self._others = defaultdict[str, dict[str, int]](dict)
         self._unposted = dict.fromkeys(spec.arms, NO_REPORTS)
         self._neighbours_sums: dict[str, tuple[float, float]] = {}
         self._to_announce: set[str] = set()
+        self._doubts, self._arms = SecondOpinion(self._keep) if spec.wary else None, set(spec.arms)
 
     def hear(self, news: Load, now: float) -> None:
         """Raises Dropped, and changes nothing, unless all of it is sound."""
@@ -100,6 +102,8 @@ class LoadGossip:
         self._count(key, line)
         if count:
             self.trust.hear(count, age + PERIOD, line.hops)
+            if self._doubts and key[1] in self._arms:
+                excess = self._doubts.excess(*key, count, excess, now)
             sums = self._unposted[key[1]]
             self._unposted[key[1]] = sums[0] + count, sums[1] + excess, sums[2] + busy
 
@@ -117,10 +121,11 @@ class LoadGossip:
 
     def _count(self, key: Key, line: Line | None) -> None:
         """Count this line's requests in flight, in place of those of the one before it."""
-        arm, old = key[1], self._counted.pop(key, None)
+        member, arm = key
+        self._counted.pop(key, None)
+        self._others[arm].pop(member, None)
         if line and line.in_flight:
-            self._counted[key] = line
-        self._others[arm] += (line.in_flight if line else 0) - (old.in_flight if old else 0)
+            self._counted[key], self._others[arm][member] = line, line.in_flight
         self._unposted.setdefault(arm, NO_REPORTS)
 
     def _expire(self, now: float) -> None:
@@ -143,9 +148,13 @@ class LoadGossip:
                 load.excess, load.busy, fleet.reprice_at = excess, busy, 0
         for arm, (count, excess, busy) in self._unposted.items():
             if load := table.load_of(arm):
-                load.others, fleet.reprice_at = self._others[arm], 0
+                load.others, fleet.reprice_at = sum(self._others[arm].values()), 0
                 load.add(trust * count, trust * excess, trust * busy)
                 fleet.reports += trust * count
+                if self._doubts:
+                    claims = list(self._others[arm].values())
+                    load.doubted = doubted_in_flight(claims, load.own, is_known=bool(load.busy))
+                    load.others -= load.doubted
             if not self._others[arm]:
                 del self._others[arm]
         self._neighbours_sums, self._unposted = {}, {}
@@ -156,6 +165,8 @@ class LoadGossip:
                 # A signal handler's exception can leave these too low until the next census.
                 own, busy = max(load.own, 0), max(load.new_busy, load.new_count)
                 reports = load.new_count, load.new_excess, busy
+                if self._doubts and load.new_count:
+                    self._doubts.note_own(arm, load.new_count, load.new_excess)
                 load.new_count = load.new_excess = load.new_busy = load.changed = 0
                 line = Line(now + self._clock_offset, now, 0, own, reports)
                 self._lines[self._spec.name, arm], self._unsent[self._spec.name, arm] = line, None

@@ -43,6 +43,9 @@ class Outbox:
         if change:
             self._changed[member] = max(change, self._changed.get(member, change))
 
+    def forget(self, member: str) -> None:
+        self._changed.pop(member, None)
+
     def catch_up(self, members: int) -> None:
         """Give every member a turn, as fast as the budget allows once the changes have gone."""
         self._owed = members
@@ -61,7 +64,7 @@ class Outbox:
             return size
 
         def add_in_turn() -> int:
-            member = members[self._turn]
+            member = members[self._turn % len(members)]
             self._turn, self._owed = (self._turn + 1) % len(members), max(self._owed - 1, 0)
             return add(member, known[member])
 

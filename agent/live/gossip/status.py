@@ -1,6 +1,6 @@
 """The fleet as one agent sees it. No I/O, no clock."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -55,8 +55,14 @@ class Status:
 
 
 def status_from(
-    entries: Entries, table: ArmTable, now: float, cut_off: bool, problems: Sequence[str]
+    entries: Entries,
+    table: ArmTable,
+    now: float,
+    cut_off: bool,
+    problems: Sequence[str],
+    heartbeats: Mapping[str, float] | None = None,
 ) -> Status:
+    """`heartbeats` has the age of each member's, in a fleet that forms by itself."""
     spec = table.spec
     _, totals = summed(list(entries.values()), spec.arms, now, spec.half_life)
     odd = _disagreeing(totals)
@@ -79,6 +85,8 @@ def status_from(
         )
         for i, (member, spans) in enumerate(entries.items())
     }
+    for member, age in (heartbeats or {}).items():
+        heard[member] = MemberStatus(age, 0, heard[member].arms if member in heard else {})
     arms = by_arm(totals.sum(axis=0), failing.max(axis=0), odd.max(axis=0))
     for arm, load in loads_from(table).items():
         arms[arm] = replace(arms[arm], **load)

@@ -18,7 +18,10 @@ from ..gossip.spans import fullest, latest_span
 from ..gossip.status import Status, status_from
 from . import inquiry
 from .deployed import DeployedLeader
+from .joined import JoinedLeader
+from .joining import Joining
 from .leader import Leader
+from .started import StartedLeader
 from .store import BundleStore, TableStore
 
 log = logging.getLogger(__name__)
@@ -29,8 +32,8 @@ _CLOSE_PATIENCE, _STATUS_PATIENCE = 30.0, 10.0
 class Background:
     """Its thread is the agent's leader, or waits to take over from the process that is."""
 
-    def __init__(self, store: TableStore) -> None:
-        self.store, self.pid = store, os.getpid()
+    def __init__(self, store: TableStore, joining: Joining | None) -> None:
+        self.store, self._joining, self.pid = store, joining, os.getpid()
         self._stop, self._stopped = Flag(), Flag()
         self.leader: Leader | None = None
         self._trouble = ""
@@ -60,8 +63,9 @@ class Background:
             return entries, table.copy(), now
 
         entries, table, now = self.store.with_table(snapshot)
-        problems = [self.trouble, leader.refusal(table.spec), *leader.contact.problems]
-        return status_from(entries, table, now, leader.contact.cut_off, [*filter(None, problems)])
+        problems = [self.trouble, leader.refusal(table.spec), *leader.problems()]
+        cut_off, heartbeats = leader.contact.cut_off, leader.heartbeats(now)
+        return status_from(entries, table, now, cut_off, [*filter(None, problems)], heartbeats)
 
     def close(self) -> None:
         """Returns once this process's reports are saved, or another is sure to save them."""
@@ -91,8 +95,10 @@ class Background:
         if self.leader is None and self.store.may_lead():
             if isinstance(self.store, BundleStore):
                 self.leader = DeployedLeader(self.store, self._expire, self.status)
+            elif self._joining:
+                self.leader = JoinedLeader(self.store, self._expire, self._joining)
             else:
-                self.leader = Leader(self.store, self._expire, {})
+                self.leader = StartedLeader(self.store, self._expire)
         return self.leader
 
     def _last_leader(self) -> Leader | None:

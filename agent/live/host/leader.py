@@ -17,7 +17,7 @@ from .store import TableStore
 
 
 class Leader(Machine):
-    """As it stands it serves an agent that is alone. A subclass gives it a port and neighbours.
+    """Its subclasses give it servers by name, or a port and neighbours.
 
     It reads the host's clock, since the time that a machine is given stops when it is frozen.
     """
@@ -35,6 +35,14 @@ class Leader(Machine):
     def port(self) -> Address | None:
         """Where it listens, or last did."""
         return None
+
+    def heartbeats(self, now: float) -> dict[str, float]:
+        """The age of each other member's, in a fleet that has them. Any thread may ask."""
+        return {}
+
+    def problems(self) -> list[str]:
+        """With its fleet, in words for the operator."""
+        return self.contact.problems
 
     def refusal(self, in_force: LiveSpec) -> str:
         """Why other settings are not taken up, if there are any."""

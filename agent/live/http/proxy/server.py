@@ -58,6 +58,8 @@ class ProxyServer(web.Server):
     async def drain(self) -> None:
         """aiohttp's own shutdown stops reading, and so would stall every upload."""
         self._is_draining = True
+        # A caller that has just connected may be about to send its request.
+        await asyncio.sleep(limits.LAST_CALL)
         for connection in set(self.connections) - self._busy:
             connection.force_close()
         if self._busy:
