@@ -72,12 +72,16 @@ class AsyncHttpxTransport(httpx.AsyncBaseTransport):
 
 @contextmanager
 def _calling(agent: LiveAgent, request: httpx.Request) -> Iterator[Call]:
-    call = Call(agent, request.method, has_whole_body=isinstance(request.stream, httpx.ByteStream))
+    call = Call(agent, request.method, has_whole_body=_is_whole(request))
     try:
         yield call
     except BaseException:
         call.end()
         raise
+
+
+def _is_whole(request: httpx.Request) -> bool:
+    return isinstance(request.stream, httpx.ByteStream)
 
 
 def _aimed(request: httpx.Request, call: Call, timeout: float) -> httpx.Request:
@@ -92,9 +96,8 @@ def _aimed(request: httpx.Request, call: Call, timeout: float) -> httpx.Request:
     limits = dict.fromkeys(("connect", "write", "read", "pool"), timeout)
     limits |= {step: seconds for step, seconds in own.items() if seconds is not None}
     extensions = {**request.extensions, "timeout": limits}
-    return httpx.Request(
-        request.method, url, headers=headers, stream=request.stream, extensions=extensions
-    )
+    body = request.stream if _is_whole(request) else _Upload(request.stream, call)
+    return httpx.Request(request.method, url, headers=headers, stream=body, extensions=extensions)
 
 
 def _retries_after(error: Exception, call: Call) -> bool:
@@ -107,6 +110,23 @@ def _watched(response: httpx.Response, call: Call) -> httpx.Response:
     else:
         response.stream = _Body(response.stream, call)
     return response
+
+
+class _Upload(httpx.SyncByteStream, httpx.AsyncByteStream):
+    def __init__(self, stream: Any, call: Call) -> None:
+        self._stream, self._call = stream, call
+
+    def __iter__(self) -> Iterator[bytes]:
+        return self._call.uploading(self._stream)
+
+    async def __aiter__(self) -> AsyncIterator[bytes]:
+        try:
+            async for piece in self._stream:
+                self._call.restart_clock()
+                yield piece
+        except Exception:
+            self._call.end()
+            raise
 
 
 class _Body(httpx.SyncByteStream, httpx.AsyncByteStream):

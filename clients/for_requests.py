@@ -13,6 +13,8 @@ from urllib3 import exceptions
 from ..agent import LiveAgent
 from ..agent.live.http.call import Call, timeout_of
 
+_SERVERS_FAULTS = requests.ConnectionError, requests.Timeout, requests.exceptions.RetryError
+
 
 class RequestsAdapter(BaseAdapter):
     """For `session.mount`. The inner `adapter` has your TLS and pool settings."""
@@ -32,17 +34,20 @@ class RequestsAdapter(BaseAdapter):
         proxies: Any = None,
     ) -> requests.Response:
         limits = self._limits(timeout)
-        is_whole = isinstance(request.body, bytes | str | None)
+        body: Any = request.body
+        is_whole = isinstance(body, bytes | bytearray | memoryview | str | None)
         call = Call(self._agent, str(request.method), has_whole_body=is_whole)
         try:
             while True:
                 aimed = request.copy()
+                if not is_whole and not hasattr(body, "read"):
+                    aimed.body = call.uploading(body)
                 aimed.url = url = call.server.base + request.path_url
                 options = {"verify": verify, "cert": cert, "proxies": _proxies_for(url, proxies)}
                 try:
                     response = self._adapter.send(aimed, stream=stream, timeout=limits, **options)
-                except (requests.ConnectionError, requests.Timeout) as error:
-                    if call.retries_after_failure(str(error), sent=not _is_unsent(error)):
+                except _SERVERS_FAULTS as error:
+                    if call.retries_after_failure(_cause(error), sent=not _is_unsent(error)):
                         continue
                     raise
                 if not call.retries_after_answer(response.status_code):
@@ -73,9 +78,20 @@ def _proxies_for(url: str, proxies: Mapping[str, str] | None) -> Mapping[str, st
     return proxies
 
 
+def _reason(error: OSError) -> object:
+    """The error of urllib3's that is behind one of requests."""
+    inner = error.args[0] if error.args else None
+    return getattr(inner, "reason", inner)
+
+
+def _cause(error: OSError) -> str:
+    """The error's own words hold the request's query, which is not for the log."""
+    return f"{type(error).__name__}: {_reason(error)}"
+
+
 def _is_unsent(error: OSError) -> bool:
-    """requests has one error for a refused connection and a broken one. urllib3's tell."""
-    reason = getattr(error.args[0], "reason", None) if error.args else None
+    """requests has one error for a refused connection and a broken one."""
+    reason = _reason(error)
     if isinstance(reason, exceptions.SSLError):
         return isinstance(reason.args[0], ssl.SSLCertVerificationError)
     return isinstance(reason, exceptions.NewConnectionError | exceptions.ConnectTimeoutError)

@@ -10,10 +10,11 @@ import sys
 import httpx
 import pytest
 import requests
+from requests.adapters import HTTPAdapter, Retry
 
 from a2c_ucb.agent import InputError, LiveAgent, RunError
 from a2c_ucb.clients import AsyncHttpxTransport, HttpxTransport, RequestsAdapter
-from tests.agent.live.http.origin import EVENTS, Seen, chunk
+from tests.agent.live.http.origin import EVENTS, Seen, answering, chunk
 from tests.helpers import total, wait_until
 
 URL = "http://service/a%2Fb?c=%20"
@@ -86,12 +87,13 @@ def test_the_programs_own_timeout_holds_and_the_librarys_error_reaches_it(client
         assert patient.estimates()[origin.url].value == 3_600_000
 
 
-def test_the_programs_own_error_is_not_held_against_a_server(client, agent):
+@pytest.mark.parametrize("error", [KeyError, FileNotFoundError, httpx.ReadError])
+def test_the_programs_own_error_is_not_held_against_a_server(error, client, agent):
     def body():
         yield b"half"
-        raise KeyError
+        raise error("of the program's own source")
 
-    with pytest.raises(KeyError):
+    with pytest.raises(Exception, match="own source"):
         client.post(URL, **{"content" if isinstance(client, httpx.Client) else "data": body()})
     assert (total(agent), in_flight(agent)) == (0, 0)
 
@@ -183,3 +185,12 @@ def test_each_library_is_needed_only_by_its_own_client(wanted, lacking, library)
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == "found\n" and f"pip install {library}" in done.stderr
+
+
+def test_a_server_on_which_the_inner_adapter_gives_up_has_failed(origins, caplog):
+    servers = origins(answering(503), Seen.answer)
+    inner = HTTPAdapter(max_retries=Retry(1, status_forcelist=[503]))
+    with LiveAgent.start([one.url for one in servers]) as agent, requests.Session() as session:
+        session.mount("http://service/", RequestsAdapter(agent, inner))
+        assert all(session.get("http://service/?token=private").ok for _ in range(60))
+    assert "is ejected" in caplog.text and "503" in caplog.text and "private" not in caplog.text

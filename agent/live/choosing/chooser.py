@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 class Hold:
     """Keeps a choice in flight past its deadline, for a caller that has time limits of its own."""
 
-    # What is learnt at the deadline, so that a long stream does not put that off.
+    # What is learnt at the second deadline, so that a long stream does not put that off.
     reward: float | None = None
     # Of a failure, for the log.
     cause: str = ""
@@ -133,7 +133,8 @@ class LiveChooser:
         arm, self._in_flight[choice] = self._table.numbers[choice.arm], now
         self._in_flight.move_to_end(choice)
         self._rule.prolonged(arm)
-        if reward is not None and not choice._void:
+        # By the first deadline, an answer may have stalled and not yet have been given up.
+        if reward is not None and not choice._void and now >= choice._at + 2 * self._patience:
             choice._void = True
             self._succeed(arm, choice, reward, now)
 

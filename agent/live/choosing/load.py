@@ -46,6 +46,7 @@ class ArmLoad(ctypes.Structure):
     others: float
     floor: float
     successes: float
+    afresh_from: float
     excess: float
     busy: float
     failures: float

@@ -4,6 +4,7 @@ The proxy and the clients differ only in how they send. No I/O.
 """
 
 import time
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from ....bandit.catalogue import are_times
@@ -65,6 +66,16 @@ class Call:
         """A part of the body has gone out. The time of an upload is not the server's."""
         self._started = time.perf_counter()
 
+    def uploading(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
+        """The program's body. An error from it gives the request up, whatever it looks like."""
+        try:
+            for piece in pieces:
+                self.restart_clock()
+                yield piece
+        except Exception:
+            self.end()
+            raise
+
     def retries_after_answer(self, status: int) -> bool:
         if status == 429 or status >= 500:
             return self.retries_after_failure(f"it answered {status}", sent=True)
@@ -83,6 +94,12 @@ class Call:
             return self._agent._here().store.with_table(self._retry, sent)
         return False
 
+    def sends_again(self) -> bool:
+        """To the same server, after a mishap that was no failure of its own."""
+        allowed = self._repeatable and self._sends + 1 < _MOST_SENDS
+        self._sends += allowed
+        return allowed
+
     def end(self, failure: str = "") -> None:
         """With neither an answer nor a failure, the request was given up. Repeats do nothing."""
         choice, self._choice = self._choice, None
@@ -91,7 +108,8 @@ class Call:
         # The request's own outcome must reach its caller, even if the agent has closed meanwhile.
         with suppress(RunError):
             if failure:
-                self._hold.cause = failure
+                # It counts even if the answer's head has been learnt from.
+                self._hold.cause, self._hold.reward, choice._void = failure, None, False
                 self._agent.fail(choice)
             elif self._hold.reward is None:
                 self._agent.cancel(choice)

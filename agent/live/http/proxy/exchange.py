@@ -1,5 +1,7 @@
 """One request on its way through the proxy, and its answer on the way back."""
 
+import socket
+import struct
 from collections.abc import AsyncIterator, Callable
 
 import aiohttp
@@ -13,6 +15,8 @@ from .heads import Refusal, RequestHead, end_to_end, has_plain_framing
 from .verbatim import Answer, Request
 from .watchdog import Watchdog
 
+_RESET_ON_CLOSE = socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0)
+_LOST = aiohttp.ServerDisconnectedError, aiohttp.ClientOSError, ConnectionError
 _FAULTS = aiohttp.ClientError, HttpProcessingError, OSError
 
 
@@ -26,6 +30,7 @@ class Exchange:
         self._request, self._head, self._is_last = request, RequestHead(request), is_last
         self._watchdog = Watchdog(timeout, limits.CALLER_IDLE)
         self._is_garbled = False
+        self._answers: list[aiohttp.ClientResponse] = []
 
     async def forward(self, agent: LiveAgent, pool: aiohttp.BaseConnector) -> web.StreamResponse:
         """Raises Refusal if no server's answer has begun to be passed on."""
@@ -34,14 +39,12 @@ class Exchange:
         body = await self._small_body()
         call = Call(agent, self._request.method, has_whole_body=body is not None)
         try:
-            answer = await self._answer(call, pool, body)
-            try:
-                return await self._pass_back(answer, call)
-            finally:
-                # A connection whose answer has ended is back in the pool by now.
-                answer.close()
+            return await self._pass_back(*await self._answer(call, pool, body), call)
         finally:
             call.end()
+            # A connection whose answer has ended is back in the pool by now.
+            for answer in self._answers:
+                answer.close()
 
     async def _small_body(self) -> bytes | None:
         """One that could be sent again is read whole. Any other is streamed."""
@@ -74,33 +77,45 @@ class Exchange:
 
     async def _answer(
         self, call: Call, pool: aiohttp.BaseConnector, body: bytes | None
-    ) -> aiohttp.ClientResponse:
-        """The first that is no failure, or else the last."""
+    ) -> tuple[Request, aiohttp.ClientResponse]:
+        """The first that is no failure. Otherwise the last, since it says more than we can."""
+        last, refusal, head = None, None, self._head
         while True:
-            server, head = call.server, self._head
-            data = self._pieces(call) if body is None else body
+            server, data = call.server, self._pieces(call) if body is None else body
             request = Request(
                 self._request.method, head.url_at(server), head.headers_for(server), data
             )
             try:
                 with self._watchdog:
-                    answer = await request.answer(pool)
+                    self._answers.append(answer := await request.answer(pool))
                 _require_support(answer)
+                last = request, answer
+                if not call.retries_after_answer(answer.status):
+                    return last
             except _FAULTS as error:
                 if self._is_callers(error):
                     raise self._callers_fault() from None
-                cause = self._cause(error) if request.is_sent else _why_unsent(error)
-                if call.retries_after_failure(cause, sent=request.is_sent):
+                # A server may close an idle connection just as a request sets out on it.
+                if request.is_on_old_connection and isinstance(error, _LOST) and call.sends_again():
                     continue
-                status = 504 if isinstance(error, TimeoutError) else 502
-                raise Refusal(status, f"{server.name} has failed: {cause}") from None
-            if not call.retries_after_answer(answer.status):
-                return answer
-            answer.close()
+                cause = self._cause(error) if request.is_sent else _why_unsent(error)
+                if request.is_sent or not refusal:
+                    status = 504 if isinstance(error, TimeoutError) else 502
+                    refusal = Refusal(status, f"{server.name} has failed: {cause}")
+                # A server that gives up on a stalled upload has not failed.
+                if self._watchdog.blames_caller or not call.retries_after_failure(
+                    cause, sent=request.is_sent
+                ):
+                    if last:
+                        return last
+                    raise refusal from None
 
-    async def _pass_back(self, answer: aiohttp.ClientResponse, call: Call) -> web.StreamResponse:
+    async def _pass_back(
+        self, request: Request, answer: aiohttp.ClientResponse, call: Call
+    ) -> web.StreamResponse:
         body, watchdog = answer.content, self._watchdog
-        whole = body.read_nowait() if body.is_eof() and not body.exception() else None
+        is_whole = body.is_eof() and not body.exception() and "Content-Length" in answer.headers
+        whole = body.read_nowait() if is_whole else None
         response = Answer(answer.status, answer.reason, end_to_end(answer.headers), whole)
         # HTTP/1.0 has no chunks, so there only the connection's end can mark that of a stream.
         if self._is_last() or (self._request.version < (1, 1) and answer.content_length is None):
@@ -114,6 +129,7 @@ class Exchange:
                 await response.prepare(self._request)
                 while not body.is_eof():
                     await watchdog.on_caller(response.write(await body.readany()))
+                request.require_whole(answer)
                 # Before the caller has it all, so that its next request finds this one ended.
                 rest = body.read_nowait()
                 call.end()
@@ -123,7 +139,9 @@ class Exchange:
             if transport and not transport.is_closing():
                 if not self._is_callers(error):
                     call.end(f"its answer broke off: {self._cause(error)}")
-                # An orderly end would pass a part of the answer off as the whole.
+                if self._request.version < (1, 1):
+                    # An orderly end would pass a part of the answer off as the whole.
+                    transport.get_extra_info("socket").setsockopt(*_RESET_ON_CLOSE)
                 transport.abort()
         return response
 
@@ -149,6 +167,5 @@ def _why_unsent(error: Exception) -> str:
 
 def _require_support(answer: aiohttp.ClientResponse) -> None:
     if answer.status < 200 or not has_plain_framing(answer.headers):
-        answer.close()
         message = "an upgrade or a transfer coding that nobody asked for"
         raise aiohttp.ClientResponseError(answer.request_info, (), message=message)

@@ -6,6 +6,7 @@ All that reaches below its public interface is in this file, and test_messages.p
 import asyncio
 from collections.abc import AsyncIterator
 from typing import Any
+from weakref import WeakSet
 
 import aiohttp
 from aiohttp import http_writer, web
@@ -22,6 +23,8 @@ PARSING: dict[str, Any] = {
     "max_field_size": limits.LINE_BYTES,
     "max_headers": limits.HEADERS,
 }
+_FRAMING = "Content-Length", "Transfer-Encoding"
+_used = WeakSet[object]()
 _CONNECTING = aiohttp.ClientTimeout(connect=limits.CONNECT)
 
 
@@ -45,7 +48,7 @@ class Request(aiohttp.ClientRequest):
     ) -> None:
         loop = asyncio.get_running_loop()
         super().__init__(method, url, headers=headers, data=body or None, loop=loop)
-        self.is_sent = False
+        self.is_sent = self.is_on_old_connection = False
 
     def update_auto_headers(self, skip_auto_headers: object) -> None:
         """No Accept, Accept-Encoding or User-Agent is added."""
@@ -56,7 +59,10 @@ class Request(aiohttp.ClientRequest):
         self.is_sent, answer = True, None
         try:
             assert connection.protocol is not None
-            connection.protocol.set_response_params(
+            self._protocol = protocol = connection.protocol
+            self.is_on_old_connection = protocol in _used
+            _used.add(protocol)
+            protocol.set_response_params(
                 skip_payload=self.method == "HEAD", read_until_eof=True, **PARSING
             )
             answer = await self.send(connection)
@@ -66,6 +72,12 @@ class Request(aiohttp.ClientRequest):
                 answer.close()
             connection.close()
             raise
+
+    def require_whole(self, answer: aiohttp.ClientResponse) -> None:
+        """If only the connection's end marks that of the body, aiohttp takes a reset for it too."""
+        error = self._protocol.exception()
+        if isinstance(error, OSError) and not any(name in answer.headers for name in _FRAMING):
+            raise error
 
 
 class Answer(web.StreamResponse):

@@ -2,6 +2,7 @@
 
 import socket
 import ssl
+import struct
 import sys
 import threading
 from contextlib import suppress
@@ -161,3 +162,8 @@ def read_until(caller, mark):
         assert piece, data
         data += piece
     return data
+
+
+def reset(connection):
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    connection.close()

@@ -269,7 +269,7 @@ def test_a_stream_is_in_flight_to_its_end_and_only_its_head_is_timed(through, or
     with call.stream() as pieces:
         while next(pieces) and call.each("count") == [0]:
             assert call.each("in_flight") == [1]
-        # Its timeout has passed, and so it has been learnt from.
+        # Twice its timeout has passed, and so it has been learnt from.
         assert call.each("in_flight") == [1] and call.each("value")[0] < 990
     wait_until(lambda: call.each("in_flight") == [0], "the stream's end")
     assert call.each("count") == [1]
@@ -282,3 +282,14 @@ def test_the_quick_server_gets_most_requests_under_its_urls_path(through, origin
     assert quick.seen[0].target.startswith("/api/") and "//" not in quick.seen[0].target
     assert slow.seen[0].target.startswith("/v%202/")
     assert list(call.arms()) == [f"{quick.url}/api/", f"{slow.url}/v%202"]
+
+
+@pytest.mark.long
+def test_a_server_that_stalls_after_its_head_has_failed(through, origins):
+    def stalling(seen):
+        seen.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\n")
+        seen.hang()
+
+    call = through(origins(stalling), timeout=0.4)
+    assert {call() for _ in range(5)} == {0}
+    assert (call.each("failing"), call.each("count")) == ([True], [5])

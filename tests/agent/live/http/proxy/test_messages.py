@@ -3,6 +3,7 @@
 import gzip
 import hashlib
 import subprocess
+import time
 
 import httpx
 import pytest
@@ -15,10 +16,10 @@ from tests.agent.live.http.origin import (
     Proxy,
     Seen,
     answering,
-    breaking_off,
     chunk,
     read_all,
     read_until,
+    reset,
 )
 from tests.helpers import Processes
 
@@ -227,9 +228,35 @@ def test_an_unsound_answer_becomes_502(answer, proxy, origin):
     assert got.startswith(b"HTTP/1.1 502") and b"not sound HTTP" in got
 
 
-def test_an_answer_that_breaks_off_does_so_for_curl_too(proxy, origin):
-    origin.act = breaking_off
-    assert curl(proxy.url).returncode in (18, 56)
+@pytest.mark.parametrize("version", ["--http1.1", "--http1.0"])
+@pytest.mark.parametrize("start", [CHUNKED + chunk(b"half"), b"HTTP/1.0 200 OK\r\n\r\nhalf"])
+def test_an_answer_that_breaks_off_does_so_for_curl_too(start, version, proxy, origin):
+    def act(seen):
+        seen.wfile.write(start)
+        time.sleep(0.1)
+        seen.rfile.close()
+        reset(seen.connection)
+
+    origin.act = act
+    assert curl(version, proxy.url).returncode in (18, 56)
+
+
+def test_an_answer_may_end_with_its_connection(proxy, origin):
+    origin.act = lambda seen: (seen.wfile.write(b"HTTP/1.0 200 OK\r\n\r\ndone"), seen.drop())
+    done = curl(proxy.url)
+    assert (done.returncode, done.stdout) == (0, b"done")
+
+
+def test_a_kept_connection_that_the_server_closes_costs_no_get_and_repeats_no_post(proxy, origin):
+    def once_on_each(seen):
+        is_first = [one.client_address for one in origin.seen].count(seen.client_address) == 1
+        seen.answer() if is_first else seen.drop()
+
+    assert proxy.ask(b"GET /").endswith(b"done")
+    origin.act, before = once_on_each, proxy.sum_of("count")
+    assert proxy.ask(b"GET /").endswith(b"done") and proxy.sum_of("count") == before + 1
+    assert proxy.ask(b"POST /").startswith(b"HTTP/1.1 502")
+    assert [seen.command for seen in origin.seen] == ["GET", "GET", "GET", "POST"]
 
 
 def test_a_server_may_refuse_an_upload_before_it_has_all_of_it(proxy, origin):

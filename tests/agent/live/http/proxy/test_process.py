@@ -3,7 +3,6 @@
 import resource
 import signal
 import socket
-import struct
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -18,9 +17,11 @@ from tests.agent.live.http.origin import (
     EVENTS,
     Proxy,
     Seen,
+    answering,
     chunk,
     read_all,
     read_until,
+    reset,
 )
 from tests.helpers import PAIR, free_ports, wait_until, write_scenario
 
@@ -34,11 +35,6 @@ def endless(seen):
     seen.wfile.write(CHUNKED)
     while True:
         seen.wfile.write(chunk(MEGABYTE))
-
-
-def reset(caller):
-    caller.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-    caller.close()
 
 
 @pytest.mark.parametrize(
@@ -289,3 +285,20 @@ def test_proxies_of_a_deployed_fleet_share_and_follow_their_bundles(
     one.process.ends_with(0)
     deploy([second.url], "--update")
     assert Proxy(processes, [], "fleet/agent-1").status()["arms"][second.url]["count"] == 60
+
+
+def test_a_servers_own_answer_is_not_lost_to_a_retry_that_reaches_nobody(processes, origins):
+    proxy = Proxy(processes, [*origins(answering(429)), URL])
+    assert {proxy.ask(b"GET /").split()[1] for _ in range(12)} == {b"429"}
+
+
+def test_a_server_that_gives_up_on_a_stalled_upload_has_not_failed(processes, origins):
+    def act(seen):
+        next(seen.pieces())
+        time.sleep(0.1)
+        seen.connection.shutdown(socket.SHUT_RDWR)
+
+    proxy = Proxy(processes, origins(act))
+    with proxy.connect(UPLOAD % 9 + b"half") as caller:
+        assert read_until(caller, b"a2c-ucb proxy").split()[1] == b"502"
+    assert proxy.sum_of("count") == proxy.sum_of("in_flight") == 0
