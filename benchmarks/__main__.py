@@ -9,6 +9,7 @@ from pathlib import Path
 
 from . import (
     faults,
+    fleet,
     live,
     load,
     memory,
@@ -47,6 +48,9 @@ LONG = {
     "loss": regret.loss_figure,
     "pings": pings.mean_times,
     "load": load.worlds,
+    "load-joined": load.joined,
+    "fleet": fleet.schedules,
+    "fleet-news": fleet.news,
     "load-troubles": load.troubles,
     "load-random": load.random_worlds,
     "proxy-load": proxy_load.unequal,

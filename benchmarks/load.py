@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 
 from tests.agent.live import balancers
+from tests.agent.live.joined_world import JoinedLoadWorld
 from tests.agent.live.load_world import LoadWorld, Score, Setting
 
 from .measure import REPEATS, judge
@@ -59,10 +60,10 @@ def _scores(worlds: list[tuple[Setting, range]]) -> Iterator[dict[str, Score]]:
             for setting, seeds in worlds
         ]
         for world in jobs:
-            yield {rule: _joined([job.result() for job in each]) for rule, each in world.items()}
+            yield {rule: _averaged([job.result() for job in each]) for rule, each in world.items()}
 
 
-def _joined(scores: list[Score]) -> Score:
+def _averaged(scores: list[Score]) -> Score:
     means, tails, failed = zip(*scores, strict=True)
     return Score(*map(statistics.geometric_mean, (means, tails)), statistics.fmean(failed))
 
@@ -90,6 +91,29 @@ def worlds(_: Path) -> None:
         judge("  over alone", _over("alone", scores), most=_MOST_OF_ALONE.get(name, 1.1))
         if _WORLDS[name].load > 0.05 and not _WORLDS[name].equal:
             judge("  over least connections", _over("least connections", scores), most=0.5)
+
+
+def _play_joined(setting: Setting, seed: int) -> Score:
+    return JoinedLoadWorld(setting, seed).play()
+
+
+def joined(_: Path) -> None:
+    """The devices find each other by themselves, and doubt what only one of them says."""
+    names, seeds = (
+        ["rare, five requests each", "rare, 90%", "rare, a hang that moves"],
+        range(200, 200 + REPEATS),
+    )
+    with ProcessPoolExecutor() as pool:
+        for name in names:
+            world = _WORLDS[name]
+            plays = {
+                "joined": partial(_play_joined, world),
+                "alone": partial(_play, world, "alone"),
+            }
+            jobs = {rule: pool.map(play, seeds) for rule, play in plays.items()}
+            _show(name, scores := {rule: _averaged(list(each)) for rule, each in jobs.items()})
+            most = 0.6 if world.life < math.inf else 1
+            judge("  over alone", scores["joined"].mean / scores["alone"].mean, most=most)
 
 
 def troubles(_: Path) -> None:

@@ -1,4 +1,5 @@
 import logging
+import socket
 import sys
 from contextlib import ExitStack
 from types import SimpleNamespace
@@ -71,3 +72,19 @@ def origins():
 
     with ExitStack() as stack:
         yield lambda *acts, **keys: [stack.enter_context(Origin(act, **keys)) for act in acts]
+
+
+@pytest.fixture
+def names(monkeypatch):
+    """The addresses of the names in .test, for this process. No name server is asked."""
+    addresses, real = {}, socket.getaddrinfo
+
+    def look_up(host, *more, **keys):
+        if not str(host).endswith(".test"):
+            return real(host, *more, **keys)
+        if not (found := addresses.get(host)):
+            raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
+        return [entry for one in found for entry in real(one, *more, **keys)]
+
+    monkeypatch.setattr(socket, "getaddrinfo", look_up)
+    return addresses

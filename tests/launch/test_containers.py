@@ -324,3 +324,38 @@ def test_a_stack_on_a_one_node_swarm(node, project, image, undo, cli, tmp_path):
     assert "has joined again" in log()
     docker("cp", f"{coordinator()}:/results", tmp_path / "out")
     assert_equals_simulator(tmp_path / "out", "paper-6", rounds=3000)
+
+
+def test_the_fleet_example_scales_under_traffic(compose_in, image, tmp_path):
+    folder = shutil.copytree(ROOT / "examples/fleet", tmp_path / "example")
+    (folder / "fleet.secret").write_text(secrets.token_hex(32))
+    compose = compose_in(folder)
+    docker("tag", image, os.environ["A2C_UCB_IMAGE"])
+
+    def containers(service):
+        return [one[:12] for one in call(*compose, "ps", "--quiet", service).split()]
+
+    def answers():
+        return docker("logs", *containers("traffic"))
+
+    def members(device):
+        script = (
+            "import json, urllib.request as r; "
+            "print(*json.load(r.urlopen('http://127.0.0.1:8400/status'))['members'])"
+        )
+        names = docker("exec", device, "python", "-c", script, check=False).split()
+        return {name.partition("-")[0] for name in names}
+
+    def scale(devices, servers):
+        call(*compose, "up", "-d", "--scale", f"devices={devices}", "--scale", f"servers={servers}")
+        began, wanted = time.monotonic(), containers("servers")
+        seen = len(answers())
+        wait_until(lambda: all(one in answers()[seen:] for one in wanted), "every server's answer")
+        print(f"all {servers} servers had answered after {time.monotonic() - began:.1f} s")
+        fleet = set(containers("devices"))
+        assert (len(fleet), len(wanted)) == (devices, servers)
+        wait_until(lambda: all(members(one) == fleet for one in fleet), "the fleet", 60)
+
+    for devices, servers in ((2, 2), (5, 5), (2, 1), (3, 4)):
+        scale(devices, servers)
+    assert "FAILED" not in answers()

@@ -16,7 +16,7 @@ from .scales import rescaled
 from .spans import MICROSECONDS, Span, latest_span
 
 # In bytes a second.
-_USUAL_BUDGET = 250_000
+USUAL_BUDGET = 250_000
 # A gap among an agent's past spans stays open until the fleet has had this many seconds to fill it.
 _SETTLING = 60.0
 # With nothing to send for this many seconds, it still lets its neighbours know that it is there.
@@ -101,7 +101,7 @@ class Gossip:
             ledger.merge(member, known[member])
         self._spec, self.ledger = spec, ledger
         # Totals and load get a half each, so that neither can starve the other.
-        budget, self.load = (spec.budget or _USUAL_BUDGET) / (2 if spec.balances else 1), None
+        budget, self.load = (spec.budget or USUAL_BUDGET) / (2 if spec.balances else 1), None
         self._outbox = Outbox(budget, now)
         if spec.balances:
             self.load = LoadGossip(spec, self._with_table, budget, now + self._clock_offset, now)

@@ -17,30 +17,32 @@ from tests.agent.live.world import EPOCH, live_spec
 class Live:
     """A live agent's own parts. Its clocks are unrelated to any other's."""
 
-    def __init__(self, world, device, **keys):
-        self._worst, self._boot = world.timeout, world.random.uniform(0, 1e6)
+    def __init__(self, world, device, boot=None, **keys):
+        self._worst, self.boot = world.timeout, boot or world.random.uniform(0, 1e6)
         name, scale = f"device-{next(world.serials)}", {"worst": 1000 * world.timeout, "best": 0}
-        spec = live_spec(name, len(world.servers), **{"policy": "least-wait"} | scale | keys)
+        usual = {"name": name, "arms": len(world.servers), "policy": "least-wait"}
+        spec = live_spec(**usual | scale | keys)
         self.table = ArmTable(spec)
         time_of_day = EPOCH + world.random.uniform(-1e3, 1e3)
-        now = world.now + self._boot
+        # At the world's time 0.
+        self.time_of_day, now = time_of_day - world.now, world.now + self.boot
         self.gossip = Gossip(spec, lambda work: work(self.table), {}, time_of_day, now)
         self._chooser = LiveChooser(self.table, np.random.default_rng(world.random.getrandbits(64)))
 
     def choose(self, servers, now):
-        choice = self._chooser.choose(self.table, servers, now + self._boot)
+        choice = self._chooser.choose(self.table, servers, now + self.boot)
         return self.table.numbers[choice.arm], choice
 
     def finish(self, choice, seconds, now):
         reward = None if seconds is None else 1 - seconds / self._worst
-        self._chooser.settle(self.table, choice, reward, now + self._boot)
+        self._chooser.settle(self.table, choice, reward, now + self.boot)
 
     def hear(self, news, now):
-        self.gossip.hear(news, now + self._boot)
+        self.gossip.hear(news, now + self.boot)
 
     def next_news(self, now, final=False):
         """Only that of load, since `least-wait` makes no use of the totals."""
-        return self.gossip.load.next_news(now + self._boot, final=final)
+        return self.gossip.load.next_news(now + self.boot, final=final)
 
 
 class LeastConnections:

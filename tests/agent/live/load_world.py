@@ -107,8 +107,9 @@ class LoadWorld:
         self._reach = [sorted(draw.permutation(SERVERS)[: s.reach].tolist()) for _ in trips]
         graph = generate("random", s.devices, 4, seed)
         self._senders = [one.tolist() for one in graph.in_neighbours]
+        self._zones, self._apart = zones.tolist(), apart.tolist()
         self._links = [
-            [(to, float(apart[zones[device], zones[to]]) / 2 + s.lag) for to in others.tolist()]
+            [(to, self.link_seconds(device, to)) for to in others.tolist()]
             for device, others in enumerate(graph.out_neighbours)
         ]
         self._measured_from = max(s.warm_up / s.rate, 10)
@@ -124,6 +125,9 @@ class LoadWorld:
         )
         times = np.sort(draw.uniform(0, self._end, count))
         self._arrivals = zip(times.tolist(), who.tolist(), sizes.tolist(), strict=True)
+
+    def link_seconds(self, sender, receiver):
+        return self._apart[self._zones[sender]][self._zones[receiver]] / 2 + self.setting.lag
 
     def fault_of(self, server):
         return self.setting.fault * (server == (self._victim + 3 * int(self.now / 60)) % SERVERS)
@@ -182,8 +186,11 @@ class LoadWorld:
         self._waiting[balancer] -= 1
         if self._made[balancer] >= self.setting.life and not self._waiting[balancer]:
             if self._gossips and balancer is self.devices[device]:
-                self._tell(device, balancer.next_news(self.now, final=True))
+                self._leave(device)
             self._replace(device)
+
+    def _leave(self, device):
+        self._tell(device, self.devices[device].next_news(self.now, final=True))
 
     def _kill(self):
         waiting = [i for i, one in enumerate(self.devices) if self._waiting[one]]

@@ -2,6 +2,8 @@
 
 import os
 import random
+import re
+import secrets
 import shutil
 
 import pytest
@@ -12,6 +14,7 @@ from a2c_ucb.agent import LiveAgent
 from a2c_ucb.agent.live.choosing.spec import LiveSpec
 from a2c_ucb.agent.live.host.saved import SavedTotals
 from a2c_ucb.agent.spec import AgentSpec
+from tests.agent.live.http.origin import Proxy, Seen
 from tests.agent.live.test_agent import Served
 from tests.agent.live.world import World, live_spec
 from tests.helpers import free_ports, wait_until, write_scenario
@@ -161,3 +164,40 @@ def test_300_members_are_readable_and_those_in_trouble_come_first(browser, live_
     assert browser.is_readable("300")
     browser.find_element(By.ID, "filter").send_keys("27")
     assert len(browser.rows()) == 13
+
+
+@pytest.mark.long
+def test_ten_proxies_that_join_by_one_address_show_each_other(
+    browser, processes, origins, tmp_path, kept_ports
+):
+    (tmp_path / "secret").write_text(secrets.token_hex(32))
+    servers, ports = origins(Seen.answer, Seen.answer), free_ports(10)
+    names, fleet = [f"device-{k}" for k in range(10)], ("--secret", "secret", "--join")
+    proxies = [
+        Proxy(
+            processes,
+            servers,
+            *fleet,
+            f"127.0.0.1:{ports[0]}",
+            "--gossip",
+            f"127.0.0.1:{port}",
+            "--name",
+            name,
+        )
+        for name, port in zip(names, ports, strict=True)
+    ]
+    for proxy in proxies:
+        assert proxy.ask(b"GET /").endswith(b"done")
+
+    def shows(wanted):
+        rows = browser.rows()
+        return [row.split()[0] for row in rows] == wanted and all("1 request" in r for r in rows)
+
+    for proxy in proxies:
+        browser.get(proxy.status_url)
+        wait_until(lambda: shows(names), "all ten")
+        assert "10 members" in browser.text()
+        assert not re.search("cut off|quiet|never|revision", browser.text())
+    assert browser.is_readable("10")
+    proxies[0].process.terminate()
+    wait_until(lambda: shows(names[1:]), "the first to leave")

@@ -1,0 +1,58 @@
+"""`serve` is a server with two workers, and `call` sends it requests through the devices."""
+
+import http.client
+import random
+import socket
+import sys
+import threading
+import time
+from collections import Counter
+from contextlib import closing
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+workers = threading.Semaphore(2)
+answers: list[str] = []
+
+
+class Job(BaseHTTPRequestHandler):
+    def do_GET(self) -> None:
+        with workers:
+            time.sleep(random.uniform(0.1, 0.3))
+        self.send_response_only(200)
+        self.end_headers()
+        self.wfile.write(socket.gethostname().encode())
+
+
+def get() -> str:
+    """The name of the server that answered."""
+    try:
+        with closing(http.client.HTTPConnection("devices", 8080, timeout=30)) as device:
+            device.request("GET", "/")
+            answer = device.getresponse()
+            text = answer.read().decode()
+    except (OSError, http.client.HTTPException) as error:
+        return f"FAILED: {error!r}"
+    return text if answer.status == 200 else f"FAILED: {text}"
+
+
+def keep_calling() -> None:
+    while True:
+        answers.append(get())
+
+
+def call() -> None:
+    while (first := get()).startswith("FAILED"):
+        print(f"waiting for a device and a server ({first[8:].strip()})", flush=True)
+        time.sleep(1)
+    for _ in range(12):
+        threading.Thread(target=keep_calling, daemon=True).start()
+    while True:
+        time.sleep(1)
+        print(dict(Counter(answers.pop() for _ in range(len(answers)))), flush=True)
+
+
+if sys.argv[1:] == ["serve"]:
+    ThreadingHTTPServer.request_queue_size = 128
+    ThreadingHTTPServer(("", 8000), Job).serve_forever()
+else:
+    call()
