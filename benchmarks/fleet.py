@@ -1,6 +1,5 @@
 """Fleets of 100 and 1,000 that form by themselves, with their own code on a simulated network."""
 
-import os
 import statistics
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -10,7 +9,7 @@ from tests.agent.live.joined_world import JoinedWorld, Peer, play_troubles
 
 from .measure import judge
 
-_FIRST_SEED = int(os.environ.get("BENCH_SEED", "400"))
+_FIRST_SEED = 400
 
 
 def _schedule(size: int, seed: int) -> tuple[str, float]:

@@ -57,19 +57,19 @@ class Proxies:
         held.callback(self._processes.end)
 
     def ours(self, *arguments: object) -> int:
-        port = self._port()
+        port = self.port()
         return self._start(port, COMMAND, "proxy", *arguments, "--listen", f"127.0.0.1:{port}")
 
-    def alone(self, servers: Sequence[int], *options: object) -> int:
+    def from_urls(self, servers: Sequence[int], *options: object) -> int:
         return self.ours(*(f"--server=http://127.0.0.1:{one}" for one in servers), *options)
 
     def bare(self, server: int) -> int:
         script = Path(__file__).with_name("bare_proxy.py")
-        return self._start(port := self._port(), sys.executable, script, port, server)
+        return self._start(port := self.port(), sys.executable, script, port, server)
 
     def haproxy(self, servers: Sequence[int]) -> int:
         lines = "\n".join(f"  server s{server} 127.0.0.1:{server}" for server in servers)
-        path = self.folder / f"{(port := self._port())}.cfg"
+        path = self.folder / f"{(port := self.port())}.cfg"
         path.write_text(_HAPROXY.format(port=port, servers=lines, timeout=TIMEOUT))
         return self._start(port, program("haproxy"), "-db", "-f", path)
 
@@ -78,7 +78,7 @@ class Proxies:
     ) -> int:
         weighted = zip(servers, weights or [1] * len(servers), strict=True)
         lines = " ".join(f"server 127.0.0.1:{one} weight={weight};" for one, weight in weighted)
-        path = self.folder / f"{(port := self._port())}.conf"
+        path = self.folder / f"{(port := self.port())}.conf"
         path.write_text(_NGINX.format(name=port, port=port, servers=lines, action=action))
         return self._start(port, program("nginx"), "-e", "stderr", "-p", self.folder, "-c", path)
 
@@ -92,7 +92,7 @@ class Proxies:
 
             wait_until(listens, f"port {port}")
 
-    def _port(self) -> int:
+    def port(self) -> int:
         """A socket that is bound and does not listen keeps it from being given out again."""
         holder = self._held.enter_context(socket.socket())
         holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

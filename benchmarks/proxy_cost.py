@@ -32,7 +32,7 @@ def rate(folder: Path) -> None:
     with proxies_in(folder) as proxies:
         servers = [proxies.nginx([1], 'return 200 "done";') for _ in range(3)]
         ports = {
-            "ours": proxies.alone(servers),
+            "ours": proxies.from_urls(servers),
             "bare aiohttp": proxies.bare(servers[0]),
             "HAProxy": proxies.haproxy(servers),
         }
@@ -59,7 +59,7 @@ def _take_and_give(seen: Seen) -> None:
 
 def gigabyte(folder: Path) -> None:
     with proxies_in(folder) as proxies, Origin(_take_and_give) as origin:
-        port = proxies.alone([origin.server_port])
+        port = proxies.from_urls([origin.server_port])
         proxies.await_all()
         memory = partial(_megabytes, proxies.on_port[port].pid)
         samples, started, left = [memory()], time.monotonic(), 2**30
@@ -124,7 +124,7 @@ async def _soak(port: int, pid: int) -> list[float]:
 def soak(folder: Path) -> None:
     with proxies_in(folder) as proxies, ExitStack() as stack:
         servers = [stack.enter_context(Origin(_mixed)).server_port for _ in range(3)]
-        process = proxies.on_port[port := proxies.alone(servers)]
+        process = proxies.on_port[port := proxies.from_urls(servers)]
         proxies.await_all()
         samples = asyncio.run(_soak(port, process.pid))
         assert "error" not in process.said, process.said[-2000:]

@@ -47,6 +47,13 @@ class Gossip:
         self.other_changes += 1
         self._begin(spec, self.ledger.entries, now)
 
+    def change_arms(self, spec: LiveSpec) -> None:
+        """Go on with a table that differs only in its arms, and lose no news."""
+        self._spec = self.ledger.spec = spec
+        self.other_changes += 1
+        if self.load:
+            self.load.change_arms(spec)
+
     def keep_only(self, members: Iterable[str]) -> None:
         """In a fleet that forms by itself, these are the others that are present."""
         for member in self.ledger.keep_only(members):

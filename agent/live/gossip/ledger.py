@@ -27,23 +27,23 @@ def _latest_change(old: Span, new: Span) -> Difference:
 
 class Ledger:
     def __init__(self, spec: LiveSpec) -> None:
-        self._spec, self._members = spec, set(spec.members)
+        self.spec, self._members = spec, set(spec.members)
         self.entries: dict[str, tuple[Span, ...]] = {}
 
     def lists(self, member: str) -> bool:
         """Whether the bundle has it for a member."""
-        return member in self._members or member == self._spec.name or not self._members
+        return member in self._members or member == self.spec.name or not self._members
 
     def keep_only(self, members: Iterable[str]) -> set[str]:
         """List these in place of the bundle's. Returns those whose spans that drops."""
-        self._members = {self._spec.name, *members}
+        self._members = {self.spec.name, *members}
         for member in (gone := self.entries.keys() - self._members):
             del self.entries[member]
         return gone
 
     def admits(self, member: str, spans: Sequence[Span]) -> bool:
         """One that is not listed has joined at a later revision, or else has been revoked."""
-        return self.lists(member) or spans[-1].members_since > self._spec.members_since
+        return self.lists(member) or spans[-1].members_since > self.spec.members_since
 
     def merge(self, member: str, spans: Sequence[Span], most: int = MOST_SPANS) -> Difference:
         """Repeats and order do no harm."""
@@ -54,7 +54,7 @@ class Ledger:
             if (new.version, new.last) > (old.version, old.last):
                 self.entries[member] = (*before[:-1], new)
             return _latest_change(old, self.entries[member][-1])
-        after = self.entries[member] = thinned(fullest([*before, *spans]), most, self._spec)
+        after = self.entries[member] = thinned(fullest([*before, *spans]), most, self.spec)
         if not before or before[:-1] != after[:-1] or before[-1].first != after[-1].first:
             return Difference.ALL
         return _latest_change(before[-1], after[-1])
@@ -64,15 +64,15 @@ class Ledger:
         return {
             member: age_of(spans, now)
             for member, spans in self.entries.copy().items()
-            if member != self._spec.name
+            if member != self.spec.name
         }
 
     def digest(self, arms: Sequence[str], now: float) -> Digest:
         """Everything but this agent's latest span, which the table holds, summed for choosing."""
-        *past, latest = self.entries[self._spec.name]
+        *past, latest = self.entries[self.spec.name]
         nothing = latest._replace(arms=(), totals=b"")
-        others = (spans for member, spans in self.entries.items() if member != self._spec.name)
-        totals, by_member = summed([(nothing, *past), *others], arms, now, self._spec.half_life)
+        others = (spans for member, spans in self.entries.items() if member != self.spec.name)
+        totals, by_member = summed([(nothing, *past), *others], arms, now, self.spec.half_life)
         # Summed exactly, so that members who know the same reports give the very same estimates.
         fleet, columns = by_member.sum(axis=0), totals[:, SUM].T.tolist()
         fleet[SUM] = [math.fsum(column) for column in columns]

@@ -41,12 +41,19 @@ class LoadGossip:
         self._counted: dict[Key, Line] = {}
         self._unsent: OrderedDict[Key, None] = OrderedDict()
         self._forget_at, self._owes_sums, self.trust = now, False, Trust(now)
-        # By arm: each other member's requests in flight, and what is yet to go into the table.
+        # By arm: each other member's requests in flight, and the lines whose reports are yet to
+        # go into the table.
         self._others = defaultdict[str, dict[str, int]](dict)
-        self._unposted = dict.fromkeys(spec.arms, NO_REPORTS)
+        self._unposted: dict[str, list[tuple[str, Line]]] = {arm: [] for arm in spec.arms}
         self._neighbours_sums: dict[str, tuple[float, float]] = {}
         self._to_announce: set[str] = set()
-        self._doubts, self._arms = SecondOpinion(self._keep) if spec.wary else None, set(spec.arms)
+        self._doubts = SecondOpinion(self._keep) if spec.wary else None
+
+    def change_arms(self, spec: LiveSpec) -> None:
+        """The table is a new one, with other arms and no requests in flight."""
+        self._spec, self._unposted = spec, {arm: [] for arm in spec.arms} | self._unposted
+        if self._doubts:
+            self._doubts.keep_only(spec.arms)
 
     def hear(self, news: Load, now: float) -> None:
         """Raises Dropped, and changes nothing, unless all of it is sound."""
@@ -77,8 +84,8 @@ class LoadGossip:
         (bucket := self._bucket).fill(now)
 
         def exchange(table: ArmTable) -> None:
-            self._post(table, now)
             self._take_own(table, now)
+            self._post(table, now)
             if self._owes_sums and bucket.credit > 0:
                 self._owes_sums = False
                 loads = zip(self._spec.arms, table.loads, strict=False)
@@ -96,16 +103,13 @@ class LoadGossip:
         return as_load(self._spec.scale, [(key, self._lines[key]) for key in keys], sums, now)
 
     def _hear_other(self, key: Key, row: tuple[float, ...], now: float) -> None:
-        stamp, age, hops, in_flight, count, excess, busy = row
+        stamp, age, hops, in_flight, count = row[:5]
         self._lines[key] = line = Line(stamp, now - age, hops + 1, int(in_flight), row[4:])
         self._unsent[key] = None
         self._count(key, line)
         if count:
             self.trust.hear(count, age + PERIOD, line.hops)
-            if self._doubts and key[1] in self._arms:
-                excess = self._doubts.excess(*key, count, excess, now)
-            sums = self._unposted[key[1]]
-            self._unposted[key[1]] = sums[0] + count, sums[1] + excess, sums[2] + busy
+            self._unposted[key[1]].append((key[0], line))
 
     def _hear_own(self, arm: str, known: Line | None, row: tuple[float, ...], now: float) -> None:
         """It has come round a cycle, or is stale: from a link that was down, or a past start."""
@@ -126,7 +130,7 @@ class LoadGossip:
         self._others[arm].pop(member, None)
         if line and line.in_flight:
             self._counted[key], self._others[arm][member] = line, line.in_flight
-        self._unposted.setdefault(arm, NO_REPORTS)
+        self._unposted.setdefault(arm, [])
 
     def _expire(self, now: float) -> None:
         """Every request in a line began before it, and so its member has given up on it by now."""
@@ -146,8 +150,9 @@ class LoadGossip:
             load = table.load_of(arm)
             if load and self._heeds_others and not load.busy:
                 load.excess, load.busy, fleet.reprice_at = excess, busy, 0
-        for arm, (count, excess, busy) in self._unposted.items():
+        for arm, lines in self._unposted.items():
             if load := table.load_of(arm):
+                count, excess, busy = self._believed(lines, arm, now)
                 load.others, fleet.reprice_at = sum(self._others[arm].values()), 0
                 load.add(trust * count, trust * excess, trust * busy)
                 fleet.reports += trust * count
@@ -158,6 +163,16 @@ class LoadGossip:
             if not self._others[arm]:
                 del self._others[arm]
         self._neighbours_sums, self._unposted = {}, {}
+
+    def _believed(self, lines: list[tuple[str, Line]], arm: str, now: float) -> tuple[float, ...]:
+        """The sums of their reports."""
+        sums = NO_REPORTS
+        for member, line in lines:
+            count, excess, busy = line.reports
+            if self._doubts:
+                excess = self._doubts.excess(member, arm, count, excess, now)
+            sums = sums[0] + count, sums[1] + excess, sums[2] + busy
+        return sums
 
     def _take_own(self, table: ArmTable, now: float) -> None:
         for arm in {*table.changed_loads(), *self._to_announce}:

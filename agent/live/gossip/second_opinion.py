@@ -5,6 +5,7 @@ What a member says of an arm counts for at most twice what another says, this ag
 
 import math
 from collections import OrderedDict, defaultdict
+from collections.abc import Collection
 
 _FACTOR = 2
 # This many requests in flight are believed of anyone.
@@ -20,6 +21,11 @@ class SecondOpinion:
         # By arm: the mean excess of the latest reports, and for the others' also when they came.
         self._own: dict[str, float] = {}
         self._others = defaultdict[str, OrderedDict[str, tuple[float, float]]](OrderedDict)
+
+    def keep_only(self, arms: Collection[str]) -> None:
+        for opinions in (self._own, self._others):
+            for arm in opinions.keys() - arms:
+                del opinions[arm]
 
     def note_own(self, arm: str, count: float, excess: float) -> None:
         self._own[arm] = excess / count

@@ -104,13 +104,10 @@ class JoinedLeader(StartedLeader):
 
     def receive(self, sender: int, message: Message, now: float) -> list[Send]:
         """Only a heartbeat shows that it hears another, since a seed may be this very member."""
-        if isinstance(message, Beats):
-            if self._members.hear(message, time.monotonic()):
-                self.contact.heard_at = time.monotonic()
-            return []
-        heard_at = self.contact.heard_at
-        super().receive(sender, message, now)
-        self.contact.heard_at = heard_at
+        if not isinstance(message, Beats):
+            self._hear(message)
+        elif self._members.hear(message, time.monotonic()):
+            self.contact.heard_at = time.monotonic()
         return []
 
     def connected(self) -> None:

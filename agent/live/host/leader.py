@@ -71,9 +71,7 @@ class Leader(Machine):
         self.gossip.sync(time.monotonic())
 
     def receive(self, sender: int, message: Message, now: float) -> list[Send]:
-        if not isinstance(message, News | Load):
-            raise Dropped("unexpected")
-        self.gossip.hear(message, time.monotonic())
+        self._hear(message)
         self.contact.heard_at = time.monotonic()
         return []
 
@@ -88,6 +86,11 @@ class Leader(Machine):
         self._keep_up_at = now + TICK - self.period / 2
         self.keep_up()
         return self._load_news() + self._news()
+
+    def _hear(self, message: Message) -> None:
+        if not isinstance(message, News | Load):
+            raise Dropped("unexpected")
+        self.gossip.hear(message, time.monotonic())
 
     def _out_neighbours(self) -> tuple[int, ...]:
         return ()

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import time
 from collections.abc import Callable
 
 from ....base.checks.errors import InputError, some
@@ -57,7 +56,7 @@ class StartedLeader(Leader):
         if arms != old.arms:
             spec = old.model_copy(update={"arms": arms, "own_arms": tuple(range(len(arms)))})
             self._store.with_table(self._revise, spec)
-            self.gossip.revise(spec, time.monotonic())
+            self.gossip.change_arms(spec)
             log.info("the servers are now %s", some(arms))
 
     def _revise(self, old: ArmTable, spec: LiveSpec) -> None:

@@ -66,7 +66,7 @@ def test_a_goodbye_counts_at_once_and_most_of_a_fleet_may_vanish_together():
     world.seconds_until(world.is_whole, 2)
     for peer in list(world.peers.values())[3:]:
         peer.end(goodbye=False)
-    assert 30 < world.seconds_until(world.is_whole, 50)
+    assert world.seconds_until(world.is_whole, 50) > 30
 
 
 def test_it_heals_after_a_long_partition_though_its_seed_and_many_members_have_gone():
