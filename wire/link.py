@@ -37,6 +37,8 @@ class Link:
     ) -> None:
         self.peer, self._number, self.answered = peer, peer.number, peer.number < 0
         self.problem = ""
+        # The problems that earlier links to this address have logged.
+        self.logged: list[str] = []
         # Whether the first attempt to connect has yet to succeed or fail.
         self.untried = True
         self._context, self._bundle, self._bounds = context, bundle, bounds
@@ -151,7 +153,7 @@ class Link:
                 )
 
     def _complain(self, problem: str) -> None:
-        if problem != self.problem:
+        if problem != self.problem and problem not in self.logged:
             log.warning("cannot reach %s at %s: %s", self.peer.label, self.peer.address, problem)
         self.problem = problem
 

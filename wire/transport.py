@@ -1,6 +1,7 @@
 """A role's sockets, and the loop that feeds its state machine."""
 
 import time
+from collections import deque
 from collections.abc import Iterable
 from typing import Self
 
@@ -47,6 +48,8 @@ class Transport:
         self._context.set(zmq.MAX_SOCKETS, max(1023, needed))
         self._pack = msgpack.Packer().pack
         self._links: dict[int, Link] = {}
+        # The addresses and problems of the latest links that were closed.
+        self._logged = deque[tuple[str, str]](maxlen=100)
         self._listener = None
         try:
             self._listener = None if only else Listener(self._context, bundle, bounds)
@@ -70,10 +73,13 @@ class Transport:
         """Have links to these and no others. Only those to agents may change after the start."""
         wanted = {peer.number: peer for peer in peers}
         for number in self._links.keys() - wanted.keys():
-            self._links.pop(number).close(_LINGER_MS)
+            (link := self._links.pop(number)).close(_LINGER_MS)
+            if link.problem:
+                self._logged.append((link.peer.address, link.problem))
         for number, peer in wanted.items():
             if number not in self._links:
                 link = Link(self._context, self._bundle, peer, self._bounds, self._tended_at)
+                link.logged = [problem for at, problem in self._logged if at == peer.address]
                 self._links[number] = link
 
     def describe(self, number: int) -> str:

@@ -53,3 +53,13 @@ def test_a_name_is_looked_up_again_after_two_hosts_swap_addresses(
         names.update(right)
         first.run(Until(lambda: not {1, 2} & set(first.unreached())))
         assert "keeps failing" not in first.describe(1) + first.describe(2)
+
+
+def test_a_problem_is_logged_once_however_often_its_address_is_dialled(live_fleet, names, caplog):
+    bundle = Bundle.open(live_fleet()[0], "agent")
+    (peer,) = bundle.manifest.dials
+    with Transport(bundle, Bounds(99)) as transport:
+        for number in (7, 8, 9):
+            transport.dial([peer.model_copy(update={"number": number, "address": "no.test:1"})])
+            transport.run(Until(lambda n=number: "does not resolve" in transport.describe(n)))
+    assert caplog.text.count("does not resolve") == 1

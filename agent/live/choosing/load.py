@@ -115,11 +115,14 @@ class ArmLoad(ctypes.Structure):
         return time - floor
 
     def check_against(self, time: float) -> None:
-        """Overrule sums that one stray failure or one member has made absurd.
+        """Overrule sums that one member or one stray failure may have made absurd.
 
-        That is done once in their memory at most, so a server that often fails stays out of use.
+        The first success replaces all hearsay. A later one must contradict the sums, and does so
+        once in their memory at most, so that a server that often fails stays out of use.
         """
-        if self.successes >= self.afresh_from and self.excess > _CONTRADICTION * time * self.busy:
+        if not self.successes:
+            self.excess = self.busy = 0
+        elif self.successes >= self.afresh_from and self.excess > _CONTRADICTION * time * self.busy:
             self.excess = self.busy = 0
             self.afresh_from = self.successes + _MEMORY
 

@@ -114,14 +114,13 @@ class Membership:
     def _take(self, address: str, beat: Beat) -> None:
         self._beats[address], self._unsent[address] = beat, None
         if beat.name == LEFT:
+            # It may start again with no seed, as the first member of a fleet does.
             self._rings.discard(address)
+            self._lost[address] = beat.at
         elif address not in self._rings:
             self._rings.add(address)
-        else:
-            return
-        # It has left or come back, so what was known of its link no longer holds.
-        self._lost.pop(address, None)
-        self._backoffs.pop(address, None)
+            self._lost.pop(address, None)
+            self._backoffs.pop(address, None)
 
     def _sweep(self, now: float) -> None:
         silent_since, self.namesake = now - 3 * self._period() - 2, ""

@@ -88,8 +88,10 @@ def _key_from(secret: str | os.PathLike[str]) -> bytes:
             data = file.read(_LONGEST_SECRET + 1)
         text = data.decode(marked_encoding(data) or "utf-8").strip()
     except OSError as error:
+        # What was given is not shown, since it may be the secret itself.
         raise InputError(
-            f"cannot read the file of the secret, {secret}: {error.strerror}. {_MAKE_ONE}"
+            f"cannot read the file of the secret: {error.strerror}. Give the path of a file, and "
+            f"not the secret itself. {_MAKE_ONE}"
         ) from None
     except ValueError:
         text = "\0"

@@ -93,6 +93,20 @@ def test_members_that_cannot_be_reached_are_heard_and_do_not_split_the_others():
     assert not any(peer.present() for peer in hidden)
 
 
+def test_the_first_member_is_found_again_after_a_clean_restart_with_no_seed():
+    world = JoinedWorld(0, 0.25)
+    first = world.join()
+    second = world.join(first)
+    world.join(second), world.join(second)
+    world.seconds_until(world.is_whole, 5)
+    second.end(goodbye=True), first.end(goodbye=True)
+    world.run(100)
+    again = world.peers.pop(world.join().address)
+    again.address = again.members.address = first.address
+    world.peers[first.address] = again
+    world.seconds_until(world.is_whole, 30)
+
+
 def test_a_seed_may_be_oneself_or_come_late():
     world = JoinedWorld(0)
     early = Peer(world, "early", ["10.0.0.0:7400", "10.0.0.1:7400"])

@@ -93,3 +93,14 @@ def test_mutated_news_on_another_scale_raises_only_dropped(data):
     assert all(
         arm.value is None or 0 <= arm.value <= 15_000 for arm in receiver.status().arms.values()
     )
+
+
+@pytest.mark.parametrize("milliseconds", [50, 300, 14_000])
+def test_hearsay_of_any_size_gives_way_to_the_first_success(milliseconds):
+    world = fleet(15, 15)
+    liar, honest = world.members
+    for _ in range(100):
+        liar.report(0, QUICK), liar.report(0, 1 - milliseconds / 15_000)
+        liar.report(0, 1 - 10 * min(milliseconds, 1400) / 15_000)
+        world.tick()
+    assert honest_requests(honest, 100).count(0) > 80

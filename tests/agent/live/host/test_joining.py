@@ -217,7 +217,7 @@ def test_the_first_request_has_its_servers(names):
     [
         ({"secret": None}, "give the file of its secret. Make one with `openssl rand"),
         ({"gossip": None}, "give the gossip address"),
-        ({"secret": "missing"}, "cannot read the file of the secret"),
+        ({"secret": "hunter2"}, "cannot read the file of the secret"),
         ({"secret": b"x" * 32}, "path of a file"),
         ({"gossip": "7400"}, "gossip: '7400' is not host:port"),
         ({"join": ["0.0.0.0:7400"]}, "join: '0.0.0.0:7400' is no address at which"),
@@ -227,8 +227,9 @@ def test_the_first_request_has_its_servers(names):
     ],
 )
 def test_bad_arguments_are_refused_with_their_cause(keys, cause, member):
-    with pytest.raises(InputError, match=cause):
+    with pytest.raises(InputError, match=cause) as refusal:
         member(**{"name": "a"} | keys)
+    assert "hunter2" not in str(refusal.value)
 
 
 @pytest.mark.parametrize(
