@@ -12,18 +12,19 @@ from .measure import judge
 _FIRST_SEED = 400
 
 
-def _schedule(size: int, seed: int) -> tuple[str, float]:
+def _schedule(size: int, seed: int) -> str:
     """Only heartbeats are played, a quarter of a second at a time."""
     world = JoinedWorld(seed, 0.25)
     story = play_troubles(world, size)
-    return f"{size:,} members, seed {seed}: {story}; {world.most_links} links", world.busiest
+    traffic = f"at most {world.most_links} links and {world.busiest / 1000:.0f} kB/s"
+    return f"{size:,} members, seed {seed}: {story}; {traffic}"
 
 
 def schedules(_: Path) -> None:
     sizes = [1000] * 2 + [100] * 10
     with ProcessPoolExecutor() as pool:
-        for story, busiest in pool.map(_schedule, sizes, range(_FIRST_SEED, _FIRST_SEED + 12)):
-            print(f"{story}, {busiest / 1000:.0f} kB/s", flush=True)
+        for story in pool.map(_schedule, sizes, range(_FIRST_SEED, _FIRST_SEED + 12)):
+            print(story, flush=True)
 
 
 def _ages(size: int, rate: float) -> tuple[list[float], float]:

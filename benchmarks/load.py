@@ -104,15 +104,16 @@ def joined(_: Path) -> None:
         range(200, 200 + REPEATS),
     )
     with ProcessPoolExecutor() as pool:
-        for name in names:
-            world = _WORLDS[name]
-            plays = {
-                "joined": partial(_play_joined, world),
-                "alone": partial(_play, world, "alone"),
+        jobs = {
+            name: {
+                "joined": pool.map(partial(_play_joined, _WORLDS[name]), seeds),
+                "alone": pool.map(partial(_play, _WORLDS[name], "alone"), seeds),
             }
-            jobs = {rule: pool.map(play, seeds) for rule, play in plays.items()}
-            _show(name, scores := {rule: _averaged(list(each)) for rule, each in jobs.items()})
-            most = 0.6 if world.life < math.inf else 1
+            for name in names
+        }
+        for name, found in jobs.items():
+            _show(name, scores := {rule: _averaged(list(each)) for rule, each in found.items()})
+            most = 0.6 if _WORLDS[name].life < math.inf else 1
             judge("  over alone", scores["joined"].mean / scores["alone"].mean, most=most)
 
 

@@ -158,7 +158,7 @@ class LoadGossip:
                 fleet.reports += trust * count
                 if self._doubts:
                     claims = list(self._others[arm].values())
-                    load.doubted = doubted_in_flight(claims, load.own, is_known=bool(load.busy))
+                    load.doubted = doubted_in_flight(claims, load.own)
                     load.others -= load.doubted
             if not self._others[arm]:
                 del self._others[arm]

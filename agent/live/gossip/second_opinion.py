@@ -42,10 +42,7 @@ class SecondOpinion:
         return min(excess, count * _FACTOR * max(opinions, default=math.inf))
 
 
-def doubted_in_flight(others: list[int], own: int, *, is_known: bool) -> int:
-    """How many of the others' requests are not believed.
-
-    An arm on which nobody has reported takes one request at a time, so there none is usual.
-    """
+def doubted_in_flight(others: list[int], own: int) -> int:
+    """How many of the others' requests are not believed."""
     *rest, most = sorted([0, *others])
-    return max(most - _FACTOR * max([own, *rest[-1:]]) - _USUAL_IN_FLIGHT * is_known, 0)
+    return max(most - _FACTOR * max([own, *rest[-1:]]) - _USUAL_IN_FLIGHT, 0)
