@@ -17,13 +17,11 @@ from pathlib import Path
 import aiohttp
 from aiohttp import web
 
-from tests.helpers import COMMAND, write_scenario
-
-from .measure import REPEATS, judge, output_of
+from .measure import REPEATS, judge
 from .proxies import TIMEOUT, Proxies, proxies_in
 
 _DEVICES, _SERVERS, _LOAD, _SECONDS = 16, 8, 0.8, 130
-_FLEET, _RIVALS = "ours, joined by a secret", ("HAProxy", "nginx")
+_FLEET, _RIVALS = "ours, as a fleet", ("HAProxy", "nginx")
 # A request's seconds, and whether it succeeded.
 Outcome = tuple[float, bool]
 
@@ -64,14 +62,6 @@ def _contestants(
 ) -> dict[str, Callable[[list[int]], list[int]]]:
     """Each starts its proxies for some servers' ports, and gives every device's port."""
 
-    def deployed(servers: list[int]) -> list[int]:
-        arms = [f"http://127.0.0.1:{port}" for port in servers]
-        rewards = f'kind = "live"\narms = {arms}\nworst = {1000 * TIMEOUT}\nbest = 0'
-        network = f'generator = "random"\nagents = {_DEVICES}\ndegree = 4'
-        source, out = write_scenario(proxies.folder, network, rewards), proxies.folder / "fleet"
-        output_of(COMMAND, "deploy", source, "--out", out)
-        return [proxies.ours(bundle) for bundle in out.iterdir()]
-
     def joined(servers: list[int]) -> list[int]:
         (secret := proxies.folder / "secret").write_text(secrets.token_hex(32))
         own = [f"127.0.0.1:{proxies.port()}" for _ in range(_DEVICES)]
@@ -88,7 +78,6 @@ def _contestants(
     devices = range(_DEVICES)
     return {
         _FLEET: joined,
-        "ours, as a deployed fleet": deployed,
         "ours, each alone": each(proxies.from_urls),
         "HAProxy": lambda servers: [proxies.haproxy(turned(servers, i)) for i in devices],
         "nginx": lambda servers: [proxies.nginx(turned(servers, i)) for i in devices],

@@ -33,7 +33,7 @@ class LeastWait(Rule):
         self._census = -2
         # Or one member's word could keep it from ever trying an arm.
         arms = table.spec.own_arms if table.spec.wary else ()
-        self.untried = {k for k in arms if not self._loads[k].successes}
+        self.untried = {k for k in arms if not self._loads[k].chosen_at}
         self._is_wary = table.spec.wary
 
     def pick(self, arms: Sequence[int], now: float) -> int:
@@ -53,6 +53,8 @@ class LeastWait(Rule):
         load.backoff = _BACKOFF_KEPT * load.backoff + _BACKOFF_GAIN * (choices - load.chosen_at)
         load.chosen_at, load.optimism, load.changed = choices, 1.0, True
         load.own += 1
+        if self.untried:
+            self.untried.discard(arm)
         # `pick` has just priced the last one.
         fleet.unpriced = arm
         busy: float = load.own + fleet.others_weight * load.others
@@ -68,7 +70,6 @@ class LeastWait(Rule):
     def learn(self, arm: int, reward: float | None, busy: float) -> None:
         load = self._changing(arm)
         if self._is_wary and reward is not None:
-            self.untried.discard(arm)
             load.check_against(1.0 - reward)
         excess = load.excess_of(None if reward is None else 1.0 - reward)
         load.add(1.0, excess, busy)
@@ -79,6 +80,8 @@ class LeastWait(Rule):
 
     def cancelled(self, arm: int, seconds: float) -> None:
         """Or callers who give up before the timeout would all be sent to a server that hangs."""
+        if self._is_wary and not self._loads[arm].successes:
+            self.untried.add(arm)
         worst, best = self._spec.scale
         self._changing(arm).took_at_least(min((1000 * seconds - best) / (worst - best), 1))
 
