@@ -39,6 +39,7 @@ class Gossip:
         self._posted, self._clock_offset = -1, time_of_day - now
         ends = (span.last + 1 for span in saved.get(spec.name, ()))
         self._first = max([int(time_of_day * MICROSECONDS), 1, *ends])
+        self.ledger: Ledger
         self.load: LoadGossip | None
         self._begin(spec, saved, now)
 
