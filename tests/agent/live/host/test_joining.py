@@ -138,6 +138,7 @@ def test_a_killed_and_a_frozen_proxy_leave_every_status_and_the_frozen_one_retur
     await_members([a, b], "abf")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("lie", ["in flight", "slow", "failed"])
 @pytest.mark.parametrize("has_tried", [True, False])
 def test_one_members_absurd_numbers_leave_a_healthy_server_in_use(lie, has_tried, member):

@@ -187,7 +187,11 @@ def test_no_get_fails_when_a_server_starts_to_answer_503_and_the_log_tells(throu
     assert call.log().count(f"{quick.url} works again") == call.log().count("is ejected") == 1
 
 
-@pytest.mark.parametrize("act", [answering(503), Seen.drop, Seen.hang], ids=["503", "drop", "hang"])
+@pytest.mark.parametrize(
+    "act",
+    [answering(503), Seen.drop, pytest.param(Seen.hang, marks=pytest.mark.long)],
+    ids=["503", "drop", "hang"],
+)
 def test_only_an_idempotent_request_with_a_whole_body_is_sent_again(act, through, origins):
     servers = origins(act, act)
     call = through(servers, timeout=0.4 if act is Seen.hang else 15)
@@ -258,6 +262,7 @@ def test_an_answer_that_breaks_off_is_a_failure_and_is_not_sent_again(through, o
     assert call.each("failing") == [True, True] and call.each("in_flight") == [0, 0]
 
 
+@pytest.mark.long
 def test_a_stream_is_in_flight_to_its_end_and_only_its_head_is_timed(through, origins):
     def events(seen):
         seen.wfile.write(EVENTS)
