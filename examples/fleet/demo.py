@@ -2,6 +2,7 @@
 
 import http.client
 import random
+import signal
 import socket
 import sys
 import threading
@@ -51,8 +52,18 @@ def call() -> None:
         print(dict(Counter(answers.pop() for _ in range(len(answers)))), flush=True)
 
 
+class Server(ThreadingHTTPServer):
+    request_queue_size, daemon_threads = 128, False
+
+
+def serve() -> None:
+    """On SIGTERM it finishes its jobs, since a request is sent to three servers at most."""
+    with Server(("", 8000), Job) as server:
+        signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=server.shutdown).start())
+        server.serve_forever(0.05)
+
+
 if sys.argv[1:] == ["serve"]:
-    ThreadingHTTPServer.request_queue_size = 128
-    ThreadingHTTPServer(("", 8000), Job).serve_forever()
+    serve()
 else:
     call()

@@ -113,7 +113,7 @@ class JoinedWorld:
     def __init__(self, seed, step=PERIOD):
         self.now, self.random, self.step = 0.0, random.Random(seed), step
         self.peers, self.serials, self.order = {}, itertools.count(), itertools.count()
-        self.loss = self.churn = self.most_links = self.busiest = 0
+        self.loss = self.churn = self.spare_seeds = self.most_links = self.busiest = 0
         # Each member's requests a second, once it has an agent.
         self.rate, self._answers = 0, []
         self._world = SimpleNamespace(
@@ -180,7 +180,8 @@ class JoinedWorld:
     def _replace(self):
         leaver, contact = self.random.sample(list(self.peers.values()), 2)
         leaver.end(goodbye=self.random.random() < 0.5)
-        self.join(contact, contact.side)
+        others = self.random.sample(list(self.peers), self.spare_seeds)
+        self.join(contact, contact.side).members.seeds += others
 
     def _request(self):
         while self._answers and self._answers[0][0] <= self.now:

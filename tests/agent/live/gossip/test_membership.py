@@ -121,7 +121,8 @@ def test_state_and_traffic_are_bounded_however_many_have_come_and_gone():
     world = JoinedWorld(0, 0.25)
     world.rate = 4
     world.form(8, 1)
-    world.churn = 4
+    # At this pace a newcomer's only seed could leave before it has connected.
+    world.churn, world.spare_seeds = 4, 2
     world.run(120)
     early = max(map(held, world.peers.values()))
     world.run(360)
