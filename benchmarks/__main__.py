@@ -49,6 +49,7 @@ LONG = {
     "pings": pings.mean_times,
     "load": load.worlds,
     "load-joined": load.joined,
+    "load-timeout": load.long_timeout,
     "fleet": fleet.schedules,
     "fleet-news": fleet.news,
     "load-troubles": load.troubles,

@@ -6,14 +6,14 @@ It plays the live agents' own choosing and gossip code. Nothing was tuned on the
 import math
 import random
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from tests.agent.live import balancers
-from tests.agent.live.joined_world import JoinedLoadWorld
+from tests.agent.live.joined_world import STARTED, JoinedLoadWorld
 from tests.agent.live.load_world import LoadWorld, Score, Setting
 
 from .measure import REPEATS, judge
@@ -27,6 +27,7 @@ _RULES = {
     "shared": balancers.Live,
     "all-knowing": balancers.AllKnowing,
 }
+_STARTED = {"no bundle, alone": partial(balancers.Live, alone=True, **STARTED)}
 _RARE = partial(Setting, devices=100, rate=0.2)
 _FULL, _HANG = _RARE(load=0.9, sigma=0), _RARE(load=0.4, fault="hang")
 _WORLDS = {
@@ -49,14 +50,18 @@ _TROUBLES = {
 
 
 def _play(setting: Setting, rule: str, seed: int) -> Score:
-    return LoadWorld(setting, _RULES[rule], seed, gossip=rule == "shared").play()
+    if rule == "joined":
+        return JoinedLoadWorld(setting, seed).play()
+    return LoadWorld(setting, (_RULES | _STARTED)[rule], seed, gossip=rule == "shared").play()
 
 
-def _scores(worlds: list[tuple[Setting, range]]) -> Iterator[dict[str, Score]]:
+def _scores(
+    worlds: list[tuple[Setting, range]], rules: Iterable[str] = _RULES
+) -> Iterator[dict[str, Score]]:
     """For each world and rule: geometric means over the seeds, and the mean of the failures."""
     with ProcessPoolExecutor() as pool:
         jobs = [
-            {rule: [pool.submit(_play, setting, rule, seed) for seed in seeds] for rule in _RULES}
+            {rule: [pool.submit(_play, setting, rule, seed) for seed in seeds] for rule in rules}
             for setting, seeds in worlds
         ]
         for world in jobs:
@@ -77,10 +82,12 @@ def _over(rival: str, scores: dict[str, Score]) -> float:
     return scores["shared"].mean / scores[rival].mean
 
 
-def _named(worlds: dict[str, Setting]) -> Iterator[tuple[str, dict[str, Score]]]:
+def _named(
+    worlds: dict[str, Setting], rules: Iterable[str] = _RULES
+) -> Iterator[tuple[str, dict[str, Score]]]:
     seeds = range(200, 200 + REPEATS)
     for name, scores in zip(
-        worlds, _scores([(one, seeds) for one in worlds.values()]), strict=True
+        worlds, _scores([(one, seeds) for one in worlds.values()], rules), strict=True
     ):
         _show(name, scores)
         yield name, scores
@@ -93,28 +100,28 @@ def worlds(_: Path) -> None:
             judge("  over least connections", _over("least connections", scores), most=0.5)
 
 
-def _play_joined(setting: Setting, seed: int) -> Score:
-    return JoinedLoadWorld(setting, seed).play()
-
-
 def joined(_: Path) -> None:
     """The devices find each other by themselves, and doubt what only one of them says."""
-    names, seeds = (
-        ["rare, five requests each", "rare, 90%", "rare, a hang that moves"],
-        range(200, 200 + REPEATS),
-    )
-    with ProcessPoolExecutor() as pool:
-        jobs = {
-            name: {
-                "joined": pool.map(partial(_play_joined, _WORLDS[name]), seeds),
-                "alone": pool.map(partial(_play, _WORLDS[name], "alone"), seeds),
-            }
-            for name in names
-        }
-        for name, found in jobs.items():
-            _show(name, scores := {rule: _averaged(list(each)) for rule, each in found.items()})
-            most = 0.6 if _WORLDS[name].life < math.inf else 1
-            judge("  over alone", scores["joined"].mean / scores["alone"].mean, most=most)
+    names = "rare, five requests each", "rare, 90%", "rare, a hang that moves"
+    rules = "alone", *_STARTED, "joined"
+    for name, scores in _named({name: _WORLDS[name] for name in names}, rules):
+        alone = min(scores[rule].mean for rule in rules[:-1])
+        most = 0.6 if _WORLDS[name].life < math.inf else 1
+        judge("  over the better alone", scores["joined"].mean / alone, most=most)
+
+
+def long_timeout(folder: Path) -> None:
+    """The proxy's usual timeout, which is hundreds of times as long as these jobs."""
+    quick = partial(Setting, devices=10, rate=10, timeout=15, measured=1500)
+    settings = {
+        "50%": quick(load=0.5),
+        "50%, 1% of jobs end in errors": quick(load=0.5, errors=0.01),
+        "50%, 5% of jobs end in errors": quick(load=0.5, errors=0.05),
+        "40%, a hang that moves": quick(load=0.4, fault="hang"),
+    }
+    for _, scores in _named(settings, ("least connections", "Peak-EWMA", *_STARTED, "joined")):
+        ratio = scores["joined"].mean / scores["least connections"].mean
+        judge("  over least connections", ratio, most=1)
 
 
 def troubles(_: Path) -> None:

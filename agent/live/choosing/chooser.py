@@ -17,6 +17,7 @@ from .rule import Rule
 from .table import ArmTable
 from .thompson import Thompson
 from .totals import SUM
+from .wary import WaryLeastWait
 
 log = logging.getLogger(__name__)
 
@@ -118,7 +119,8 @@ class LiveChooser:
 
     def _turn_to(self, table: ArmTable) -> None:
         self._spec, self._header, self._due_at = table.spec, table.header, -math.inf
-        self._rule: Rule = (LeastWait if table.spec.balances else Thompson)(table, self._random)
+        least_wait = WaryLeastWait if table.spec.wary else LeastWait
+        self._rule: Rule = (least_wait if table.spec.balances else Thompson)(table, self._random)
         self._patience = table.spec.patience
         for choice in [one for one in self._in_flight if one.arm not in table.numbers]:
             del self._in_flight[choice]
@@ -162,7 +164,9 @@ class LiveChooser:
             totals.excused += 1
             return
         self._header.has_failures = True
-        health.fail(now)
+        if choice._hold and not health.has_lately_failed(now):
+            log.info("%s has failed: %s", choice.arm, choice._hold.cause)
+        health.fail(choice._at, now)
         totals.suspect += 1
         if self._is_outage(arm, now):
             totals.excused += totals.suspect

@@ -24,24 +24,18 @@ _CENSUS_SECONDS = 1.0
 
 
 class LeastWait(Rule):
-    untried: set[int]
-
     def __init__(self, table: ArmTable, random: np.random.Generator) -> None:
         self._loads, self._fleet, self._costs = table.loads, table.header.load, table.costs
         self._spec, self._random = table.spec, random
         # The last census that this process has been counted in. At first it has missed them all.
         self._census = -2
-        # Or one member's word could keep it from ever trying an arm.
-        arms = table.spec.own_arms if table.spec.wary else ()
-        self.untried = {k for k in arms if not self._loads[k].chosen_at}
-        self._is_wary = table.spec.wary
 
     def pick(self, arms: Sequence[int], now: float) -> int:
         fleet = self._fleet
         if fleet.choices >= fleet.reprice_at:
             self._reprice()
         else:
-            self._loads[fleet.unpriced].price(fleet.others_weight)
+            self._loads[fleet.unpriced].price(fleet)
         costs: list[float] = self._costs.tolist()
         if len(arms) == len(costs):
             return costs.index(min(costs))
@@ -53,8 +47,6 @@ class LeastWait(Rule):
         load.backoff = _BACKOFF_KEPT * load.backoff + _BACKOFF_GAIN * (choices - load.chosen_at)
         load.chosen_at, load.optimism, load.changed = choices, 1.0, True
         load.own += 1
-        if self.untried:
-            self.untried.discard(arm)
         # `pick` has just priced the last one.
         fleet.unpriced = arm
         busy: float = load.own + fleet.others_weight * load.others
@@ -68,20 +60,16 @@ class LeastWait(Rule):
         self._changing(arm)
 
     def learn(self, arm: int, reward: float | None, busy: float) -> None:
-        load = self._changing(arm)
-        if self._is_wary and reward is not None:
-            load.check_against(1.0 - reward)
+        load, fleet = self._changing(arm), self._fleet
         excess = load.excess_of(None if reward is None else 1.0 - reward)
-        load.add(1.0, excess, busy)
-        self._fleet.reports += 1.0
+        load.add(1.0, excess, busy, fleet.usual)
+        fleet.reports += 1.0
         load.new_count += 1.0
         load.new_excess += excess
         load.new_busy += busy
 
     def cancelled(self, arm: int, seconds: float) -> None:
         """Or callers who give up before the timeout would all be sent to a server that hangs."""
-        if self._is_wary and not self._loads[arm].successes:
-            self.untried.add(arm)
         worst, best = self._spec.scale
         self._changing(arm).took_at_least(min((1000 * seconds - best) / (worst - best), 1))
 
@@ -124,15 +112,14 @@ class LeastWait(Rule):
         """One arm's price is put off until it is needed, which saves a tenth of a call's time."""
         load, fleet = self._loads[arm], self._fleet
         if fleet.unpriced != arm:
-            self._loads[fleet.unpriced].price(fleet.others_weight)
+            self._loads[fleet.unpriced].price(fleet)
             fleet.unpriced = arm
         load.changed = True
         return load
 
     def _reprice(self) -> None:
         fleet = self._fleet
-        choices, weight = fleet.choices, fleet.others_weight
-        left = exp(-fleet.reports / MEMORY_OF_ALL)
+        choices, left = fleet.choices, exp(-fleet.reports / MEMORY_OF_ALL)
         fleet.reports, fleet.reprice_at = 0, choices + _REPRICE
         longest = _LONGEST_BACKOFF * len(self._spec.own_arms)
         for load in self._loads:
@@ -140,5 +127,5 @@ class LeastWait(Rule):
             load.busy *= left
             faded = (choices - load.chosen_at) / (_RETRY + min(load.backoff, longest))
             load.optimism = min(load.optimism, max(1 - faded, 0))
-            load.price(weight)
+            load.price(fleet)
         self._costs += _TIE_BREAK * self._random.random(len(self._costs))

@@ -9,17 +9,18 @@ import ctypes
 from math import exp
 
 # An arm's sums remember about this many of its reports, and this many reports on any arm.
-_MEMORY, MEMORY_OF_ALL = 50.0, 500.0
+MEMORY, MEMORY_OF_ALL = 50.0, 500.0
 # A sum of this much more busyness, with no excess, makes a long-unused arm look idle again.
 _PRIOR = 0.5
 # The floor drops at once. It rises by these parts of the gap: 0.6, 0.3, 0.2, … down to 0.05.
 _FIRST_RISE, _LEAST_RISE = 0.6, 0.05
 # Each further request costs at least this part of the floor, even if none has had to wait so far.
 _LEAST_STEP = 0.1
-# This many failures in a row, by anyone, are an outage. The next success begins the sums afresh.
-_OUTAGE = 3
-# So does a success that is this many times as quick as the sums say that any request can be.
-_CONTRADICTION = 20
+# Three failures in a row, by anyone, are an outage. The next success begins the sums afresh.
+# The others' reports weigh a little less than 1.
+_OUTAGE = 2.5
+# In usual times: the most that a report's excess counts for, and the step of an unknown arm.
+_MOST_EXCESS, _FIRST_STEP = 20, 2
 # Keeps the costs of arms that answer at `best` apart by their requests in flight.
 _TINY = 1e-9
 
@@ -28,8 +29,11 @@ class FleetLoad(ctypes.Structure):
     """What holds for all arms."""
 
     others_weight: float
+    usual: float
     _fields_ = (
         ("others_weight", ctypes.c_double),  # of the other members' requests in flight
+        ("usual", ctypes.c_double),  # the mean time of a success, or 0 unless wary.py measures it
+        ("successes", ctypes.c_double),  # those behind `usual`
         ("reports", ctypes.c_double),  # since the sums of all arms last faded
         ("choices", ctypes.c_int64),
         ("reprice_at", ctypes.c_int64),  # the number of choices at which all costs are stale
@@ -83,14 +87,14 @@ class ArmLoad(ctypes.Structure):
         ahead = self.own + others_weight * self.others
         return self.floor + self.excess / self.busy + ahead * self._step()
 
-    def price(self, others_weight: float) -> None:
-        """An arm that nobody has tried is given one request at a time."""
+    def price(self, fleet: FleetLoad) -> None:
+        """An arm that nobody has tried is given few requests at a time."""
         own, busy, wait = self.own, self.busy, self.optimism * self.floor
-        ahead = own + others_weight * self.others
+        ahead = own + fleet.others_weight * self.others
         if busy:
             wait += self.excess / (busy + _PRIOR) + _TINY
         if ahead:
-            wait += ahead * (self._step() if busy else 1.0)
+            wait += ahead * (self._step() if busy else _FIRST_STEP * fleet.usual or 1.0)
         # An own request in flight stands for those of other devices, which see the same.
         self.cost = wait * (1 + own) + self.has_failed
 
@@ -114,24 +118,15 @@ class ArmLoad(ctypes.Structure):
         self.floor = floor = floor + (rise if rise > _LEAST_RISE else _LEAST_RISE) * (time - floor)
         return time - floor
 
-    def check_against(self, time: float) -> None:
-        """Overrule sums that one member or one stray failure may have made absurd.
-
-        The first success replaces all hearsay. A later one must contradict the sums, and does so
-        once in their memory at most, so that a server that often fails stays out of use.
-        """
-        if not self.successes:
-            self.excess = self.busy = 0
-        elif self.successes >= self.afresh_from and self.excess > _CONTRADICTION * time * self.busy:
-            self.excess = self.busy = 0
-            self.afresh_from = self.successes + _MEMORY
-
-    def add(self, count: float, excess: float, busy: float) -> None:
+    def add(self, count: float, excess: float, busy: float, usual: float) -> None:
         """Take in reports. Their excess equals their count only if all are failures."""
-        left = exp(-count / _MEMORY)
+        left = exp(-count / MEMORY)
         if excess == count:
             self.failures += count
         elif self.failures:
             left, self.failures = 0.0 if self.failures >= _OUTAGE else left, 0
+        if usual and self.failures < _OUTAGE:
+            # Or under a long timeout, stray errors would drown the servers' real differences.
+            excess = min(excess, count * _MOST_EXCESS * usual)
         self.excess = left * self.excess + excess
         self.busy = left * self.busy + busy

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 EJECT_AFTER = 5
 # In seconds. The wait for the next retry is as long as the outage so far, and so it doubles.
 _SHORTEST_WAIT, _LONGEST_WAIT = 1.0, 25.0
+_LATELY = 60.0
 # Or a device that chooses once a minute would spend every choice on a dead arm.
 CHOICES_FOR_EACH_RETRY = 10
 
@@ -25,19 +26,23 @@ class ArmHealth(ctypes.Structure):
     def ejected(self) -> bool:
         return bool(self.failures >= EJECT_AFTER)
 
+    def has_lately_failed(self, now: float) -> bool:
+        return bool(self.failures or (self.failing_since and now < self.failing_since + _LATELY))
+
     def succeed(self, now: float) -> None:
         if self.ejected:
             self.back_at = now
         self.failures = 0
 
-    def fail(self, now: float) -> None:
+    def fail(self, sent_at: float, now: float) -> None:
         """Until it is ejected the arm is retried at once, to tell an outage from bad luck.
 
         Otherwise a few failures could lower its estimate so far that it was never tried again.
+        An outage is timed from `sent_at`, or retries would pile up on a server that hangs.
         """
         self.failures += 1
         if self.failures <= EJECT_AFTER:
-            self.failing_since = now
+            self.failing_since = sent_at
             self.retry_at = now + _SHORTEST_WAIT if self.ejected else now
 
     def retry(self, now: float) -> None:

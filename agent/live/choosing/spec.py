@@ -34,7 +34,7 @@ class LiveSpec(Record):
     members_since: int = 0
     new_arms: tuple[str, ...] = ()
     retired_arms: tuple[str, ...] = ()
-    # With no bundle nobody has picked its fleet or fitted its scale, so it checks what it is told.
+    # Whether it has no bundle, and so checks what it is told. See wary.py.
     wary: bool = False
 
     @classmethod

@@ -41,10 +41,11 @@ class LoadGossip:
         self._counted: dict[Key, Line] = {}
         self._unsent: OrderedDict[Key, None] = OrderedDict()
         self._forget_at, self._owes_sums, self.trust = now, False, Trust(now)
-        # By arm: each other member's requests in flight, and the lines whose reports are yet to
-        # go into the table.
+        # By arm: each other member's requests in flight, and reports not yet in the table.
         self._others = defaultdict[str, dict[str, int]](dict)
-        self._unposted: dict[str, list[tuple[str, Line]]] = {arm: [] for arm in spec.arms}
+        self._unposted: dict[str, list[tuple[str, tuple[float, ...]]]] = {
+            arm: [] for arm in spec.arms
+        }
         self._neighbours_sums: dict[str, tuple[float, float]] = {}
         self._to_announce: set[str] = set()
         self._doubts = SecondOpinion(self._keep) if spec.wary else None
@@ -109,7 +110,7 @@ class LoadGossip:
         self._count(key, line)
         if count:
             self.trust.hear(count, age + PERIOD, line.hops)
-            self._unposted[key[1]].append((key[0], line))
+            self._unposted[key[1]].append((key[0], line.reports))
 
     def _hear_own(self, arm: str, known: Line | None, row: tuple[float, ...], now: float) -> None:
         """It has come round a cycle, or is stale: from a link that was down, or a past start."""
@@ -150,12 +151,14 @@ class LoadGossip:
             load = table.load_of(arm)
             if load and self._heeds_others and not load.busy:
                 load.excess, load.busy, fleet.reprice_at = excess, busy, 0
-        for arm, lines in self._unposted.items():
+        for arm, reports in self._unposted.items():
             if load := table.load_of(arm):
-                count, excess, busy = self._believed(lines, arm, now)
+                for member, (count, excess, busy) in reports:
+                    if self._doubts:
+                        excess = self._doubts.excess(member, arm, count, excess, now)
+                    load.add(trust * count, trust * excess, trust * busy, fleet.usual)
+                    fleet.reports += trust * count
                 load.others, fleet.reprice_at = sum(self._others[arm].values()), 0
-                load.add(trust * count, trust * excess, trust * busy)
-                fleet.reports += trust * count
                 if self._doubts:
                     claims = list(self._others[arm].values())
                     load.doubted = doubted_in_flight(claims, load.own)
@@ -163,16 +166,6 @@ class LoadGossip:
             if not self._others[arm]:
                 del self._others[arm]
         self._neighbours_sums, self._unposted = {}, {}
-
-    def _believed(self, lines: list[tuple[str, Line]], arm: str, now: float) -> tuple[float, ...]:
-        """The sums of their reports."""
-        sums = NO_REPORTS
-        for member, line in lines:
-            count, excess, busy = line.reports
-            if self._doubts:
-                excess = self._doubts.excess(member, arm, count, excess, now)
-            sums = sums[0] + count, sums[1] + excess, sums[2] + busy
-        return sums
 
     def _take_own(self, table: ArmTable, now: float) -> None:
         for arm in {*table.changed_loads(), *self._to_announce}:

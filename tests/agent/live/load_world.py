@@ -33,6 +33,10 @@ class Setting:
     equal: bool = False
     # "hang", "fail" or "slow" (five times) strikes one server, and moves to another each minute.
     fault: str = ""
+    # In seconds. By default it is 20 mean jobs, and at least 1.
+    timeout: float = 0.0
+    # The part of the jobs that end in an error on any server. They are scored by their time.
+    errors: float = 0.0
     # The requests after which a device is replaced by a newcomer.
     life: float = math.inf
     # How many of the servers a device may use, and the part of the load that is not the fleet's.
@@ -97,7 +101,7 @@ class LoadWorld:
             workers[:], seconds[:] = 2, 1
         seconds *= s.load * (workers / seconds).sum() / rate
         self.servers = list(map(Server, workers.tolist(), seconds.tolist()))
-        self.timeout = max(1.0, 20 * float(seconds.mean()))
+        self.timeout = s.timeout or max(1.0, 20 * float(seconds.mean()))
         self._victim = int(np.argsort(workers / seconds)[-2])
         places = draw.random((ZONES, 2))
         apart = 0.003 + 0.08 * np.linalg.norm(places[:, None] - places, axis=2)
@@ -176,11 +180,13 @@ class LoadWorld:
             self._at(deadline if fault == "hang" else self.now + way, self._finish, *request, True)
             return
         back = way + one.serve(self.now, size * one.seconds * (5 if fault else 1), deadline)
-        self._at(min(back, deadline), self._finish, *request, back >= deadline)
+        # The size's last digits are a draw that is the same under every rule.
+        is_error = size * 1e6 % 1 < self.setting.errors
+        self._at(min(back, deadline), self._finish, *request, back >= deadline, is_error)
 
-    def _finish(self, device, balancer, handle, began, failed):
+    def _finish(self, device, balancer, handle, began, failed, is_error=False):
         seconds = None if failed else self.now - began
-        balancer.finish(handle, seconds, self.now)
+        balancer.finish(handle, None if is_error else seconds, self.now)
         if began >= self._measured_from:
             self._times.append(seconds)
         self._waiting[balancer] -= 1

@@ -1,8 +1,11 @@
 """What an agent with no bundle believes, on a simulated network and clock."""
 
 import contextlib
+import itertools
 import math
 import random
+from collections import Counter
+from types import SimpleNamespace
 
 import msgpack
 import pytest
@@ -12,6 +15,7 @@ from hypothesis import strategies as st
 from a2c_ucb.agent.live.choosing.spec import LiveSpec
 from a2c_ucb.wire.codec import decode, encode
 from a2c_ucb.wire.messages import Dropped, Load, News
+from tests.agent.live.balancers import Live
 from tests.agent.live.world import World
 
 QUICK, SLOW = 1 - 10 / 15_000, 1 - 30 / 15_000
@@ -104,3 +108,47 @@ def test_hearsay_of_any_size_gives_way_to_the_first_success(milliseconds):
         liar.report(0, 1 - 10 * min(milliseconds, 1400) / 15_000)
         world.tick()
     assert honest_requests(honest, 100).count(0) > 80
+
+
+def lone(servers):
+    """Its timeout is 15 s."""
+    world = SimpleNamespace(
+        timeout=15,
+        servers=range(servers),
+        random=random.Random(0),
+        serials=itertools.count(),
+        now=0,
+    )
+    return Live(world, 0, wary=True)
+
+
+def burst(agent, size, seconds):
+    """How many of these requests at once each server gets."""
+    made = [agent.choose(agent.table.spec.own_arms, 0) for _ in range(size)]
+    for _, choice in made:
+        agent.finish(choice, seconds, 0)
+    return Counter(server for server, _ in made)
+
+
+def test_one_error_leaves_a_server_its_share_though_the_timeout_is_long():
+    agent = lone(2)
+    for _ in range(15):
+        burst(agent, 4, 0.05)
+    agent.finish(agent.choose([0], 0)[1], None, 0)
+    assert sum(burst(agent, 4, 0.05)[0] for _ in range(50)) > 200 / 3
+
+
+def test_a_burst_after_one_request_is_spread_over_servers_that_are_still_unknown():
+    agent = lone(4)
+    burst(agent, 1, 0.005)
+    assert min(burst(agent, 20, 1).values()) >= 3
+
+
+def test_retries_do_not_pile_up_on_a_server_that_hangs():
+    agent, hung = lone(2), []
+    for now in (tick / 20 for tick in range(20 * 60)):
+        while hung and now >= hung[0][0] + 15:
+            agent.finish(hung.pop(0)[1], None, now)
+        server, choice = agent.choose([0, 1], now)
+        agent.finish(choice, 0.05, now) if server else hung.append((now, choice))
+        assert len(hung) <= 2

@@ -182,6 +182,7 @@ def test_no_get_fails_when_a_server_starts_to_answer_503_and_the_log_tells(throu
     assert (
         f"{quick.url} is ejected after 5 failures in a row. The last: it answered 503" in call.log()
     )
+    assert call.log().count(f"{quick.url} has failed: it answered 503") == 1
     quick.act = Seen.answer
     wait_until(lambda: call() == 200 and call.each("failing") == [False, False], "its return")
     assert call.log().count(f"{quick.url} works again") == call.log().count("is ejected") == 1
