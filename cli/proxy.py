@@ -1,5 +1,7 @@
 """`proxy`."""
 
+import logging
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +9,8 @@ from typer import Argument, Option
 
 from ..base.checks.errors import InputError
 from . import options as o
+
+log = logging.getLogger(__name__)
 
 
 def proxy(
@@ -72,7 +76,7 @@ def proxy(
 
     if bundle and servers:
         raise InputError(f"give either --server or a bundle. '{bundle}' has no --server before it")
-    if not (bundle or servers):
+    if not servers and (not bundle or re.match(r"[\w+]*https?:/", str(bundle))):
         raise InputError("give each server as --server URL, such as --server http://10.0.0.5:8000")
     if servers and (bind or state):
         raise InputError("--bind and --state are for a bundle. Callers' address is --listen")
@@ -80,6 +84,8 @@ def proxy(
         raise InputError(
             "a bundle has its own fleet and name. To join one by a secret, give --server"
         )
+    if token and not http:
+        log.warning("a token guards only --http. Anyone who can reach --listen is let in")
     address = Address.parse(listen, "--listen")
     site = Site.checked(http, token, bundle, STATUS_ONLY) if http else None
     timeout = None if timeout is None else checked_timeout(timeout)

@@ -105,6 +105,7 @@ def _retries_after(error: Exception, call: Call) -> bool:
 
 
 def _watched(response: httpx.Response, call: Call) -> httpx.Response:
+    call.keep_redirect(response.status_code, response.headers)
     if response.is_closed:
         call.end()
     else:

@@ -58,6 +58,7 @@ class RequestsAdapter(BaseAdapter):
             raise
         # Cookies, redirects and authentication go by the name that the program used.
         vars(response).update(url=request.url, request=request, connection=self)
+        call.keep_redirect(response.status_code, response.headers)
         _watch(response.raw, call)
         return response
 

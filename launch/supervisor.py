@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from ..base.checks import limits
 from ..base.checks.errors import HOW_TO_RESUME, InputError, RunError
+from ..base.system.signals import stop_signals
 from ..coordinator.status import watch
 from ..records.folder import Results, Takeover
 from ..scenario.model import Scenario
@@ -110,10 +111,7 @@ def _run_roles(scenario: Scenario, results: Results, plan: Supervision, show: Sh
 def _stop_signals() -> Iterator[list[int]]:
     """Note signals in place of raising, so that none falls between a fork and its record."""
     caught: list[int] = []
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
-        numbers.append(signal.SIGHUP)
-    before = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in numbers}
+    before = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in stop_signals()}
     try:
         yield caught
     finally:

@@ -13,6 +13,7 @@ import requests
 from requests.adapters import HTTPAdapter, Retry
 
 from a2c_ucb.agent import InputError, LiveAgent, RunError
+from a2c_ucb.agent.live.http.server_url import server_url
 from a2c_ucb.clients import AsyncHttpxTransport, HttpxTransport, RequestsAdapter
 from tests.agent.live.http.origin import EVENTS, Seen, answering, chunk
 from tests.helpers import total, wait_until
@@ -194,3 +195,31 @@ def test_a_server_on_which_the_inner_adapter_gives_up_has_failed(origins, caplog
         session.mount("http://service/", RequestsAdapter(agent, inner))
         assert all(session.get("http://service/?token=private").ok for _ in range(60))
     assert "is ejected" in caplog.text and "503" in caplog.text and "private" not in caplog.text
+
+
+@pytest.mark.parametrize("library", ["httpx", "requests"])
+@pytest.mark.parametrize("location", ["/api/next", "{}/api/next"])
+def test_a_redirect_to_the_server_itself_keeps_the_name_and_credentials(location, library, origin):
+    moved = f"Location: {location.format(origin.url)}\r\n".encode()
+    origin.act = lambda seen: seen.answer(200 if "next" in seen.target else 307, headers=moved)
+    with LiveAgent.start([f"{origin.url}/api"]) as agent, requests.Session() as client:
+        client.mount("http://service/", RequestsAdapter(agent))
+        if library == "httpx":
+            client = httpx.Client(transport=HttpxTransport(agent), follow_redirects=True)
+        with client:
+            answer = client.get(URL, headers={"Authorization": "Bearer t"})
+    assert (str(answer.url), answer.headers["Location"]) == (
+        "http://service/next",
+        location.format(origin.url),
+    )
+    assert (origin.seen[1].target, origin.seen[1].headers["Authorization"]) == (
+        "/api/next",
+        "Bearer t",
+    )
+
+
+@pytest.mark.parametrize(
+    "location", ["http://a:80/api/x", "http://a:8/apis", "http://a:8/api//b", "//b/api/x", "x"]
+)
+def test_any_other_redirect_stays_as_it_is(location):
+    assert server_url("http://a:8/api").redirect(location) == location

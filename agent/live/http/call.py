@@ -4,7 +4,7 @@ The proxy and the clients differ only in how they send. No I/O.
 """
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, MutableMapping
 from contextlib import suppress
 
 from ....bandit.catalogue import are_times
@@ -83,6 +83,12 @@ class Call:
         reward = (worst - 1000 * (time.perf_counter() - self._started)) / (worst - best)
         self._hold.reward = min(max(reward, _LEAST_REWARD), 1.0)
         return False
+
+    def keep_redirect(self, status: int, headers: MutableMapping[str, str]) -> None:
+        """A library would take the server's own URL for another site, and drop its credentials."""
+        location = headers.get("Location", "") if 300 <= status < 400 else ""
+        if (path := self.server.redirect(location)) != location:
+            headers["Location"] = path
 
     def retries_after_failure(self, cause: str, *, sent: bool) -> bool:
         """`sent` is False only if the server is sure to have had no part of the request."""

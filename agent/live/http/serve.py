@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import signal
 from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import (
     AbstractAsyncContextManager,
@@ -20,6 +19,7 @@ from aiohttp.http import HttpProcessingError
 
 from ....base.checks.errors import InputError, RunError
 from ....base.system import collector
+from ....base.system.signals import stop_signals
 from ....wire.address import EVERYWHERE, Address
 from ....wire.bundle import TOKEN
 from ..agent import LiveAgent
@@ -92,12 +92,12 @@ def listening_host(address: Address, option: str) -> Iterator[str | None]:
 
 
 def serve_until_signal(*services: AbstractAsyncContextManager[None]) -> None:
-    """Until SIGTERM or Ctrl-C. They stop in reverse order, and a second signal hurries that."""
+    """Until a signal comes. They stop in reverse order, and a second signal hurries that."""
 
     async def serve() -> None:
         loop, task = asyncio.get_running_loop(), asyncio.current_task()
         assert task is not None
-        for number in (signal.SIGTERM, signal.SIGINT):
+        for number in stop_signals():
             loop.add_signal_handler(number, task.cancel)
         async with AsyncExitStack() as stack:
             for service in services:

@@ -24,9 +24,18 @@ class ServerUrl(NamedTuple):
     def base(self) -> str:
         return f"{self.scheme}://{self.authority}{self.prefix}"
 
+    def redirect(self, location: str) -> str:
+        """A Location on this server, as the path that a program would ask for. Others stay."""
+        path = location.removeprefix(f"{self.scheme}://{self.authority}")
+        rest = path.removeprefix(self.prefix)
+        # One that began with two slashes would name a host.
+        return rest if path.startswith(f"{self.prefix}/") and rest[:2] != "//" else location
+
 
 @lru_cache(limits.ARMS)
 def server_url(name: str) -> ServerUrl:
+    if re.search(r",\s*(dns\+)?https?://", name, re.I):
+        raise InputError("give each server by itself, and not in a list with commas")
     if match := _FORM.fullmatch(name):
         scheme, host, port, prefix = match.groups()
         Address.parse(f"{host}:{port or 80}", f"the server {name}")

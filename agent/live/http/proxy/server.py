@@ -69,7 +69,7 @@ class ProxyServer(web.Server):
                 while self.connections:
                     await asyncio.sleep(0.02)
         except TimeoutError:
-            log.warning("gave up waiting for the requests of %d callers", len(self.connections))
+            log.warning("gave up waiting for callers: %d cut off", len(self.connections))
         finally:
             for connection in self.connections:
                 if connection.transport:

@@ -53,7 +53,9 @@ def endless(seen):
         (f"--server {URL} --listen 8080", "--listen: '8080' is not host:port"),
         (f"--server {URL} --http 0.0.0.0:8400", "Set A2C_UCB_TOKEN or --token"),
         (f"--server {URL} --state here", "are for a bundle"),
+        (f"--server {URL}/,{URL}0/", "not in a list with commas"),
         ("nowhere", "is not a bundle"),
+        (URL, "give each server as --server URL"),
     ],
 )
 def test_bad_options_exit_2_with_their_cause(line, cause, cli):
@@ -225,7 +227,8 @@ def test_a_request_that_comes_round_in_a_loop_is_refused(processes):
     assert answer.status_code == 508 and "a server leads to this proxy" in answer.text
 
 
-def test_sigterm_lets_requests_finish_and_takes_no_more(processes, origins):
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_lets_requests_finish_and_takes_no_more(number, processes, origins):
     proxy = Proxy(processes, origins(lambda seen: seen.answer(body=MEGABYTE * 20 + b"done")))
     with (
         proxy.connect() as idle,
@@ -233,7 +236,7 @@ def test_sigterm_lets_requests_finish_and_takes_no_more(processes, origins):
         proxy.connect(GET) as down,
     ):
         proxy.await_in_flight(2)
-        proxy.process.terminate()
+        proxy.process.send_signal(number)
         assert read_all(idle) == b""
         with pytest.raises(ConnectionRefusedError):
             proxy.connect()
@@ -256,7 +259,7 @@ def test_a_request_is_cut_off_at_the_deadline_or_by_a_second_signal(drain, proce
         if drain > 1:
             proxy.process.terminate()
         assert read_all(caller) == b""
-    proxy.process.ends_with(0, "gave up waiting for the requests of 1 caller" * (drain == 1))
+    proxy.process.ends_with(0, "gave up waiting for callers: 1 cut off" * (drain == 1))
 
 
 @pytest.mark.long
