@@ -84,7 +84,8 @@ class Listener:
                 ) from None
             raise RunError(
                 f"{failure}: {zmq.strerror(error.errno or 0)}. If others reach this host through "
-                f"NAT, add --bind '*:{address.port}'"
+                f"NAT, listen at '*:{address.port}': with --bind for a bundle, or else with "
+                "--gossip and --advertise"
             ) from None
 
     def receive(self, flags: int) -> tuple[int, bytes]:

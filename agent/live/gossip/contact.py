@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Mapping
 
+from ....base.checks.errors import some
+
 log = logging.getLogger(__name__)
 
 # In seconds. A neighbour that is up says something every second.
@@ -28,7 +30,8 @@ class Contact:
         why = " and ".join(sign for sign, seen in signs.items() if seen)
         state = [f"this agent is cut off: it {why}. It goes on choosing{hint}"] if why else []
         if why and not self.cut_off:
-            log.warning("%s", *state)
+            down = f". It cannot reach {some(unreached.values(), 3)}" if unreached else ""
+            log.warning("%s%s", *state, down)
         elif self.cut_off and not why:
             log.info("this agent is in touch with its fleet again")
         self.cut_off = bool(why)

@@ -37,11 +37,12 @@ class Membership:
         # The addresses to send to, and those of them that are its successors on the rings.
         self.links: list[str] = []
         self.neighbours: list[str] = []
-        # The address of another member that has this one's name.
-        self.namesake = ""
+        # The address of another member that has this one's name, and the name of one that gives
+        # this one's address.
+        self.namesake = self.usurper = ""
         self._draw, self._bucket = draw, Bucket(BEATS_BUDGET, now)
         self._clock_offset, self._began_at = time_of_day - now, now
-        self._own = Beat(name, 0.0, now)
+        self._own = self._at_own_address = Beat(name, 0.0, now)
         # By address: each other member's latest. Those that are not silent are on the rings.
         self._beats: dict[str, Beat] = {}
         self._rings, self._unsent = Rings(), dict[str, None]()
@@ -70,6 +71,8 @@ class Membership:
         for address, beat in heard.items():
             if address != self.address and now - beat.at < FORGET_AFTER:
                 self._take(address, beat)
+            elif address == self.address and beat.name not in (LEFT, self.name):
+                self._at_own_address = beat
         return news.addresses not in ((), (self.address,))
 
     def tend(self, down: Collection[str], now: float) -> None:
@@ -124,10 +127,13 @@ class Membership:
 
     def _sweep(self, now: float) -> None:
         silent_since, self.namesake = now - 3 * self._period() - 2, ""
+        # A heartbeat from before this member began may be of its earlier self.
+        rival_since = max(silent_since, self._began_at + _LONGEST_PERIOD / 2)
+        other = self._at_own_address
+        self.usurper = other.name if other.at > rival_since else ""
         for address, beat in list(self._beats.items()):
             if beat.at >= silent_since:
-                # One from before this member began is of its earlier self.
-                if beat.name == self.name and beat.at > self._began_at + _LONGEST_PERIOD / 2:
+                if beat.name == self.name and beat.at > rival_since:
                     self.namesake = address
                 continue
             if address in self._rings:

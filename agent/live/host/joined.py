@@ -9,6 +9,7 @@ from pathlib import Path
 
 import zmq
 
+from ....base.checks.errors import some
 from ....base.checks.limits import take_all_files
 from ....base.system.threads import Flag
 from ....wire.address import Address
@@ -25,8 +26,9 @@ from .store import TableStore
 log = logging.getLogger(__name__)
 
 _BOUNDS = Bounds(message_bytes=2**22, queued_messages=16)
-# In seconds: how often a host whose address may change looks at it again.
-_ADDRESS_EVERY = 2.0
+# In seconds: how often a host whose address may change looks at it again, and how often at
+# most the log says who has come and gone.
+_ADDRESS_EVERY, _LOG_EVERY = 2.0, 5.0
 
 
 class JoinedLeader(StartedLeader):
@@ -39,7 +41,10 @@ class JoinedLeader(StartedLeader):
         self._public_key = zmq.curve_public(joining.secret_key).decode()
         # By address. All members send as number 0, and these numbers are only our own.
         self._dialled: dict[str, Identity] = {}
-        self._numbers, self._address_at, self._namesake = itertools.count(1), now, ""
+        self._numbers, self._address_at, self._log_at = itertools.count(1), now, now
+        # The other members as the log last had them, and those with this one's name or address.
+        self._logged: set[str] = set()
+        self._clashes: list[str] = []
         self._find_addresses(now)
         # A whole fleet may join by this member at once.
         take_all_files(2 * MOST_MEMBERS)
@@ -52,7 +57,7 @@ class JoinedLeader(StartedLeader):
         return self._members.present(now)
 
     def problems(self) -> list[str]:
-        return [*super().problems(), self._namesake]
+        return [*super().problems(), *(one.problem for one in self._seeds), *self._clashes]
 
     def listen(self) -> Transport:
         if self._transport is None:
@@ -68,7 +73,7 @@ class JoinedLeader(StartedLeader):
             )
             bundle = Bundle(Path(), manifest, self._joining.secret_key, self.port, 1, Path())
             self._transport = Transport(bundle, _BOUNDS)
-            log.info("the fleet can reach this member at %s", self._members.address)
+            log.info("the other members are to reach this one at %s", self._members.address)
         return self._transport
 
     def free_port(self) -> None:
@@ -86,21 +91,13 @@ class JoinedLeader(StartedLeader):
             self._transport.send(self._load_news(final=True) + self._to_all(last))
 
     def keep_up(self) -> None:
-        now, members = time.monotonic(), self._members
+        now = time.monotonic()
         self._find_addresses(now)
-        self.gossip.keep_only(members.present(now))
+        self.gossip.keep_only(present := self._members.present(now))
         super().keep_up()
-        unreached = self._transport.unreached() if self._transport else ()
-        # While it has a fleet, a search that finds nobody is no problem.
-        wanted = members.links if self.contact.cut_off else members.neighbours
-        numbers = [one.number for address, one in self._dialled.items() if address in wanted]
-        described = {one: self.listen().describe(one) for one in numbers if one in unreached}
-        hint = f". Other members need the same secret, and must reach it at {members.address}"
-        self.contact.check(described, len(numbers), now, hint)
-        namesake = members.namesake and f"the member at {members.namesake} has this one's name"
-        if namesake and not self._namesake:
-            log.warning("%s, %s. Give each a name of its own", namesake, members.name)
-        self._namesake = namesake
+        self._check_contact(now)
+        self._check_clashes()
+        self._log_changes(set(present), now)
 
     def receive(self, sender: int, message: Message, now: float) -> list[Send]:
         """Only a heartbeat shows that it hears another, since a seed may be this very member."""
@@ -139,3 +136,29 @@ class JoinedLeader(StartedLeader):
         if now >= self._address_at or known != self._members.seeds:
             self._address_at = now + _ADDRESS_EVERY
             self._members.address = str(self._joining.address(seeds))
+
+    def _check_contact(self, now: float) -> None:
+        """A search that finds nobody is no problem, unless it is for a seed that is needed."""
+        members, unreached = self._members, self._transport.unreached() if self._transport else ()
+        wanted = {*members.neighbours, *(members.seeds if not members.neighbours else ())}
+        numbers = [one.number for address, one in self._dialled.items() if address in wanted]
+        described = {one: self.listen().describe(one) for one in numbers if one in unreached}
+        hint = f". Other members need the same secret, and must reach it at {members.address}"
+        self.contact.check(described, len(numbers), now, hint)
+
+    def _check_clashes(self) -> None:
+        members, clashes = self._members, []
+        if members.namesake:
+            clashes.append(f"the member at {members.namesake} has this one's name, {members.name}")
+        if members.usurper:
+            clashes.append(f"{members.usurper!r} advertises this one's address, {members.address}")
+        if len(clashes) > len(self._clashes):
+            log.warning("%s. Give each member its own", " and ".join(clashes))
+        self._clashes = clashes
+
+    def _log_changes(self, present: set[str], now: float) -> None:
+        if present != self._logged and now >= self._log_at:
+            changes = {"joined": present - self._logged, "left": self._logged - present}
+            told = (f"{some(map(repr, sorted(who)))} {did}" for did, who in changes.items() if who)
+            log.info("%s. Members now: %d", "; ".join(told), len(present) + 1)
+            self._logged, self._log_at = present, now + _LOG_EVERY

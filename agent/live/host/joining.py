@@ -37,14 +37,15 @@ class Joining:
         join: str | Iterable[str] | None,
         advertise: str | None,
     ) -> Self | None:
-        seeds = [join] if isinstance(join, str) else list(join or ())
+        is_list = isinstance(join, Iterable) and not isinstance(join, str)
+        seeds = list(join or ()) if is_list or not join else [str(join)]
         if secret is None and gossip is None and advertise is None and not seeds:
             return None
         if secret is None:
             raise InputError(f"to join a fleet, give the file of its secret. {_MAKE_ONE}")
         if gossip is None:
             raise InputError(
-                "to join a fleet, give the gossip address to listen at, such as 0.0.0.0:7400"
+                "to join a fleet, give the gossip address to listen at, as in --gossip 0.0.0.0:7400"
             )
         bind = Address.parse(gossip, "gossip")
         advertised = None if advertise is None else _of_one_host(advertise, "advertise")

@@ -41,7 +41,7 @@ class Leader(Machine):
         return {}
 
     def problems(self) -> list[str]:
-        """With its fleet, in words for the operator."""
+        """In words for the operator. An empty one is none."""
         return self.contact.problems
 
     def refusal(self, in_force: LiveSpec) -> str:

@@ -18,7 +18,8 @@ class Lookup:
         self.address = address
         self._found = [address] if address.is_literal else []
         self._due_at = float("inf") if address.is_literal else 0.0
-        self.has_ended, self.has_failed = address.is_literal, False
+        # The second says why the latest look-up failed, if it did.
+        self.has_ended, self.problem = address.is_literal, ""
 
     def found(self) -> list[Address]:
         """The addresses of the last look-up that had any. This begins the next, if one is due."""
@@ -34,14 +35,16 @@ class Lookup:
     def _look_up(self) -> None:
         try:
             # Sorted, since a name server turns its list at each answer.
-            self._found, self.has_failed = sorted(self.address.resolve()), False
+            self._found = sorted(self.address.resolve())
+            if self.problem:
+                log.info("the name '%s' resolves now", self.address.host)
+            self.problem = ""
         except OSError as error:
-            if not self.has_failed:
-                kept = "Its last addresses are kept" if self._found else "The agent keeps trying"
-                log.warning(
-                    "the name '%s' does not resolve: %s. %s", self.address.host, error, kept
-                )
-            self.has_failed = True
+            kept = "Its last addresses are kept" if self._found else "The agent keeps trying"
+            problem = f"the name '{self.address.host}' does not resolve: {error}. {kept}"
+            if not self.problem:
+                log.warning("%s", problem)
+            self.problem = problem
         self.has_ended, self._due_at = True, time.monotonic() + _EVERY
 
 

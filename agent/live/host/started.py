@@ -23,8 +23,9 @@ class _ServersByName:
     def __init__(self, given: str) -> None:
         if not (match := _BY_NAME.fullmatch(given)):
             raise InputError(
-                "servers by name are given as dns+http://name:port. There is no dns+https, since a "
-                "certificate is for the name: give https://name:port as one server"
+                f"the server '{given.rpartition('@')[2]}' is not of the form dns+http://name:port. "
+                "There is no dns+https, since a certificate is for the name: give "
+                "https://name:port as one server"
             )
         self.lookup = Lookup(Address.parse(f"{match[1]}:{match[2] or 80}", f"the server {given}"))
         self._path = match[3] or ""
@@ -42,6 +43,9 @@ class StartedLeader(Leader):
         super().__init__(store, each_tick, {})
         await_first_answers(one.lookup for one in self._by_name.values())
         self._follow_names()
+
+    def problems(self) -> list[str]:
+        return [*super().problems(), *(one.lookup.problem for one in self._by_name.values())]
 
     def keep_up(self) -> None:
         self._follow_names()

@@ -197,3 +197,23 @@ def test_mutated_heartbeats_raise_only_dropped_and_leave_sound_state(data):
         assert all(0 <= age < math.inf for age in members.present(now).values())
         decode(encode(0, members.next_news(now)), 0, 2**20)
     assert not members.present(100)
+
+
+def test_a_member_that_gives_this_ones_address_is_noticed_but_not_its_last_owner():
+    world, first = formed(3)
+    first.end(goodbye=False)
+    heir = world.peers.pop(Peer(world, "heir", list(world.peers)).address)
+    heir.address = heir.members.address = first.address
+    world.peers[first.address] = heir
+    for _ in range(10):
+        world.run(1)
+        assert not heir.members.usurper
+    usurper = Peer(world, "usurper", list(world.peers))
+    usurper.members.address = heir.address
+    # Only the later of two heartbeats for one address is passed on.
+    usurper.members._clock_offset += 1e4
+    world.run(3)
+    assert heir.members.usurper == "usurper"
+    usurper.end(goodbye=False)
+    world.run(10)
+    assert not heir.members.usurper

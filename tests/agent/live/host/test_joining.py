@@ -113,10 +113,25 @@ def test_a_member_is_reached_where_it_says_by_a_name_with_many_addresses(member,
 
 
 @pytest.mark.long
-def test_two_members_with_one_name_are_told(member):
+def test_members_with_one_name_or_address_are_told(member):
     first = member("twin")
     second = member("twin", first)
     wait_until(lambda: f"{second.gossip} has this one's name" in str(first.status().problems), "it")
+    member("u", first, advertise=second.gossip)
+    wait_until(lambda: "'u' advertises this one's" in " ".join(second.status().problems), "it")
+
+
+@pytest.mark.long
+def test_the_log_names_who_comes_and_goes_and_a_seed_that_does_not_answer(member, caplog):
+    caplog.set_level(logging.INFO, "a2c_ucb")
+    a, nowhere = member("a"), f"127.0.0.1:{free_ports(1)[0]}"
+    b, _ = member("b", a), member("c", join=nowhere)
+    wait_until(lambda: "'b' joined. Members now: 2" in caplog.text, "the newcomer")
+    b.close()
+    wait_until(lambda: "'b' left. Members now: 1" in caplog.text, "the goodbye")
+    wait_until(lambda: f"It cannot reach the member at {nowhere}" in caplog.text, "the seed")
+    wait_until(lambda: a.status().cut_off, "its notice")
+    assert b.gossip not in str(a.status().problems)
 
 
 @pytest.mark.long
@@ -195,6 +210,7 @@ def test_servers_by_name_come_and_go_and_their_requests_finish(names, origins, m
         del names["workers.test"]
         wait_until(lambda: "Its last addresses are kept" in caplog.text, "the warning")
         assert session.get("http://service/c").ok
+        wait_until(lambda: "does not resolve" in str(agent.status().problems), "the problem")
         # Another server has been given the address of the one that failed.
         names["workers.test"] = ["127.0.0.2", "127.0.0.3"]
         await_servers(first, second)
@@ -222,6 +238,7 @@ def test_the_first_request_has_its_servers(names):
         ({"secret": b"x" * 32}, "path of a file"),
         ({"gossip": "7400"}, "gossip: '7400' is not host:port"),
         ({"join": ["0.0.0.0:7400"]}, "join: '0.0.0.0:7400' is no address at which"),
+        ({"join": 7400}, "join: '7400' is not host:port"),
         ({"advertise": "*:7400"}, "advertise: .* is no address at which"),
         ({"name": ""}, "a member is named by"),
         ({"servers": ["dns+https://workers.test"]}, r"no dns\+https"),
