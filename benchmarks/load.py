@@ -102,7 +102,7 @@ def worlds(_: Path) -> None:
 
 def joined(_: Path) -> None:
     """The devices find each other by themselves, and doubt what only one of them says."""
-    names = "rare, five requests each", "rare, 90%", "rare, a hang that moves"
+    names = "rare, five requests each", "rare, a hang that moves"
     rules = "alone", *_STARTED, "joined"
     for name, scores in _named({name: _WORLDS[name] for name in names}, rules):
         alone = min(scores[rule].mean for rule in rules[:-1])
