@@ -7,6 +7,7 @@ from collections.abc import Sequence
 EJECT_AFTER = 5
 # In seconds. The wait for the next retry is as long as the outage so far, and so it doubles.
 _SHORTEST_WAIT, _LONGEST_WAIT = 1.0, 25.0
+# Failures that are fewer seconds apart than this get one line in the log.
 _LATELY = 60.0
 # Or a device that chooses once a minute would spend every choice on a dead arm.
 CHOICES_FOR_EACH_RETRY = 10

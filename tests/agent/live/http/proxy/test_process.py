@@ -229,7 +229,9 @@ def test_a_request_that_comes_round_in_a_loop_is_refused(processes):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_lets_requests_finish_and_takes_no_more(number, processes, origins):
-    proxy = Proxy(processes, origins(lambda seen: seen.answer(body=MEGABYTE * 20 + b"done")))
+    servers = origins(lambda seen: seen.answer(body=MEGABYTE * 20 + b"done"))
+    # The tests themselves may be running under nohup.
+    proxy = Proxy(processes, servers, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL))
     with (
         proxy.connect() as idle,
         proxy.connect(UPLOAD % 4 + b"ab") as up,
