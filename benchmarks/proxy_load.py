@@ -1,7 +1,7 @@
 """A proxy for each of 16 devices, beside HAProxy and nginx, with real servers of finite capacity.
 
 A job takes a worker and sleeps. So all contestants play at once, each with its own copy of the
-servers, on the same arrivals and jobs. They start cold. Nothing was tuned on these seeds.
+servers, on the same arrivals and jobs. They start cold.
 """
 
 import asyncio

@@ -140,7 +140,7 @@ class JoinedLeader(StartedLeader):
     def _check_contact(self, now: float) -> None:
         """A search that finds nobody is no problem, unless it is for a seed that is needed."""
         members, unreached = self._members, self._transport.unreached() if self._transport else ()
-        wanted = {*members.neighbours, *(members.seeds if not members.neighbours else ())}
+        wanted = members.neighbours or members.seeds
         numbers = [one.number for address, one in self._dialled.items() if address in wanted]
         described = {one: self.listen().describe(one) for one in numbers if one in unreached}
         hint = f". Other members need the same secret, and must reach it at {members.address}"

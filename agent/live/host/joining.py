@@ -37,8 +37,10 @@ class Joining:
         join: str | Iterable[str] | None,
         advertise: str | None,
     ) -> Self | None:
-        is_list = isinstance(join, Iterable) and not isinstance(join, str)
-        seeds = list(join or ()) if is_list or not join else [str(join)]
+        if isinstance(join, Iterable) and not isinstance(join, str):
+            seeds = list(join)
+        else:
+            seeds = [] if join is None else [join]
         if secret is None and gossip is None and advertise is None and not seeds:
             return None
         if secret is None:

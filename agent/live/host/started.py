@@ -22,8 +22,9 @@ class _ServersByName:
 
     def __init__(self, given: str) -> None:
         if not (match := _BY_NAME.fullmatch(given)):
+            without_password = given.rpartition("@")[2]
             raise InputError(
-                f"the server '{given.rpartition('@')[2]}' is not of the form dns+http://name:port. "
+                f"the server '{without_password}' is not of the form dns+http://name:port. "
                 "There is no dns+https, since a certificate is for the name: give "
                 "https://name:port as one server"
             )

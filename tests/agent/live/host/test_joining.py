@@ -238,6 +238,7 @@ def test_the_first_request_has_its_servers(names):
         ({"secret": b"x" * 32}, "path of a file"),
         ({"gossip": "7400"}, "gossip: '7400' is not host:port"),
         ({"join": ["0.0.0.0:7400"]}, "join: '0.0.0.0:7400' is no address at which"),
+        ({"join": ""}, "join: '' is not host:port"),
         ({"join": 7400}, "join: '7400' is not host:port"),
         ({"advertise": "*:7400"}, "advertise: .* is no address at which"),
         ({"name": ""}, "a member is named by"),
