@@ -2,6 +2,7 @@
 
 import http.client
 import random
+import select
 import signal
 import socket
 import sys
@@ -53,14 +54,19 @@ def call() -> None:
 
 
 class Server(ThreadingHTTPServer):
-    request_queue_size, daemon_threads = 128, False
+    request_queue_size, daemon_threads, timeout = 128, False, 0.05
 
 
 def serve() -> None:
     """On SIGTERM it finishes its jobs, since a request is sent to three servers at most."""
+    stopping = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stopping.set())
     with Server(("", 8000), Job) as server:
-        signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=server.shutdown).start())
-        server.serve_forever(0.05)
+        while not stopping.is_set():
+            server.handle_request()
+        # Closing the port would reset the connections that wait at it.
+        while select.select([server], [], [], 0)[0]:
+            server.handle_request()
 
 
 if sys.argv[1:] == ["serve"]:
