@@ -17,7 +17,8 @@ def run_agent(bundle: Bundle) -> None:
         raise InputError(
             f"{bundle.folder} is a live agent's bundle. Add --serve, or open it with LiveAgent"
         )
-    bounds = Bounds(8 * spec.share_length() + 2**16)
+    briefing = 6 * len(spec.arms) + 15 * spec.network_size if spec.view else 0
+    bounds = Bounds(8 * spec.share_length() + briefing + 2**16)
     with (
         resumable(),
         locked(bundle.state, bundle.started_twice),

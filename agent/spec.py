@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..bandit.catalogue import PolicyRecord
-from ..bandit.exchange import Exchange
+from ..bandit.exchange import Exchange, MovingExchange
 from ..bandit.links import InLinks, Links
 from ..bandit.player import Cohort, Player
 from ..bandit.sharing import Position
+from ..bandit.situation import Situation, View
 from ..base.storage.versioned import Since
 
 FILE_NAME = "agent.json"
@@ -48,11 +49,17 @@ class AgentSpec(PolicyRecord):
     # Of the graph, and only for a policy that asks for them.
     constants: Annotated[dict[str, int | float], Since(2)] = Field(default_factory=dict)
     neighbour_degrees: Annotated[tuple[int, ...], Since(2)] = ()
+    # Round 1, in a world that changes. Each later round's comes with the reward of the one before.
+    view: Annotated[View | None, Since(3)] = None
+    # Its neighbours above are then all that it ever has.
+    graph_moves: Annotated[bool, Since(3)] = False
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        if not self.own_arms or not set(self.own_arms) <= set(range(len(self.arms))):
+        if not (self.own_arms or self.view) or not set(self.own_arms) <= set(range(len(self.arms))):
             raise ValueError("own_arms does not fit arms")
+        if not self.fits(self.view) if self.view else self.graph_moves:
+            raise ValueError("view does not fit its arms and neighbours")
         if self.links and len(self.links.delivery) not in (1, len(self.in_neighbours)):
             raise ValueError("links does not fit in_neighbours")
         if self.live:
@@ -65,13 +72,36 @@ class AgentSpec(PolicyRecord):
     def share_length(self) -> int:
         return self.blueprint.share_length(len(self.arms), self.network_size)
 
+    def fits(self, view: View) -> bool:
+        return (
+            all(0 <= arm < len(self.arms) for arm in view.access)
+            and set(view.available) <= set(view.access)
+            and view.senders == tuple(sorted(set(view.senders).intersection(self.in_neighbours)))
+            and view.receivers
+            == tuple(sorted(set(view.receivers).intersection(self.out_neighbours)))
+            and len(view.degrees) in (0, len(view.senders))
+            and all(0 <= degree < self.network_size for degree in view.degrees)
+        )
+
+    def situation(self, view: View | None) -> Situation:
+        view = view or View(self.own_arms, self.own_arms)
+        access, available = np.zeros((2, 1, len(self.arms)), bool)
+        access[0, list(view.access)] = available[0, list(view.available)] = True
+        links = self.in_neighbours, self.out_neighbours
+        if self.graph_moves:
+            links = view.senders, view.receivers
+        in_degree, out_degree = (np.array([len(neighbours)]) for neighbours in links)
+        return Situation(access, available[:, :, None], in_degree, out_degree)
+
     def new_exchange(self, player: Player) -> Exchange:
-        senders, length = np.array(self.in_neighbours), self.share_length()
-        degrees = len(senders), len(self.out_neighbours)
-        position = Position(self.index, self.network_size, *degrees, self.neighbour_degrees)
-        if self.links is None or not length:
-            return Exchange(player, position, None)
-        links = InLinks(self.links, self.seed, senders, self.index, length)
+        senders, receivers, length = self.in_neighbours, self.out_neighbours, self.share_length()
+        moves, counts = self.graph_moves and bool(length), (len(senders), len(receivers))
+        position = Position(self.index, self.network_size, *counts, self.neighbour_degrees, moves)
+        links = None
+        if self.links and length:
+            links = InLinks(self.links, self.seed, np.array(senders), self.index, length)
+        if moves:
+            return MovingExchange(player, position, links, senders, receivers)
         return Exchange(player, position, links)
 
     def new_player(self) -> Player:
@@ -81,8 +111,6 @@ class AgentSpec(PolicyRecord):
             seed=self.seed,
             given=self.given(self.alpha, self.reward_sigma, self.constants),
             agents=np.array([self.index]),
-            access=np.isin(np.arange(len(self.arms)), self.own_arms)[None, :],
-            in_degree=np.array([len(self.in_neighbours)]),
-            out_degree=np.array([len(self.out_neighbours)]),
+            situation=self.situation(self.view),
         )
         return Player(self.blueprint, cohort)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..bandit.policy import Policy
+from ..bandit.situation import NO_PULL
 from ..base.arrays import Floats, Ints
 from ..base.checks.errors import InputError
 from ..base.checks.limits import check_memory
@@ -15,7 +16,7 @@ from ..lab.reports.series import Series
 from ..lab.simulator.check import check_policy
 from ..lab.simulator.cores import count_workers
 from ..lab.simulator.engine import play
-from ..records.outcome import curve_rounds
+from ..records.tally import curve_rounds
 from ..scenario.load import under_each
 from .scenarios import choice_of, scenario_of, scenario_on, whole_number, with_options
 from .study import Study
@@ -95,12 +96,14 @@ def simulate(
     warn_of_pitfalls(scenario)
     agents, names = source._order(scenario)
     rows, columns = _positions(agents, scenario.agents), _positions(names, scenario.arms)
-    as_given, choices, paid = np.argsort(columns), np.empty(shape, np.int64), np.empty(shape)
+    as_given = np.append(np.argsort(columns), NO_PULL)
+    choices, paid = np.empty(shape, np.int64), np.empty(shape)
 
     def note(round_: int, pulled: list[int], got: list[float]) -> None:
         choices[round_ - 1], paid[round_ - 1] = as_given[pulled][rows], np.array(got)[rows]
 
     series = Series(scenario.policy, scenario, {}, outcome := play(scenario, range(runs), note))
+    paid[choices == NO_PULL] = np.nan
     cells, unknown = np.ix_(rows, columns), np.full(scenario.allowed.shape, np.nan)
     curves = outcome.curves if scenario.means else np.full_like(outcome.curves, np.nan)
     return Simulation(

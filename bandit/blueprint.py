@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import logging
 from typing import Any
 
 from ..base.checks.errors import InputError, suggest
@@ -11,7 +12,10 @@ from .policy import CONDITIONS, VALUES, Policy
 from .relay import Relay
 from .sharing import Sharing, WeightedAverage
 
-_RESERVED = {*vars(Policy), *Policy.__annotations__}
+log = logging.getLogger(__name__)
+
+# Policies that were written before the last two existed may use those names for their own ends.
+_RESERVED = {*vars(Policy), *Policy.__annotations__} - {"available", "access_changed"}
 _SETTINGS = "shares_after_pull", "needs", "published"
 # Words in an error of Python's or NumPy's, and what the author of a policy should do about it.
 _CURES = {
@@ -44,6 +48,8 @@ class Blueprint:
         if problem := self._problem() or _misspelling(members):
             raise self.mistake(problem)
         self.shared = [state.name for part in self.parts for state in part.state]
+        self.follows_access = "access_changed" in self._own_methods()
+        self._warned: set[str] = set()
 
     @property
     def weighs_links(self) -> bool:
@@ -68,6 +74,11 @@ class Blueprint:
         own = self._own_methods()
         where = own.get(method) or next(iter(own.values()), None)
         return PolicyError(f"{self.policy.__name__}: {problem}{place_of(where) if where else ''}")
+
+    def warn_once(self, problem: str) -> None:
+        if problem not in self._warned:
+            self._warned.add(problem)
+            log.warning("%s", self.mistake(problem))
 
     def failure(self, error: BaseException, method: str, t: int) -> PolicyError:
         """An error that points at the line where the exception left the policy's code."""

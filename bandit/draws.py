@@ -23,6 +23,9 @@ class Purpose(IntEnum):
     ACCESS = 5
     MEANS = 6
     LINK = 7
+    AVAILABILITY = 8
+    ACTIVITY = 9
+    SHUFFLE = 10
 
 
 def derive(keys: Keys, counter: int | Ints) -> Keys:

@@ -50,8 +50,11 @@ class LossModel:
         self.lost: Ints = np.zeros(len(runs), np.int64)
         self.memory: list[Any] = [self._up, self.lost]
 
-    def step(self, t: int) -> Flags:
-        """Links × runs: whether the message sent in round t will arrive. Ask once a round."""
+    def step(self, t: int, used: Ints | slice = slice(None)) -> Flags:
+        """Links × runs: whether a message sent in round t will arrive. Ask once a round.
+
+        Only the links that are `used` carry one.
+        """
         luck, delivery = uniform(derive(self._keys, t)), self._delivery
         if self._outage is None or t == 1:
             up = luck < delivery
@@ -59,7 +62,7 @@ class LossModel:
             fails = (1 - delivery) / (delivery * self._outage)
             up = np.where(self._up, luck >= fails, luck < 1 / self._outage)
         self._up[...] = up
-        self.lost += np.count_nonzero(~up, axis=0)
+        self.lost += np.count_nonzero(~up[used], axis=0)
         return up
 
 
@@ -80,6 +83,7 @@ class InLinks:
     """The links into one agent. `Network` is the same for all agents at once."""
 
     def __init__(self, links: Links, seed: int, senders: Ints, receiver: int, length: int) -> None:
+        self.delay = links.delay
         self._losses = LossModel(links, seed, senders, np.full_like(senders, receiver))
         self._up = DelayLine(links.delay, senders.shape, bool)
         self._shares = DelayLine(links.delay, (len(senders), length))

@@ -4,21 +4,28 @@ import contextvars
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Flags, Floats, Ints
+from ..base.arrays import Floats, Ints
 from .blueprint import Blueprint
 from .choosing import Chooser
 from .memory import Memory
 from .policy import Policy
 from .policy_draws import PolicyDraws
+from .situation import NO_PULL, Situation
 
 # From the round and each way of sharing's messages, to what is heard in each.
 Mix = Callable[[int, Sequence[Floats]], Sequence[Floats]]
 # Sums of numbers below this are still finite.
 _LARGEST = 1e300
+_SETTING_STATE = "start", "learn", "hear", "access_changed"
+_NO_FAVOURITE = (
+    "every arm that an agent may pull has a score of −∞, so it pulls one of them at random. No "
+    "score makes an agent skip a round: to have agents sit idle, set activity in [network]"
+)
 
 
 @dataclass(frozen=True)
@@ -31,9 +38,8 @@ class Cohort:
     # The policy's parameters, and the values that it needs.
     given: Mapping[str, Any]
     agents: Ints
-    access: Flags
-    in_degree: Ints
-    out_degree: Ints
+    # That of round 1.
+    situation: Situation
     runs: range = range(1)
     perfect_links: bool = True
 
@@ -42,13 +48,14 @@ class Player:
     def __init__(self, blueprint: Blueprint, cohort: Cohort) -> None:
         self.blueprint, self.cohort = blueprint, cohort
         self.shared, self.needs = blueprint.shared, blueprint.needs
-        (agents, arms), runs = cohort.access.shape, len(cohort.runs)
-        self.draws = PolicyDraws(cohort.seed, cohort.agents, cohort.access, cohort.runs)
+        (agents, arms), runs = cohort.situation.access.shape, len(cohort.runs)
+        self.draws = PolicyDraws(cohort.seed, cohort.agents, arms, cohort.runs)
         self._strict, self._method = not blueprint.built_in, "start"
         self._shape = agents, arms, runs
         self.memory = Memory(blueprint, agents, arms, runs, cohort.perfect_links)
         self._arrays, self._reassigned = self.memory.arrays, set[str]()
-        self._chooser = Chooser(cohort.seed, cohort.agents, cohort.access, cohort.runs)
+        warn = partial(blueprint.warn_once, _NO_FAVOURITE)
+        self._chooser = Chooser(cohort.seed, cohort.agents, arms, cohort.runs, warn)
         self._first_cells = np.arange(agents)[:, None] * arms * runs + np.arange(runs)
 
         self.policy = blueprint.policy()
@@ -56,6 +63,7 @@ class Player:
         self._values: dict[str, Any] = vars(self.policy)
         # With no cycle of references, a batch's arrays are freed as soon as it has been played.
         self._values.update(cohort.given, _player=weakref.proxy(self), **_surroundings(cohort))
+        self.resume(cohort.situation)
         self._given = set(self._values)
         self._values.update(self._arrays)
         self._numpy_settings = contextvars.copy_context()
@@ -63,7 +71,30 @@ class Player:
         self._numpy_settings.run(np.seterr, all="ignore")
         # NumPy copies strided rows that are shorter than its buffer. Its default costs us 5%.
         self._numpy_settings.run(np.setbufsize, 1024)
+        # Mixing may ask the policy for weights, and a context cannot be entered twice.
+        self._mixing_settings = self._numpy_settings.copy()
         self._call("start", 0)
+
+    def resume(self, situation: Situation) -> None:
+        """In this situation, to which its state already belongs."""
+        for array in situation:
+            array.flags.writeable = False
+        self.situation = situation
+        self.draws.set_access(situation.access)
+        self._chooser.restrict(situation.available)
+        self._values.update(
+            access=situation.access[:, :, None],
+            in_degree=situation.in_degree[:, None, None],
+            out_degree=situation.out_degree[:, None, None],
+        )
+
+    def begin_round(self, t: int, situation: Situation) -> None:
+        """A fixed world has no need of this."""
+        before = self.situation
+        self.resume(situation)
+        if self.blueprint.follows_access and situation.access is not before.access:
+            change = np.subtract(situation.access, before.access, dtype=np.float64)
+            self._tell_of_access(t, change)
 
     def assign(self, name: str, value: Any) -> None:
         """What setting an attribute of the policy does."""
@@ -77,8 +108,10 @@ class Player:
                 )
             self._values[name] = value
             return
-        if self._method not in ("learn", "hear", "start"):
-            raise AttributeError("state may change only in `start`, `learn` and `hear`")
+        if self._method not in _SETTING_STATE:
+            raise AttributeError(
+                "state may change only in `start`, `learn`, `hear` and `access_changed`"
+            )
         if value is not self._values[name]:
             # Kept apart until the method ends, since it may have another name for the old value.
             array = np.empty(self._arrays[name].shape)
@@ -94,7 +127,7 @@ class Player:
             type(scores) is np.ndarray and scores.shape == self._shape and scores.dtype == float
         ):
             scores = self._for_each_arm(scores, "scores")
-        if self._strict and np.isnan(scores[self.cohort.access]).any():
+        if self._strict and (np.isnan(scores) & self.situation.available).any():
             raise self.blueprint.mistake(
                 f"in round {t}, a score is NaN, which is not finite. If an untried arm gives 0/0, "
                 "return np.where(count > 0, score, np.inf)"
@@ -102,22 +135,22 @@ class Player:
         return scores
 
     def choose(self, t: int) -> Ints:
-        """The arm that each agent (rows) pulls in each run (columns)."""
+        """The arm that each agent (rows) pulls in each run (columns), or NO_PULL."""
         return self._chooser.choose(t, self.scores(t))
 
     def choose_alone(self, t: int) -> int:
         """`choose` for one agent and one run."""
         own = self._chooser.first_agents_arms
         # A user's `scores` is called even so, and then fails wherever it would in the simulator.
-        if len(own) == 1 and not self._strict:
-            return own[0]
+        if len(own) <= 1 and not self._strict:
+            return own[0] if own else NO_PULL
         return self._chooser.choose_alone(t, self.scores(t))
 
     def update(self, t: int, arms: Ints, rewards: Floats, mix: Mix) -> None:
         """The rest of the round. An agent's process takes these steps as its messages come."""
         if self.policy.shares_after_pull:
             self.learn(t, arms, rewards)
-        self.hear(t, self._numpy_settings.run(mix, t, self.memory.messages))
+        self.hear(t, self._mixing_settings.run(mix, t, self.memory.messages))
         if not self.policy.shares_after_pull:
             self.learn(t, arms, rewards)
 
@@ -125,10 +158,11 @@ class Player:
         """Arms and rewards are agents × runs, or plain numbers for one agent and one run."""
         pulled = np.zeros(self._shape)
         if isinstance(arms, int):
-            pulled[0, arms, 0] = 1
+            pulled[0, arms, 0] = arms != NO_PULL
             reward = np.array(rewards, np.float64, ndmin=3)
         else:
-            pulled.reshape(-1)[self._first_cells + arms * self._shape[2]] = 1
+            cells = self._first_cells + arms * self._shape[2]
+            pulled.reshape(-1)[cells[arms != NO_PULL] if self._chooser.some_idle else cells] = 1
             reward = np.array(rewards)[:, None, :]
         self._call("learn", t, t, pulled, reward)
 
@@ -165,6 +199,15 @@ class Player:
             for state in self.blueprint.published
         }
 
+    def _tell_of_access(self, t: int, change: Floats) -> None:
+        """Agents whose access stays keep their state, as their processes are told nothing."""
+        if (same := ~change.any(axis=1)).all():
+            return
+        kept = [(array, array[same]) for array in self._arrays.values()]
+        self._call("access_changed", t, t, change[:, :, None])
+        for array, rows in kept:
+            array[same] = rows
+
     def _call(self, method: str, t: int, *arguments: object) -> Any:
         self._method = method
         self.draws.enter(method, t)
@@ -178,7 +221,7 @@ class Player:
             name = self._reassigned.pop()
             self._arrays[name][...] = self._values[name]
             self._values[name] = self._arrays[name]
-        if self._strict and method in ("learn", "hear", "start"):
+        if self._strict and method in _SETTING_STATE:
             if result is not None:
                 raise self.blueprint.mistake(
                     f"`{method}` must set state, and return nothing", method
@@ -220,15 +263,9 @@ class Player:
 
 
 def _surroundings(cohort: Cohort) -> dict[str, Any]:
-    """What every policy is given. The arrays are views that cannot be written to."""
-    arms = cohort.access.shape[1]
-    arrays = {
-        "agent": cohort.agents[:, None, None],
-        "arm": np.arange(arms)[None, :, None],
-        "access": cohort.access[:, :, None],
-        "in_degree": cohort.in_degree[:, None, None],
-        "out_degree": cohort.out_degree[:, None, None],
-    }
+    """What every policy is given for good. The arrays are views that cannot be written to."""
+    arms = cohort.situation.access.shape[1]
+    arrays = {"agent": cohort.agents[:, None, None], "arm": np.arange(arms)[None, :, None]}
     for array in arrays.values():
         array.flags.writeable = False
     return {

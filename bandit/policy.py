@@ -14,10 +14,11 @@ from ..base.arrays import Flags, Floats, Ints
 from .declarations import State
 from .policy_draws import PolicyDraws
 from .sharing import Sharing
+from .situation import Situation
 
 # What a policy may list in `needs`: values that it is then given, and conditions on the scenario.
 VALUES = "alpha", "reward_sigma", "largest_degree", "second_eigenvalue"
-CONDITIONS = "bounded_rewards", "full_access", "undirected", "all_agents"
+CONDITIONS = "bounded_rewards", "full_access", "undirected", "all_agents", "fixed_world"
 
 
 class _Player(Protocol):
@@ -26,17 +27,25 @@ class _Player(Protocol):
     draws: PolicyDraws
     shared: Sequence[str]
     needs: frozenset[str]
+    situation: Situation
 
     def assign(self, name: str, value: Any) -> None: ...
 
     def beta(self, a: Floats | float, b: Floats | float) -> Floats: ...
 
 
+class _Available:
+    """Unlike a property, it gives way to an attribute of that name which a policy sets itself."""
+
+    def __get__(self, policy: "Policy | None", _: type) -> Flags:
+        return self if policy is None else policy._player.situation.available  # type: ignore[return-value]
+
+
 class Policy:
     """Declare state, parameters and `sharing` in the class body, and write `scores` and `learn`.
 
-    Round t calls `scores`, pulls the own arm with the top score, and calls `hear` and then `learn`.
-    With `shares_after_pull`, `learn` comes before `hear`.
+    Round t calls `scores`, pulls the available arm with the top score, and calls `hear` and then
+    `learn`. With `shares_after_pull`, `learn` comes before `hear`.
     """
 
     sharing: ClassVar[Sharing | tuple[Sharing, ...]] = ()
@@ -53,7 +62,9 @@ class Policy:
     rounds: int
     agent: Ints
     arm: Ints
+    # These four are those of the present round.
     access: Flags
+    available = _Available()
     in_degree: Ints
     out_degree: Ints
     # It is given these if it lists them in `needs`.
@@ -72,7 +83,10 @@ class Policy:
         raise NotImplementedError
 
     def learn(self, t: int, pulled: Floats, reward: Floats) -> None:
-        """Take in the reward. `pulled` is 1 at the pulled arm, and 0 at the others."""
+        """Take in the reward. `pulled` is 1 at the pulled arm, if there is one, and 0 elsewhere."""
+
+    def access_changed(self, t: int, change: Floats) -> None:
+        """Round t begins with other arms: `change` is 1 at a new one, and −1 at a lost one."""
 
     def hear(self, t: int, heard: Sequence[Floats]) -> None:
         """Take in what sharing gave for each state in `sharing`. By default it replaces that."""
@@ -111,8 +125,9 @@ class Policy:
         """For centralized baselines, which list "all_agents" in `needs`."""
         if "all_agents" not in self._player.needs:
             raise ValueError('sum_over_agents is only for a policy with "all_agents" in its needs')
-        everyones = np.broadcast_arrays(values, self.agent)[0]
-        return np.cumsum(everyones, axis=0, dtype=np.float64)[-1:]
+        if np.shape(values)[:-2] != self.agent.shape[:1]:
+            values = np.broadcast_arrays(values, self.agent)[0]
+        return np.cumsum(values, axis=0, dtype=np.float64)[-1:]
 
     def _per_arm(self, values: Floats | Flags) -> Floats:
         return np.broadcast_arrays(values, self.arm)[0]

@@ -14,11 +14,16 @@ _OTHER_METHODS = 4 << 32
 
 
 class PolicyDraws:
-    def __init__(self, seed: int, agents: Ints, access: Flags, runs: range) -> None:
+    def __init__(self, seed: int, agents: Ints, arms: int, runs: range) -> None:
         self._streams = streams(seed, Purpose.POLICY, agents, runs)[:, None, :]
-        self._shape = (*access.shape, len(runs))
-        self._own = np.nonzero(access)
+        self._shape = len(agents), arms, len(runs)
         self._round = self._call = 0
+        self._access: Flags | None = None
+
+    def set_access(self, access: Flags) -> None:
+        if access is not self._access:
+            self._access, self._own = access, np.nonzero(access)
+            vars(self).pop("_own_keys", None)
 
     def enter(self, method: str, round_: int) -> None:
         self._round, self._call = round_, _FIRST_CALL.get(method, _OTHER_METHODS)

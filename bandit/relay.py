@@ -54,7 +54,8 @@ class Relay(Sharing):
 
     def in_network(self, network: Network, length: int, weigh: Weigh) -> Mixer:
         width = length * len(self.heard) // len(self.state)
-        mix = _by_distance(network) if network.perfect else _by_tables(network, width)
+        steady = network.perfect and not network.moves
+        mix = _by_distance(network) if steady else _by_tables(network, width)
         return lambda round_, messages: mix(round_, self._expanded(messages, network.runs))
 
     def share_length(self, length: int, network_size: int) -> int:
@@ -97,7 +98,7 @@ def _by_distance(network: Network) -> Mixer:
 
 
 def _by_tables(network: Network, length: int) -> Mixer:
-    """Under loss news may be of any age, so every agent has its table, as its process has."""
+    """Otherwise news may be of any age, so every agent has its table, as its process has."""
     size, runs, everyone = network.size, network.runs, np.arange(network.size)
     # Holders × origins × runs: the round in which the origin spoke, and its message.
     versions, tables = np.zeros((size, size, runs), np.int64), np.zeros((size, size, runs, length))
@@ -112,9 +113,9 @@ def _by_tables(network: Network, length: int) -> Mixer:
         tables[everyone, everyone] = messages.reshape(size, length, runs).transpose(0, 2, 1)
         sent_versions, sent = late_versions.swap(round_, versions), late_tables.swap(round_, tables)
         # An offer holds a version and its sender in one number, so the largest names both.
-        offers = (sent_versions * size + everyone[:, None, None])[network.speakers]
+        offers = (sent_versions * size + everyone[:, None, None])[network.hearing.speakers]
         newest, senders = np.divmod(
-            np.maximum.reduceat(offers * ~network.silent, network.own), size
+            np.maximum.reduceat(offers * ~network.silent, network.hearing.own), size
         )
         newer = np.nonzero(newest > versions)
         versions[newer], tables[newer] = newest[newer], sent[senders[newer], *newer[1:]]

@@ -7,13 +7,13 @@ so they agree to the bit. Where a link delivers nothing in a round, both use a s
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints
 from .declarations import State
-from .network import Channel, Network
+from .network import Channel, Network, Voices
 
 # From the in-degrees at the two ends of each link, own and neighbour's, to its weight.
 Weigh = Callable[[Ints, Ints], Floats]
@@ -21,23 +21,31 @@ Weigh = Callable[[Ints, Ints], Floats]
 Mixer = Callable[[int, Floats], Floats]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Position:
     """What an agent knows of its place in the graph."""
 
     index: int
     network_size: int
-    in_degree: int
-    out_degree: int
-    # The in-neighbours' in-degrees, if the policy weighs its links.
+    # How many links it ever has.
+    in_links: int
+    out_links: int
+    # The in-degrees of those that it hears, if the policy weighs its links.
     neighbour_degrees: Sequence[int] = ()
+    moves: bool = False
+
+    def __post_init__(self) -> None:
+        # The links on which it hears and sends in this round.
+        self.hearing: Sequence[int] = range(self.in_links)
+        self.sending: Sequence[int] = range(self.out_links)
 
 
 @dataclass(frozen=True)
 class End:
     """One agent's end of a way of sharing. Its arrays are flat."""
 
-    # From the round and the agent's message, to the share that goes to each out-neighbour.
+    # From the round and the agent's message, to the share that goes to each out-neighbour. Where
+    # the graph moves it may give a row for each of them.
     share: Callable[[int, Floats], Floats]
     # From its own share and its in-neighbours', to a new array of what it hears.
     combine: Callable[[Floats, Sequence[Floats]], Floats]
@@ -80,45 +88,61 @@ class PushSum(Sharing):
     """
 
     def at_agent(self, position: Position, length: int, weigh: Weigh) -> End:
-        portion = 1 / (1 + position.out_degree)
-        return End(
-            lambda _, message: message * portion, add_up, stand_in=lambda own, _: np.zeros_like(own)
-        )
+        def share(_: int, message: Floats) -> Floats:
+            return message * (1 / (1 + len(position.sending)))
+
+        return End(share, add_up, stand_in=lambda own, _: np.zeros_like(own))
 
     def in_network(self, network: Network, length: int, weigh: Weigh) -> Mixer:
-        channel, portions = Channel(network, length), 1 / (1 + network.graph.out_degree[:, None])
-        nothing = np.zeros(1)
-        return lambda t, messages: channel.total(t, messages * portions, nothing)
+        @lru_cache(maxsize=1)
+        def portions(sending: Voices) -> Floats:
+            return 1 / (1 + sending.graph.out_degree[:, None])
+
+        channel, nothing = Channel(network, length), np.zeros(1)
+        return lambda t, messages: channel.total(t, messages * portions(network.sending), nothing)
 
 
 class Average(Sharing):
     """The plain mean over an agent and its in-neighbours."""
 
     def at_agent(self, position: Position, length: int, weigh: Weigh) -> End:
-        return End(_as_it_is, lambda own, shares: add_up(own, shares) / (1.0 + position.in_degree))
+        return End(_as_it_is, lambda own, shares: add_up(own, shares) / (1.0 + len(shares)))
 
     def in_network(self, network: Network, length: int, weigh: Weigh) -> Mixer:
-        channel, counts = Channel(network, length), 1.0 + network.graph.in_degree[:, None]
-        return lambda t, messages: channel.total(t, messages) / counts
+        @lru_cache(maxsize=1)
+        def counts(hearing: Voices) -> Floats:
+            return hearing.graph.in_degree[:, None].astype(np.float64) + 1
+
+        channel = Channel(network, length)
+        return lambda t, messages: channel.total(t, messages) / counts(network.hearing)
 
 
 class WeightedAverage(Sharing):
     """In-neighbours weigh what the policy's `link_weight` says, and the agent the rest of 1."""
 
     def at_agent(self, position: Position, length: int, weigh: Weigh) -> End:
-        own_weight, *weights = _weights(np.array(position.neighbour_degrees), weigh).tolist()
+        @lru_cache(maxsize=1)
+        def row(*degrees: int) -> list[float]:
+            return _weights(np.array(degrees), weigh).tolist()  # type: ignore[no-any-return]
 
         def combine(own: Floats, shares: Sequence[Floats]) -> Floats:
+            own_weight, *weights = row(*position.neighbour_degrees)
             return add_up(own * own_weight, [s * w for s, w in zip(shares, weights, strict=True)])
 
         return End(_as_it_is, combine)
 
     def in_network(self, network: Network, length: int, weigh: Weigh) -> Mixer:
-        graph, channel = network.graph, Channel(network, length)
-        rows = [_weights(graph.in_degree[others], weigh) for others in graph.in_neighbours]
+        @lru_cache(maxsize=1)
+        def weights(hearing: Voices) -> Floats:
+            graph = hearing.graph
+            rows = [_weights(graph.in_degree[others], weigh) for others in graph.in_neighbours]
+            return np.concatenate(rows)[:, None]
+
+        channel = Channel(network, length)
         # Weighed apart from the adding, since some processors fuse the two and round only once.
-        weights = np.concatenate(rows)[:, None]
-        return lambda t, messages: channel.adder @ (channel.voices(t, messages) * weights)
+        return lambda t, messages: (
+            network.hearing.adder @ (channel.voices(t, messages) * weights(network.hearing))
+        )
 
     def network_floats(self, length: int, agents: int, edges: int, hops: Callable[[], int]) -> int:
         return 2 * (agents + edges) * length
@@ -133,7 +157,7 @@ class Maximum(Sharing):
     def in_network(self, network: Network, length: int, weigh: Weigh) -> Mixer:
         channel = Channel(network, length)
         return lambda t, messages: (
-            np.maximum.reduceat(channel.voices(t, messages), network.own) + 0.0
+            np.maximum.reduceat(channel.voices(t, messages), network.hearing.own) + 0.0
         )
 
     def network_floats(self, length: int, agents: int, edges: int, hops: Callable[[], int]) -> int:
@@ -153,5 +177,7 @@ def add_up(own: Floats, shares: Iterable[Floats]) -> Floats:
 
 def _weights(neighbour_degrees: Ints, weigh: Weigh) -> Floats:
     """One agent's row of the weight matrix, with its own weight first."""
+    if not len(neighbour_degrees):
+        return np.ones(1)
     weights = weigh(np.full_like(neighbour_degrees, len(neighbour_degrees)), neighbour_degrees)
     return np.append(1 - np.cumsum(weights)[-1], weights)

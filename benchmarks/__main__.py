@@ -46,6 +46,8 @@ LONG = {
     "regret": regret.table,
     "robust": regret.robust_table,
     "loss": regret.loss_figure,
+    "availability": regret.availability_figure,
+    "shuffle": regret.shuffle_figure,
     "pings": pings.mean_times,
     "load": load.worlds,
     "load-joined": load.joined,

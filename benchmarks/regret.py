@@ -1,5 +1,7 @@
 """The manual's regrets, a row of a table at a time: that of BENCH_SCENARIO, or else paper-30's."""
 
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from shutil import copy
 from typing import Any
@@ -10,6 +12,8 @@ from tests.helpers import ROOT
 from .measure import REAL_SCENARIO
 
 _ROBUST = "a2c-ucb", "robust-ucb", "robust-thompson"
+_UCB = "a2c-ucb", "ucb1", "central-ucb"
+_SHUFFLES = 1, 3, 10, 30, 100, 1000, 10_000
 _DELIVERIES = 1, 0.98, 0.95, 0.9, 0.8, 0.7, 0.5, 0.3
 
 
@@ -42,11 +46,20 @@ def robust_table(_: Path) -> None:
     _row({name: {"policy": name} for name in _ROBUST})
 
 
-def loss_figure(folder: Path) -> None:
-    """Draws docs/loss.svg."""
-    study = compare(
-        "paper-6", _ROBUST, vary={"delivery": _DELIVERIES}, runs=200, out=folder / "loss"
-    )
+def _figure(
+    name: str, scenario: str, policies: Sequence[str], runs: int, folder: Path, **vary: Any
+) -> None:
+    """Draws docs/NAME.svg."""
+    study, (key,) = compare(scenario, policies, vary=vary, runs=runs, out=folder / name), vary
     for row in study.rows("means"):
-        print(f"{row['policy']}, delivery {row['delivery']}: {_regret(row)}")
-    copy(folder / "loss/figures/sweep.svg", ROOT / "docs/loss.svg")
+        print(f"{row['policy']}, {key} {row[key]}: {_regret(row)}")
+    copy(folder / name / "figures/sweep.svg", ROOT / f"docs/{name}.svg")
+
+
+loss_figure = partial(_figure, "loss", "paper-6", _ROBUST, 200, delivery=_DELIVERIES)
+availability_figure = partial(
+    _figure, "availability", "paper-30", _UCB, 50, availability=(1, 0.9, 0.7, 0.5, 0.3, 0.1)
+)
+shuffle_figure = partial(
+    _figure, "shuffle", "funnel-30", (*_UCB, "robust-ucb"), 50, shuffle_every=_SHUFFLES
+)

@@ -13,7 +13,8 @@ from ..base.checks.errors import InputError
 from ..base.storage.checkpoints import Checkpoints
 from ..base.storage.versioned import Stored
 from ..records.folder import Results
-from ..records.outcome import Outcome, Tally
+from ..records.outcome import Outcome
+from ..records.tally import new_tally
 from ..records.trace import TraceWriter
 from ..scenario.model import Scenario
 
@@ -106,7 +107,7 @@ class Recorder:
             self.trace.add(round_, arms, rewards)
             self._tally.add(round_, np.array(arms, np.int64)[:, None])
             if self._losses:
-                self._losses.step(round_)
+                self._network.count_losses(round_)
         self._unwritten = []
         self.trace.flush(sync=sync)
 
@@ -143,7 +144,8 @@ class Recorder:
 
     def _start_counting(self) -> None:
         """Lost messages follow from the seed, so no agent need report them."""
-        self._tally, self._losses = Tally(self._scenario), self._scenario.network().losses
+        self._tally, self._network = new_tally(self._scenario), self._scenario.network()
+        self._losses = self._network.losses
 
     def _conclude(self, ending: dict[str, Any]) -> None:
         states = from_bytes(ending["states"]).reshape(self._size, -1)

@@ -1,6 +1,8 @@
 """The windows of rounds in an epoch: each is opened once the one before has been recorded."""
 
+from ..bandit.situation import NO_PULL
 from ..scenario.model import Scenario
+from ..scenario.world import WIDEST_WINDOW
 from ..wire.messages import MISSHAPEN, OUT_OF_RANGE, STALE, Dropped, Open, PullRecords
 from .recorder import Recorder
 
@@ -16,6 +18,10 @@ class Windows:
         self._rounds, self._arms = scenario.rounds, len(scenario.arms)
         self._size, self._bounded = len(scenario.agents), scenario.rewards.bounded
         self._width = min(width, max(1, REPORT_CELLS // self._size))
+        if scenario.dynamics:
+            # An agent that hears nobody waits for nobody, and may be at most N rounds ahead.
+            self._width = min(self._width, self._size, WIDEST_WINDOW)
+        self._least_arm = NO_PULL if scenario.dynamics else 0
         self._played, self._played_for = 0, 0.0
         self._opened_at = self._saved_at = 0.0
         # The window whose report is due; None once the last has been recorded.
@@ -41,7 +47,7 @@ class Windows:
         if not len(report.arms) == len(report.rewards) == rounds * self._size:
             raise Dropped(MISSHAPEN)
         if rounds:
-            if not 0 <= min(report.arms) <= max(report.arms) < self._arms or (
+            if not self._least_arm <= min(report.arms) <= max(report.arms) < self._arms or (
                 self._bounded and not 0 <= min(report.rewards) <= max(report.rewards) <= 1
             ):
                 raise Dropped(OUT_OF_RANGE)

@@ -10,11 +10,14 @@ import numpy as np
 
 from ..bandit.draws import Purpose, derive, streams
 from ..bandit.scale import rescale
+from ..bandit.situation import NO_PULL
 from ..base.checks.errors import InputError, RunError
 from ..base.system.user_code import explain, load_module
 from ..scenario.rewards import Rewards
 
 log = logging.getLogger(__name__)
+
+_OFFERED = {"rng": "a generator", "run": "the run's number"}
 
 
 def _parameters(function: Callable[..., object]) -> list[inspect.Parameter]:
@@ -41,9 +44,9 @@ class RewardFunction:
         if not callable(function):
             raise InputError(f"{self._path} has no function named '{name}'")
         self._function, self._clipped, parameters = function, False, _parameters(function)
-        # An `rng` with a default is the function's own, which ours must not displace.
-        self._seeded = any(p.name == "rng" and p.default is p.empty for p in parameters[3:])
-        self._own_rng = not self._seeded and any(p.name == "rng" for p in parameters)
+        # One with a default is the function's own, which ours must not displace.
+        self._wanted = {p.name for p in parameters[3:] if p.default is p.empty}
+        self._own = {p.name for p in parameters} - self._wanted
 
     def describe(self, agent: int, arm: int, round_: int) -> str:
         return (
@@ -52,7 +55,11 @@ class RewardFunction:
         )
 
     def __call__(self, agent: int, arm: int, round_: int, run: int = 0) -> float:
-        extra = {"rng": self._generator(agent, round_, run)} if self._seeded else {}
+        if arm == NO_PULL:
+            return 0.0
+        extra: dict[str, object] = {"run": run} if "run" in self._wanted else {}
+        if "rng" in self._wanted:
+            extra["rng"] = self._generator(agent, round_, run)
         try:
             value = self._function(self._agents[agent], self._arms[arm], round_, **extra)
             number = float(value) if hasattr(value, "__float__") else math.nan
@@ -60,8 +67,9 @@ class RewardFunction:
             raise
         except BaseException as error:  # Such as asyncio's CancelledError.
             cause = f"raised {explain(error, str(self._path.absolute()))}"
-            if self._own_rng:
-                cause += ". To be given a generator, `rng` must follow the round, with no default"
+            for name, what in _OFFERED.items():
+                cure = f". To be given {what}, `{name}` must follow the round, with no default"
+                cause += cure * (name in self._own)
         else:
             if math.isnan(number):
                 cause = f"returned {value!r:.80}, which is not a number"

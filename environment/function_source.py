@@ -6,6 +6,7 @@ from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
 
+from ..bandit.situation import NO_PULL
 from ..base.checks.errors import RunError
 from ..base.storage.files import writing
 from .function import RewardFunction
@@ -62,6 +63,10 @@ class FunctionSource(RewardSource):
         known = self._journal.find(round_, agent, arm)
         if known is not None:
             return known
+        if arm == NO_PULL:
+            # It has a row too, so that counting the rows shows whether any is lost.
+            self._journal.add(round_, agent, arm, 0.0)
+            return 0.0
         result = self._submit(partial(self._function, agent, arm, round_))
         self._running = self._journal, (agent, arm, round_), time.monotonic(), result
         return self._journal.find(round_, agent, arm) if self._settle() else None

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..bandit.draws import Purpose, beta, derive, normal, streams, uniform
+from ..bandit.situation import NO_PULL
 from ..base.arrays import Flags, Floats, Ints, Keys
 from ..scenario.means import Means
 from ..scenario.rewards import Rewards
@@ -72,6 +73,8 @@ class SeededSource(RewardSource):
         self._blocks: dict[int, Floats] = {}
 
     def reward(self, agent: int, arm: int, round_: int) -> float:
+        if arm == NO_PULL:
+            return 0.0
         number, row = divmod(round_, self._rounds)
         if number not in self._blocks:
             # Agents in a wide window may be a few blocks apart.

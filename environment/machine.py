@@ -2,16 +2,19 @@
 
 A request for a round past the window is held. The next window starts when the coordinator has
 opened it and a request is held from every agent, since all have then finished the last one.
+An agent with nothing to pull asks all the same, since its request also says that it has finished.
 """
 
 from collections import deque
 
+from ..bandit.situation import NO_PULL
 from ..wire.machine import CALLERS, Describe
 from ..wire.member import Member, Standing
 from ..wire.messages import (
     COORDINATOR,
     OUT_OF_RANGE,
     STALE,
+    Briefing,
     Dropped,
     Message,
     Open,
@@ -23,6 +26,8 @@ from ..wire.messages import (
 )
 from .source import RewardSource
 from .spec import EnvironmentSpec
+
+_NOT_ASKED = -2
 
 
 class _Window:
@@ -52,6 +57,7 @@ class EnvironmentMachine(Member):
         super().__init__(incarnation, timeout, describe)
         self._source, self._agents = source, spec.agents
         self._access, self._rounds = spec.access, spec.rounds
+        self._views = spec.views()
 
     def enter(self, run: int) -> None:
         self.busy = False
@@ -63,7 +69,7 @@ class EnvironmentMachine(Member):
     def begin(self, order: Order) -> list[Send]:
         self._source.rewind(order.start, order.recorded)
         # For each agent: the round and arm that it last asked for, and the answer if there is one.
-        self._asked = [(order.start, -1)] * len(self._agents)
+        self._asked = [(order.start, _NOT_ASKED)] * len(self._agents)
         self._answers: dict[int, Send] = {}
         self._queue: deque[int] = deque()
         nothing = Open(order.run, order.epoch, order.start, order.start, save=False)
@@ -113,15 +119,17 @@ class EnvironmentMachine(Member):
     def _note_request(self, agent: int, round_: int, arm: int) -> bool:
         """False if it is a repeat."""
         own, (last_round, last_arm) = self._access[agent], self._asked[agent]
-        if not 0 <= arm < len(own) or own[arm] != "1":
+        if not (0 <= arm < len(own) and own[arm] == "1") and not (self._views and arm == NO_PULL):
             raise Dropped("a pull of an arm that is not the agent's")
         if round_ == last_round:
             if arm != last_arm:
                 raise Dropped("a second arm in one round")
             return False
-        answered = agent in self._answers or last_arm < 0
+        answered = agent in self._answers or last_arm == _NOT_ASKED
         if round_ != last_round + 1 or round_ > self._rounds or not answered:
             raise Dropped(STALE)
+        if self._views and arm not in (self._views(round_)[agent].available or (NO_PULL,)):
+            raise Dropped("a pull that does not fit what is available")
         self._asked[agent] = round_, arm
         self._answers.pop(agent, None)
         return True
@@ -140,7 +148,8 @@ class EnvironmentMachine(Member):
             window.unanswered -= 1
             save = window.save and round_ == window.through
             answer = Reward(window.run, window.epoch, round_, reward, window.after, save)
-            self._answers[agent] = (agent,), answer
+            view = self._views(round_ + 1)[agent] if self._views else None
+            self._answers[agent] = (agent,), Briefing(*answer, *view) if view else answer
             sends.append(self._answers[agent])
             if source.slow:
                 break

@@ -11,7 +11,7 @@ class RewardSource(ABC):
 
     @abstractmethod
     def reward(self, agent: int, arm: int, round_: int) -> float | None:
-        """None means that it is not ready: ask again, for the same pull."""
+        """None means that it is not ready: ask again, for the same pull. NO_PULL pays 0."""
 
     def enter(self, run: int) -> None:  # noqa: B027
         """Open what is stored for this run."""

@@ -1,7 +1,17 @@
-"""All that the reward server is told: the rewards and the access matrix, but not the graph."""
+"""All that the reward server is told: the rewards, the access matrix, and whatever changes."""
 
-from ..base.storage.versioned import Stored
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Annotated
+
+import numpy as np
+
+from ..bandit.situation import View
+from ..base.storage.versioned import Since, Stored
+from ..scenario.model import access_matrix
 from ..scenario.rewards import Rewards
+from ..scenario.world import WIDEST_WINDOW, Dynamics, World
+from ..topologies.digraph import Digraph
 
 FILE_NAME = "environment.json"
 
@@ -13,3 +23,16 @@ class EnvironmentSpec(Stored):
     rewards: Rewards
     seed: int
     rounds: int
+    dynamics: Annotated[Dynamics | None, Since(3)] = None
+    # The graph, only if it moves, and whether the policy weighs its links by the senders' degrees.
+    senders: Annotated[tuple[int, ...], Since(3)] = ()
+    receivers: Annotated[tuple[int, ...], Since(3)] = ()
+    tells_degrees: Annotated[bool, Since(3)] = False
+
+    def views(self) -> Callable[[int], list[View]] | None:
+        """From a round to what each agent is told of it, unless the world is fixed."""
+        if self.dynamics is None:
+            return None
+        graph = Digraph(self.agents, *np.array([self.senders, self.receivers], np.int64))
+        world = World(self.dynamics, access_matrix(self.access), graph, self.seed)
+        return lru_cache(WIDEST_WINDOW + 1)(partial(world.views, with_degrees=self.tells_degrees))

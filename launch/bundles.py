@@ -87,7 +87,7 @@ def manifest_of(
 
 def _peers(scenario: Scenario, number: int) -> tuple[list[int], list[int]]:
     """Who may connect to a role, and to whom it connects."""
-    agents, graph = list(range(len(scenario.agents))) if number < 0 else [], scenario.graph
+    agents, graph = list(range(len(scenario.agents))) if number < 0 else [], scenario.wiring
     if number == COORDINATOR:
         # Its own key lets `status` in.
         return [COORDINATOR, ENVIRONMENT, *agents], []
@@ -108,6 +108,7 @@ def write_knowledge(scenario: Scenario, number: int, folder: Path, portable: boo
 
 
 def environment_spec(scenario: Scenario, rewards: Rewards) -> environment.EnvironmentSpec:
+    moves = scenario.graph_moves
     return environment.EnvironmentSpec(
         agents=scenario.agents,
         arms=scenario.arms,
@@ -115,27 +116,32 @@ def environment_spec(scenario: Scenario, rewards: Rewards) -> environment.Enviro
         rewards=rewards,
         seed=scenario.seed,
         rounds=scenario.rounds,
+        dynamics=scenario.dynamics,
+        senders=scenario.senders if moves else (),
+        receivers=scenario.receivers if moves else (),
+        tells_degrees=moves and scenario.blueprint.weighs_links,
     )
 
 
 def agent_spec(scenario: Scenario, index: int) -> agent.AgentSpec:
-    senders = scenario.graph.in_neighbours[index]
-    weighs_links = not scenario.live and scenario.blueprint.weighs_links
-    degrees = scenario.graph.in_degree[senders].tolist() if weighs_links else []
+    graph, senders = scenario.wiring, scenario.wiring.in_neighbours[index]
+    weighs_links = not (scenario.live or scenario.graph_moves) and scenario.blueprint.weighs_links
+    degrees = graph.in_degree[senders].tolist() if weighs_links else []
+    view = scenario.first_views[index] if scenario.dynamics else None
     return agent.AgentSpec(
         name=scenario.agents[index],
         index=index,
         network_size=len(scenario.agents),
         arms=scenario.arms,
-        own_arms=tuple(np.flatnonzero(scenario.allowed[index]).tolist()),
+        own_arms=view.access if view else tuple(np.flatnonzero(scenario.allowed[index]).tolist()),
         in_neighbours=tuple(senders.tolist()),
-        out_neighbours=tuple(scenario.graph.out_neighbours[index].tolist()),
+        out_neighbours=tuple(graph.out_neighbours[index].tolist()),
         policy=scenario.policy,
         policy_sha256=scenario.policy_sha256,
         parameters=scenario.parameters,
         own=scenario.own,
         reward_sigma=scenario.rewards.sigma,
-        links=scenario.links and scenario.links.only(scenario.graph.in_links[index]),
+        links=scenario.links and scenario.links.only(graph.in_links[index]),
         constants={} if scenario.live else scenario.constants,
         neighbour_degrees=tuple(degrees),
         alpha=scenario.alpha,
@@ -147,4 +153,6 @@ def agent_spec(scenario: Scenario, index: int) -> agent.AgentSpec:
         half_life=scenario.rewards.half_life,
         timeout=scenario.rewards.timeout,
         budget=scenario.budget,
+        view=view,
+        graph_moves=scenario.graph_moves,
     )

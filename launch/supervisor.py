@@ -40,12 +40,12 @@ class Supervision:
 
 
 def check_capacity(scenario: Scenario) -> None:
-    size, graph = len(scenario.agents), scenario.graph
+    size, graph = len(scenario.agents), scenario.wiring
     what = f"running {len(roles_of(scenario)):,} processes of {scenario.policy}"
     share = 8 * scenario.blueprint.share_length(len(scenario.arms), size)
     # Delayed shares are held once by their receiver, and twice more while it writes a checkpoint.
     copies = 3 + 3 * (scenario.links.delay if scenario.links else 0)
-    needed = (size + 2) * _PROCESS_BYTES + share * (copies * len(scenario.senders) + 4 * size)
+    needed = (size + 2) * _PROCESS_BYTES + share * (copies * len(graph.senders) + 4 * size)
     limits.check_memory(what, needed, "Use `simulate`, or `deploy` on several hosts")
     limits.raise_file_limit(descriptors_needed(size + 2, int(graph.out_degree.max()) + 2), what)
 

@@ -5,7 +5,7 @@ Push-sum spreads ŝ, n̂, û and ŷ over the network. An agent then pulls its ar
     μ̂ + √(α·ln(t·ĝ) / ν̂),
 
 where μ̂ = ŝ/n̂ estimates the arm's mean, ν̂ = N·n̂/ŷ its pulls in the whole network, and ĝ = N·û/ŷ the
-number of agents that can pull it.
+number of agents that can pull it. That û follows changes of access is not in the paper.
 """
 
 import numpy as np
@@ -29,6 +29,9 @@ class A2cUcb(Policy):
     def start(self) -> None:
         self.u_hat = self.access
         self.y_hat = 1
+
+    def access_changed(self, t: int, change: Floats) -> None:
+        self.u_hat += change
 
     def estimates(self) -> Floats:
         return self.s_hat / np.maximum(self.n_hat, 1.0)

@@ -9,12 +9,10 @@ class CentralUcb(Policy):
     s, n = PerArm(), PerArm()
     needs = "alpha", "all_agents"
 
-    def start(self) -> None:
-        self.g = self.sum_over_agents(self.access)
-
     def scores(self, t: int) -> Floats:
         s, n = self.sum_over_agents(self.s), self.sum_over_agents(self.n)
-        index = s / n + np.sqrt(self.alpha * np.log(t * self.g) / n)
+        g = self.sum_over_agents(self.access)
+        index = s / n + np.sqrt(self.alpha * np.log(t * g) / n)
         return np.where(n > 0, index, np.inf)
 
     def learn(self, t: int, pulled: Floats, reward: Floats) -> None:

@@ -13,7 +13,7 @@ class CoopUcb2(Policy):
 
     sharing = WeightedAverage(s, n)
     shares_after_pull = True
-    needs = "undirected", "full_access", "alpha", "largest_degree", "reward_sigma"
+    needs = "fixed_world", "undirected", "full_access", "alpha", "largest_degree", "reward_sigma"
 
     def start(self) -> None:
         self.scale = self.sigma or self.reward_sigma or 0.5

@@ -24,7 +24,7 @@ class Dducb(Policy):
 
     sharing = WeightedAverage(mixing_s, mixing_n)
     shares_after_pull = True
-    needs = "undirected", "full_access", "second_eigenvalue", "reward_sigma"
+    needs = "fixed_world", "undirected", "full_access", "second_eigenvalue", "reward_sigma"
 
     def start(self) -> None:
         self.scale = self.sigma or self.reward_sigma or 0.5

@@ -15,6 +15,9 @@ class RobustUcb(Policy):
     def start(self) -> None:
         self.u_hat = self.access
 
+    def access_changed(self, t: int, change: Floats) -> None:
+        self.u_hat += change
+
     def scores(self, t: int) -> Floats:
         n, g_hat = self._count(), self.network_size * self.u_hat / self.y_hat
         log = np.log(np.maximum(t * g_hat, 1.0))

@@ -32,7 +32,7 @@ def regret_entry(scenario: Scenario, outcome: Outcome) -> dict[str, float | None
 def traffic_entry(scenario: Scenario, lost: float) -> dict[str, float]:
     """The shares sent along edges in a run, and 8 bytes for each number in them."""
     size = 8 * scenario.blueprint.share_length(len(scenario.arms), len(scenario.agents))
-    sent = scenario.rounds * len(scenario.senders) if size else 0
+    sent = scenario.edge_rounds if size else 0
     return {
         "messages": sent,
         "bytes": sent * size,

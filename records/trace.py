@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from ..bandit.situation import NO_PULL
 from ..base.checks.errors import HOW_TO_RESUME, RunError
 from ..base.storage.files import writing
 from ..scenario.model import Scenario
@@ -24,9 +25,10 @@ class TraceFormat:
         self._arms = [csv_cell(name) for name in scenario.arms]
 
     def lines(self, round_: int, arms: Sequence[int], rewards: Sequence[float]) -> list[str]:
+        """One for each agent, which is empty if it made no pull."""
         names, number = self._arms, str(round_)
         return [
-            f"{number},{agent},{names[arm]},{reward!r}\n"
+            f"{number},{agent},{names[arm]},{reward!r}\n" if arm != NO_PULL else ""
             for agent, arm, reward in zip(self._agents, arms, rewards, strict=True)
         ]
 

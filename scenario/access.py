@@ -9,34 +9,61 @@ import numpy as np
 from ..base.arrays import Flags
 from ..base.checks.errors import InputError, some
 from ..base.checks.names import as_name
+from ..base.switches import Switches
 from ..base.tables.notes import ReadingNotes
+from .changes import changed_access
 from .random_access import random_access
 from .readers.access_file import read_access_file
 from .readers.grants import Grants
-from .schema import AccessSource, RandomAccess
+from .schema import AccessChanges, AccessSource, RandomAccess
 
 
 def read_access(
     given: Any, path: Path, agents: Sequence[str], arms: Sequence[str], seed: int
-) -> tuple[Flags, ReadingNotes | None]:
-    grants = Grants(agents, arms)
+) -> tuple[Flags, Switches | None, ReadingNotes | None]:
+    """Every pair of agent and arm that is ever allowed, when it is, and how a file was read."""
+    grants, changes = Grants(agents, arms), []
+    if isinstance(given, dict) and _has_changes(given, grants):
+        changes = AccessChanges.checked({"changes": given["changes"]}, f"{path}: access").changes
+        given = {key: value for key, value in given.items() if key != "changes"} or None
+    notes = _grant(given, path, grants, seed)
+    if not changes:
+        return grants.matrix, grants.switches, notes
+    if grants.switches:
+        raise InputError(f"{path}: access: give changes or round_column, not both")
+    return *changed_access(grants, changes, f"{path}: access.changes"), notes
+
+
+def _has_changes(given: dict[str, Any], grants: Grants) -> bool:
+    """An agent may have that name, but its arms are no tables."""
+    if (changes := given.get("changes")) is None or grants.agents.respelt(
+        "changes"
+    ) not in grants.agents:
+        return changes is not None
+    return any(
+        isinstance(one, dict) for one in (changes if isinstance(changes, list) else [changes])
+    )
+
+
+def _grant(given: Any, path: Path, grants: Grants, seed: int) -> ReadingNotes | None:
     if given is None:
-        return ~grants.matrix, None
+        grants.matrix[...] = True
+        return None
     if isinstance(given, str):
         given = {"file": given}
     elif "density" in given and grants.agents.respelt("density") not in grants.agents:
         wanted = RandomAccess.checked(given, f"{path}: access")
         seed = seed if wanted.seed is None else wanted.seed
-        return random_access(len(agents), len(arms), wanted.density, seed), None
+        grants.matrix = random_access(len(grants.agents), len(grants.arms), wanted.density, seed)
+        return None
     elif "file" in grants.agents or not isinstance(given.get("file"), str):
         for agent, own in given.items():
             where = f"{path}: access.{agent}"
             row = grants.agents.find(as_name(agent, where), where)
-            for arm in own if isinstance(own, list) else [own]:
-                grants.matrix[row, grants.arm(as_name(arm, where), where)] = True
-        return grants.matrix, None
+            grants.matrix[row] |= grants.arms_in(own, where)
+        return None
     source = AccessSource.checked(given, f"{path}: access")
-    return grants.matrix, read_access_file(path.parent / source.file, source, grants)
+    return read_access_file(path.parent / source.file, source, grants)
 
 
 def check_access(allowed: Flags, agents: Sequence[str], arms: Sequence[str], where: str) -> None:

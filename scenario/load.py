@@ -11,18 +11,22 @@ from ..bandit.catalogue import LEAST_WAIT, OwnPolicy, are_times, built_in
 from ..bandit.links import Links
 from ..base.checks import limits
 from ..base.checks.errors import InputError
-from ..base.checks.names import as_name, natural_order
+from ..base.checks.names import Names, as_name, natural_order
+from ..base.switches import Switches
 from ..base.tables.notes import ReadingNotes
-from ..topologies.digraph import Digraph, digraph_from
+from ..topologies.digraph import Digraph, digraph_from, require_strongly_connected
 from ..topologies.generators import generate
+from ..topologies.moving import Shuffle
 from ..topologies.readers.files import read_network
 from ..topologies.source import NetworkSource
 from .access import check_access, read_access
+from .changes import changed_graph, read_chances
 from .choice import Choice, policy_choice, policy_fields
 from .model import Scenario, Settings, access_rows
 from .reward_section import read_rewards
 from .schema import ScenarioFile
 from .spec import ScenarioSpec
+from .world import Dynamics
 
 log = logging.getLogger(__name__)
 
@@ -54,6 +58,7 @@ def under_each(
 def _read(
     spec: ScenarioSpec, policies: Sequence[Choice], rivals: Sequence[str]
 ) -> tuple[list[Scenario], list[ReadingNotes]]:
+    spec = spec.resolved(_declared(spec, policies) if spec.unresolved else ())
     source, path, given, parameters = spec.where, spec.path, dict(spec.settings), spec.parameters
     if named := given.pop("policy", None):
         policies = policies or [named]
@@ -77,12 +82,18 @@ def _read(
         choices = [policy_choice(file.policy, path.parent), *rivals]
         first, *others = policy_fields(choices, {**file.parameters, **parameters})
     graph, of_network = _network(file.network, file.seed, path)
+    if file.network.changes:
+        graph = changed_graph(graph, file.network, path)
+        require_strongly_connected(graph, f"{path}: network")
     links = _links(file.network, graph)
     listed_arms, rewards, of_rewards = read_rewards(file.rewards, path, graph.agents)
     check_size(len(graph.agents), len(listed_arms))
-    allowed, of_access = read_access(file.access, path, graph.agents, listed_arms, file.seed)
+    allowed, switches, of_access = read_access(
+        file.access, path, graph.agents, listed_arms, file.seed
+    )
     if file.rewards.access_from_rows:
         allowed &= np.reshape(rewards.sample_counts, allowed.shape) > 0
+        switches = switches and switches.among(np.flatnonzero(allowed))
     arms = natural_order(listed_arms)
     check_access(allowed, graph.agents, arms, source)
     fields = {key: getattr(file, key) for key in Settings.model_fields} | {
@@ -96,10 +107,22 @@ def _read(
         "budget": file.network.budget,
         "access": access_rows(allowed),
         "rewards": rewards,
+        "dynamics": _dynamics(file, graph, arms, switches, path),
     }
     scenario = Scenario.checked(fields | first, source)
     all_notes = [one for one in (of_network, of_rewards, of_access) if one]
     return [scenario, *(scenario.changed(**one) for one in others)], all_notes
+
+
+def _declared(spec: ScenarioSpec, policies: Sequence[Choice]) -> set[str]:
+    """The parameters of a user's own policies among those that will be played."""
+    if not policies and "policy" in spec.settings:
+        policies = [spec.settings["policy"]]
+    elif not policies and isinstance(written := (spec.keys or {}).get("policy"), str):
+        policies = [policy_choice(written, spec.path.parent)]
+    choices = (policy_choice(one) if isinstance(one, str) else one for one in policies)
+    own = (one for one in choices if isinstance(one, OwnPolicy))
+    return {name for one in own for name in one.blueprint.parameters}
 
 
 def _able(rivals: Sequence[str], kind: str) -> list[str]:
@@ -157,7 +180,26 @@ def _network(source: NetworkSource, seed: int, path: Path) -> tuple[Digraph, Rea
         return read_network(path.parent / source.file, source)
     where = f"{path}: network.edges"
     edges = [(as_name(a, where), as_name(b, where)) for a, b in source.edges or ()]
-    return digraph_from(edges, ReadingNotes(where), undirected=source.undirected), None
+    notes, whole = ReadingNotes(where), not source.changes
+    return digraph_from(edges, notes, undirected=source.undirected, whole=whole), None
+
+
+def _dynamics(
+    file: ScenarioFile, graph: Digraph, arms: Sequence[str], access: Switches | None, path: Path
+) -> Dynamics | None:
+    """None if the world is fixed."""
+    network, agents = file.network, Names.of_agents(graph.agents)
+    seed = file.seed if network.seed is None else network.seed
+    dynamics = Dynamics(
+        availability=read_chances(
+            file.rewards.availability, Names.of_arms(arms), f"{path}: rewards.availability"
+        ),
+        activity=read_chances(network.activity, agents, f"{path}: network.activity"),
+        access=access,
+        edges=graph.switches,
+        shuffle=Shuffle(every=network.shuffle_every, seed=seed) if network.shuffle_every else None,
+    )
+    return dynamics if dynamics.phrases() else None
 
 
 def _links(source: NetworkSource, graph: Digraph) -> Links | None:

@@ -13,7 +13,6 @@ from .rewards import Rewards
 
 class Means:
     def __init__(self, rewards: Rewards, allowed: Flags, seed: int, runs: range = range(1)) -> None:
-        self._allowed = allowed
         # The first round of each period.
         self.starts: Ints = np.array([step.round for step in rewards.steps])
         # Periods × runs × agents × arms, with a length of 1 where an axis does not matter. An arm
@@ -32,10 +31,6 @@ class Means:
     def period_of(self, rounds: Ints | int) -> Ints:
         return np.searchsorted(self.starts, rounds, "right") - 1
 
-    def lengths(self, rounds: int) -> list[int]:
-        """The rounds in each period that begins in time."""
-        return np.diff(self.starts[self.starts <= rounds], append=rounds + 1).tolist()  # type: ignore[no-any-return]
-
     def cells(self, rounds: Ints | int, runs: Ints | int, agents: Ints, arms: Ints) -> Ints:
         """Where these pulls' means lie in the flattened table. Runs count from the first here."""
         if self._one_row:
@@ -43,32 +38,6 @@ class Means:
         # Clipping serves the axes of length 1.
         places = self.period_of(rounds), runs, agents, arms
         return np.ravel_multi_index(places, self.table.shape, "clip")
-
-    def own(self, period: int) -> Floats:
-        """Runs × agents × arms, with −∞ for an arm that is not the agent's."""
-        return np.where(self._allowed, self.table[period], -np.inf)
-
-    def gaps(self, period: int) -> Floats:
-        """Δ: how far each own arm falls short of the agent's best, with 0 for the rest."""
-        own = self.own(period)
-        return np.where(self._allowed, own.max(axis=2, keepdims=True) - own, 0.0)
-
-    def best(self, period: int) -> Flags:
-        """Agents × arms in the first run: whether it is one of the agent's best."""
-        return self._allowed & (self.gaps(period)[0] == 0)  # type: ignore[no-any-return]
-
-    def access_loss(self, rounds: int) -> float:
-        """The paper's constraint-induced loss Σ T(μ* − μᵢ*), in the first run."""
-        return sum(
-            float(length * (np.nanmax(self.table[i, 0], axis=1) - self.own(i)[0].max(axis=1)).sum())
-            for i, length in enumerate(self.lengths(rounds))
-        )
-
-    def pooled_choices(self, period: int) -> Ints:
-        """Each agent's best own arm in the first run, judged by the mean over all who may pull."""
-        allowed = self._allowed
-        pooled = np.where(allowed, self.table[period, 0], 0).sum(axis=0) / allowed.sum(axis=0)
-        return np.where(allowed, pooled, -np.inf).argmax(axis=1)  # type: ignore[no-any-return]
 
 
 def _drawn(between: tuple[float, float], arms: int, seed: int, runs: range) -> Floats:

@@ -1,6 +1,7 @@
 """A scenario with its files read and its names in canonical order: all that a run depends on."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from statistics import fmean
 from typing import Annotated, Self
@@ -12,14 +13,18 @@ from ..bandit.catalogue import LEAST_WAIT, PolicyRecord, check_policy_name
 from ..bandit.links import Links
 from ..bandit.network import Network
 from ..bandit.player import Cohort, Player
+from ..bandit.situation import Situation, View
 from ..base.arrays import Flags, Floats
 from ..base.checks import limits
 from ..base.checks.errors import InputError, some
 from ..base.storage.versioned import Record, Since, Stored
 from ..topologies.diagnostics import metropolis_eigenvalue
 from ..topologies.digraph import Digraph
+from ..topologies.moving import MovingGraph
 from .means import Means
+from .periods import Period
 from .rewards import Rewards
+from .world import Dynamics, World
 
 FILE_NAME = "scenario.json"
 
@@ -60,6 +65,8 @@ class Scenario(PolicyRecord, Settings, Stored):
     budget: Annotated[int | None, Since(2)] = None
     access: tuple[str, ...]
     rewards: Rewards
+    # None in a fixed world.
+    dynamics: Annotated[Dynamics | None, Since(3)] = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -73,6 +80,8 @@ class Scenario(PolicyRecord, Settings, Stored):
             or not ends.issuperset(agent for step in self.rewards.steps for agent in step.agents)
         ):
             raise ValueError("its agents, arms, edges, access and means do not fit together")
+        if self.dynamics:
+            self._check_dynamics(self.dynamics)
         if self.means and self.means.agents_differ:
             self._check_complete(self.means)
         if self.live:
@@ -86,6 +95,16 @@ class Scenario(PolicyRecord, Settings, Stored):
         if self.playable and not self.live:
             self._check_needs(self.blueprint.needs)
         return self
+
+    def _check_dynamics(self, dynamics: Dynamics) -> None:
+        if self.live:
+            raise ValueError(
+                f"live agents have no rounds, and here {' and '.join(dynamics.phrases())} by the "
+                "round. Use choose(available=…), or `deploy --update`"
+            )
+        if dynamics.shuffle and self.links and len(self.links.delivery) > 1:
+            raise ValueError("a shuffle makes new links, so they need one delivery for all")
+        dynamics.require_fit(self.allowed, self.graph)
 
     def _check_links(self, links: Links) -> None:
         if self.live:
@@ -114,12 +133,16 @@ class Scenario(PolicyRecord, Settings, Stored):
 
     def _check_needs(self, needs: frozenset[str]) -> None:
         lacks = []
-        barred = [a for a, row in zip(self.agents, self.access, strict=True) if "0" in row]
-        if "full_access" in needs and barred:
+        dynamics = self.dynamics or Dynamics()
+        if "fixed_world" in needs and (changes := dynamics.phrases()):
+            lacks.append(f"a fixed world, and here {' and '.join(changes)}")
+        elif needs & {"largest_degree", "second_eigenvalue"} and dynamics.graph_moves:
+            lacks.append("a constant of a fixed graph, and here the graph moves")
+        if "full_access" in needs and (barred := self._ever_barred(dynamics)):
             lacks.append(
                 f"every agent to have access to every arm, and these do not: {some(barred)}"
             )
-        if needs & {"undirected", "second_eigenvalue"} and (edges := self.graph.one_way_edges()):
+        if needs & {"undirected", "second_eigenvalue"} and (edges := self._ever_one_way(dynamics)):
             lacks.append(
                 f"an undirected graph, and these links go one way: {some(edges, most=3)} "
                 "(undirected = true in [network] makes each go both ways)"
@@ -131,17 +154,57 @@ class Scenario(PolicyRecord, Settings, Stored):
                 f"{self.policy} needs {'; and it needs '.join(lacks)}. Choose another policy"
             )
 
+    def _ever_barred(self, dynamics: Dynamics) -> list[str]:
+        always = self.allowed.copy()
+        always.flat[list(dynamics.access.pairs if dynamics.access else ())] = False
+        return [self.agents[i] for i in np.flatnonzero(~always.all(axis=1))]
+
+    def _ever_one_way(self, dynamics: Dynamics) -> list[str]:
+        graph = MovingGraph(self.graph, dynamics.edges, None)
+        each = (graph.at(t)[0].one_way_edges() for t in graph.timeline.starts.tolist())
+        return next(filter(None, each), [])
+
     @property
     def live(self) -> bool:
         return self.rewards.kind == "live"
 
     @cached_property
     def graph(self) -> Digraph:
+        """With changes it has every edge that ever exists, and with a shuffle those of round 1."""
         return Digraph(self.agents, np.array(self.senders), np.array(self.receivers))
+
+    @property
+    def graph_moves(self) -> bool:
+        return bool(self.dynamics and self.dynamics.graph_moves)
+
+    @cached_property
+    def wiring(self) -> Digraph:
+        """Every edge on which a share may ever travel."""
+        return self.world().graph.union if self.graph_moves else self.graph
+
+    def world(self, runs: range = range(1)) -> World:
+        return World(self.dynamics or Dynamics(), self.allowed, self.graph, self.seed, runs)
+
+    def situation(self, t: int, runs: range = range(1)) -> Situation:
+        if self.dynamics:
+            return self.world(runs).situation(t)
+        allowed, graph = self.allowed, self.graph
+        return Situation(allowed, allowed[:, :, None], graph.in_degree, graph.out_degree)
+
+    @cached_property
+    def first_views(self) -> list[View]:
+        return self.world().views(1, with_degrees=self.blueprint.weighs_links)
+
+    @cached_property
+    def edge_rounds(self) -> int:
+        """The number of edges, summed over the rounds."""
+        if self.dynamics and self.dynamics.edges:
+            return self.world().graph.timeline.total(self.rounds)
+        return self.rounds * len(self.senders)
 
     @cached_property
     def allowed(self) -> Flags:
-        """The access matrix C."""
+        """The access matrix C. Where that changes, every pair that is ever allowed."""
         return access_matrix(self.access)
 
     def arm_names(self, chosen: Flags) -> list[str]:
@@ -155,17 +218,34 @@ class Scenario(PolicyRecord, Settings, Stored):
     def means_in(self, runs: range) -> Means:
         return Means(self.rewards, self.allowed, self.seed, runs)
 
-    @property
-    def periods(self) -> range:
-        """The numbers of the periods between changes of the means that begin in time."""
-        return range(sum(step.round <= self.rounds for step in self.rewards.steps))
+    def periods(self, run: int = 0) -> Iterator[Period]:
+        """Between one change of the means or of access and the next. Unknown means are NaN."""
+        means = self.means_in(range(run, run + 1)) if run else self.means
+        world = self.world() if self.dynamics and self.dynamics.access else None
+        starts = np.union1d(means.starts if means else [1], world.access.starts if world else [1])
+        starts = starts[starts <= self.rounds].tolist()
+        for first, stop in itertools.pairwise([*starts, self.rounds + 1]):
+            table = means.table[means.period_of(first)] if means else np.full((1, 1, 1), np.nan)
+            yield Period(
+                first, stop - first, table, world.access_at(first) if world else self.allowed
+            )
+
+    def expected_total(self, losses: Floats) -> float:
+        """Of what each agent loses in a round in which it is not idle."""
+        return float((losses * ((self.dynamics and self.dynamics.activity) or 1)).sum())
 
     def access_loss(self, runs: int = 1) -> float | None:
-        """The mean over the runs, if the means are known."""
+        """The paper's constraint-induced loss Σ T(μ* − μᵢ*), as the mean over the runs."""
         if self.means is None:
             return None
-        different = range(runs if self.rewards.between else 1)
-        return fmean(self.means_in(range(i, i + 1)).access_loss(self.rounds) for i in different)
+        availability = self.dynamics.availability if self.dynamics else ()
+        return fmean(
+            sum(
+                period.length * self.expected_total(period.access_losses(availability))
+                for period in self.periods(run)
+            )
+            for run in range(runs if self.rewards.between else 1)
+        )
 
     @cached_property
     def constants(self) -> dict[str, int | float]:
@@ -184,20 +264,22 @@ class Scenario(PolicyRecord, Settings, Stored):
             seed=self.seed,
             given=self.given(self.alpha, self.rewards.sigma, self.constants),
             agents=np.arange(len(self.agents)),
-            access=self.allowed,
-            in_degree=self.graph.in_degree,
-            out_degree=self.graph.out_degree,
+            situation=self.situation(1, runs),
             runs=runs,
             perfect_links=self.links is None,
         )
 
     def network(self, runs: range = range(1)) -> Network:
         """Links on which nothing is sent lose nothing."""
-        return Network(self.graph, self.links if self.blueprint.parts else None, self.seed, runs)
+        if not self.blueprint.parts:
+            return Network(self.graph, None, self.seed, runs)
+        at = self.world().graph.at if self.graph_moves else None
+        return Network(self.wiring, self.links, self.seed, runs, at)
 
     def player(self, state: Floats) -> Player:
-        """The policy for every agent in one run, in this state."""
+        """The policy for every agent in one run, in this final state."""
         player = Player(self.blueprint, self.cohort())
+        player.resume(self.situation(self.rounds))
         player.memory.restore(state)
         return player
 
@@ -218,6 +300,8 @@ class Scenario(PolicyRecord, Settings, Stored):
             "access": [s.access for s in (self, other)],
             "rewards": [(s.arms, s.rewards.model_dump(exclude=free)) for s in (self, other)],
         }
+        if self.dynamics != other.dynamics:
+            found.append("availability, activity, or the changes of access or of the graph differ")
         return found + [f"[{key}] differs" for key, pair in parts.items() if pair[0] != pair[1]]  # type: ignore[index]
 
     def require_rounds(self) -> None:

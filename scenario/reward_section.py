@@ -1,7 +1,7 @@
 """From `[rewards]`, with the user's names and files, to the rewards as they are stored."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -69,14 +69,14 @@ class _MeansReader:
     def everything(self, section: RewardSection, where: str) -> dict[str, Any]:
         changes = [
             {"round": one.round, **self._step(one, f"{where}.changes at round {one.round}: ")}
-            for one in sorted(section.changes, key=lambda one: one.round)
+            for one in section.changes
         ]
         return self._step(section, f"{where}.") | {"changes": changes}
 
     def _step(self, step: RewardSection | ChangeSection, where: str) -> dict[str, Any]:
         agents = {
             agent: self._row(given, f"{where}agents.{name}")
-            for agent, name, given in _by_index(step.agents, self._agents, f"{where}agents")
+            for agent, name, given in self._agents.entries(step.agents, f"{where}agents")
         }
         means = None if step.means is None else self._row(step.means, f"{where}means")
         return {"means": means, "agents": agents}
@@ -90,7 +90,7 @@ class _MeansReader:
                 )
             given = dict(zip(self._listed, given, strict=True))
         row: list[float | None] = [None] * len(self._listed)
-        for arm, name, mean in _by_index(given, self._arms, where):
+        for arm, name, mean in self._arms.entries(given, where):
             try:
                 if type(mean) not in (int, float) or not math.isfinite(mean):
                     raise ValueError(f"a mean must be a finite number, not {mean!r:.40}")
@@ -99,17 +99,6 @@ class _MeansReader:
                 raise InputError(f"{where}.{name}: {error}") from None
             row[arm] = mean
         return tuple(row)
-
-
-def _by_index(table: Mapping[str, Any], names: Names, where: str) -> list[tuple[int, str, Any]]:
-    """Each entry's index, key and value, in canonical order."""
-    found: dict[int, tuple[int, str, Any]] = {}
-    for key, value in table.items():
-        index = names.find(key.strip(), where)
-        if index in found:
-            raise InputError(f"{where}: '{key}' is there twice")
-        found[index] = index, key, value
-    return [found[index] for index in sorted(found)]
 
 
 def _function(named: str, path: Path) -> dict[str, str]:

@@ -2,12 +2,13 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, StrictBool, StrictInt, field_validator, model_validator
+from pydantic import AfterValidator, Field, StrictBool, field_validator, model_validator
 
+from ..base.changes import Chances, Change, each_round_once
 from ..base.checks import limits
 from ..base.storage.versioned import Record
 from ..base.tables.source import Column, FileSource, PairSource, Values
-from ..topologies.source import NetworkSource
+from ..topologies.source import NetworkSource, Seed
 from .model import Settings
 from .rewards import LARGEST, Kind, Number
 
@@ -33,16 +34,10 @@ def _list_or_table(means: Any) -> Any:
 _Means = Annotated[Any, AfterValidator(_list_or_table)]
 
 
-class ChangeSection(Record):
+class ChangeSection(Change):
     round: int = Field(ge=2, le=limits.ROUNDS, strict=True)
     means: _Means = None
     agents: dict[str, _Means] = Field(default_factory=dict)
-
-    @model_validator(mode="after")
-    def _changes_something(self) -> Self:
-        if self.means is None and not self.agents:
-            raise ValueError("a change needs means or agents")
-        return self
 
 
 class RewardSection(FileSource):
@@ -50,7 +45,10 @@ class RewardSection(FileSource):
     arms: list[Any] | None = Field(None, min_length=1)
     means: Any = None
     agents: dict[str, _Means] = Field(default_factory=dict)
-    changes: list[ChangeSection] = Field(default_factory=list)
+    changes: Annotated[list[ChangeSection], each_round_once("rewards")] = Field(
+        default_factory=list
+    )
+    availability: Chances = 1.0
     between: tuple[Number, Number] = (0.0, 1.0)
     concentration: float = Field(10, ge=0.1, le=1e9)
     sigma: float = Field(1, gt=0, le=LARGEST, strict=True)
@@ -75,13 +73,6 @@ class RewardSection(FileSource):
         limits.check_limit("arms", arms, limits.ARMS)
         return list(range(1, arms + 1))
 
-    @field_validator("changes", mode="before")
-    @classmethod
-    def _several(cls, changes: Any) -> Any:
-        if isinstance(changes, dict):
-            raise ValueError("write [[rewards.changes]], with double brackets, above each change")
-        return changes
-
     @field_validator("means")
     @classmethod
     def _given_or_random(cls, means: Any) -> Any:
@@ -94,7 +85,7 @@ class RewardSection(FileSource):
         (needed, optional), given = _KEYS[self.kind], self.model_fields_set
         if missing := needed - given - ({"means"} if self.agents else set()):
             raise ValueError(f'kind = "{self.kind}" needs {" and ".join(sorted(missing))}')
-        if extra := given - needed - optional - {"kind"}:
+        if extra := given - needed - optional - {"kind", "availability"}:
             cure = ". In rounds, half_life goes in [parameters]" * ("half_life" in extra)
             cure += ". For a function, set call_timeout" * ("timeout" in extra)
             raise ValueError(f'kind = "{self.kind}" takes no {" or ".join(sorted(extra))}{cure}')
@@ -108,9 +99,6 @@ class RewardSection(FileSource):
 
     @model_validator(mode="after")
     def _means_fit_together(self) -> Self:
-        rounds = [change.round for change in self.changes]
-        if len(set(rounds)) < len(rounds):
-            raise ValueError(f"two changes have round {max(rounds, key=rounds.count)}. Join them")
         if self.changes and self.means is None and not self.agents:
             raise ValueError("changes need the means that hold before them")
         if self.means != "random":
@@ -134,14 +122,24 @@ class AccessSource(PairSource):
 
 class RandomAccess(Record):
     density: float = Field(gt=0, le=1, strict=True)
-    seed: StrictInt | None = Field(None, ge=0, lt=2**63)
+    seed: Seed | None = None
+
+
+class AccessChange(Change):
+    agents: dict[str, Any] = Field(default_factory=dict)
+    add: Any = None
+    remove: Any = None
+
+
+class AccessChanges(Record):
+    changes: Annotated[list[AccessChange], each_round_once("access")]
 
 
 # The keys of each table, apart from agents' names in [access].
 TABLES = {
     "network": set(NetworkSource.model_fields),
     "rewards": set(RewardSection.model_fields),
-    "access": {*RandomAccess.model_fields, *AccessSource.model_fields},
+    "access": {*RandomAccess.model_fields, *AccessSource.model_fields, "changes"},
 }
 
 

@@ -1,6 +1,6 @@
 """A scenario as it was written, before its files are read, so that any of its keys can change."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -11,7 +11,14 @@ from .model import Settings
 from .schema import TABLES
 
 _BUILTIN = Path(__file__).parent / "builtin"
+# These became keys after policies were free to have parameters of such names, which go first.
+LATER_KEYS = {
+    "availability": "rewards.availability",
+    "activity": "network.activity",
+    "shuffle_every": "network.shuffle_every",
+}
 SHORT_KEYS = {
+    **LATER_KEYS,
     **{name: f"network.{name}" for name in ("agents", "degree", "delivery", "outage", "delay")},
     "arms": "rewards.arms",
     "density": "access.density",
@@ -49,6 +56,8 @@ class ScenarioSpec:
     # folder, and since a parameter that a user sets must be used.
     settings: Mapping[str, Any] = field(default_factory=dict)
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    # Values for LATER_KEYS, until it is known which parameters the policies have.
+    unresolved: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def read(cls, source: str) -> Self:
@@ -75,7 +84,9 @@ class ScenarioSpec:
         spec = self
         for key, value in changes.items():
             table, _, name = full_key(key).rpartition(".")
-            if table == "parameters":
+            if key in LATER_KEYS:
+                spec = replace(spec, unresolved={**spec.unresolved, key: value})
+            elif table == "parameters":
                 spec = spec.overridden({"parameters": {name: value}})
             elif table:
                 spec = spec._with(table, name, value)
@@ -88,6 +99,11 @@ class ScenarioSpec:
                 "scenario with one, such as random-30, or set network.generator too"
             )
         return spec
+
+    def resolved(self, parameters: Collection[str]) -> Self:
+        full = {k: f"parameters.{k}" if k in parameters else LATER_KEYS[k] for k in self.unresolved}
+        spec = replace(self, unresolved={})
+        return spec.changed({full[key]: value for key, value in self.unresolved.items()})
 
     def without(self, keys: Iterable[str]) -> Self:
         """Without the overrides of these keys."""
@@ -109,6 +125,7 @@ class ScenarioSpec:
         old = self._table(table)
         displaced = {other for group in _ALTERNATIVES if key in group for other in group}
         if (table, key) == ("access", "density"):
-            displaced = old.keys() - {"seed"}
+            displaced = old.keys() - {"seed", "changes"}
         kept = {name: one for name, one in old.items() if name not in displaced}
-        return replace(self, keys={**self.keys, table: kept | {key: value}})
+        unresolved = {k: v for k, v in self.unresolved.items() if LATER_KEYS[k] != f"{table}.{key}"}
+        return replace(self, keys={**self.keys, table: kept | {key: value}}, unresolved=unresolved)

@@ -6,12 +6,15 @@ import numpy as np
 
 from a2c_ucb.bandit.catalogue import built_in, policy_names
 from a2c_ucb.bandit.links import Links
+from a2c_ucb.base.switches import Switches
 from a2c_ucb.base.tables.notes import ReadingNotes
 from a2c_ucb.scenario.choice import policy_choice, policy_fields
 from a2c_ucb.scenario.model import Scenario, access_rows
 from a2c_ucb.scenario.rewards import Rewards
+from a2c_ucb.scenario.world import Dynamics
 from a2c_ucb.topologies.digraph import digraph_from
 from a2c_ucb.topologies.generators import generate
+from a2c_ucb.topologies.moving import Shuffle
 
 DISTRIBUTED = [name for name in policy_names() if "all_agents" not in built_in(name).needs]
 
@@ -40,6 +43,39 @@ def random_links(seed, graph):
     return Links(
         delivery=(1.0,) if delay and seed % 5 == 0 else delivery, outage=outage, delay=delay
     )
+
+
+def _switches(draw, groups, rounds):
+    """The pairs of a group come and go together."""
+    flips = sorted(
+        (t, pair)
+        for group in groups
+        for t in {draw.randint(1, rounds + 1) for _ in range(draw.randint(0, 4))}
+        for pair in group
+    )
+    return Switches(rounds=[t for t, _ in flips], pairs=[p for _, p in flips]) if flips else None
+
+
+def in_a_changing_world(scenario):
+    """With some of the four kinds of change, as far as its policy takes them."""
+    draw, needs = random.Random(scenario.seed), scenario.blueprint.needs
+    (agents, arms), keys = scenario.allowed.shape, {}
+    for key, count in (("availability", arms), ("activity", agents)):
+        if draw.random() < 0.6:
+            keys[key] = [draw.choice([0, 1, *[draw.uniform(0.3, 1)] * 6]) for _ in range(count)]
+    if "full_access" not in needs and draw.random() < 0.6:
+        cells = [[cell] for cell in np.flatnonzero(scenario.allowed).tolist()]
+        keys["access"] = _switches(draw, cells, scenario.rounds)
+    one_delivery = scenario.links is None or len(scenario.links.delivery) == 1
+    if one_delivery and draw.random() < 0.3:
+        keys["shuffle"] = Shuffle(every=draw.randint(1, 4), seed=scenario.seed)
+    elif draw.random() < 0.8:
+        ends = zip(scenario.senders, scenario.receivers, strict=True)
+        two_way = "undirected" in needs
+        edges = {frozenset({a * agents + b, *[b * agents + a] * two_way}) for a, b in ends}
+        keys["edges"] = _switches(draw, sorted(edges, key=min), scenario.rounds)
+    changes = Dynamics(**keys).phrases() and "fixed_world" not in needs
+    return scenario.changed(dynamics=Dynamics(**keys)) if changes else scenario
 
 
 def random_scenario(

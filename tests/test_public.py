@@ -16,8 +16,9 @@ from a2c_ucb.bandit.policy import CONDITIONS, VALUES
 from a2c_ucb.bandit.sharing import Sharing
 from a2c_ucb.cli.app import app
 from a2c_ucb.launch.hosts import Place, _HostsFile
-from a2c_ucb.scenario.schema import TABLES, ChangeSection, ScenarioFile
+from a2c_ucb.scenario.schema import TABLES, AccessChange, ChangeSection, ScenarioFile
 from a2c_ucb.scenario.spec import builtin_names
+from a2c_ucb.topologies.source import EdgeChange
 from tests.agent.live.test_agent import Served
 from tests.helpers import ROOT, free_ports
 
@@ -76,6 +77,8 @@ def keys():
         "scenario": ScenarioFile.model_fields,
         **{f"[{name}]": table for name, table in TABLES.items()},
         "[[rewards.changes]]": ChangeSection.model_fields,
+        "[[access.changes]]": AccessChange.model_fields,
+        "[[network.changes]]": EdgeChange.model_fields,
         "hosts": _HostsFile.model_fields,
         "a host": Place.model_fields,
     }

@@ -10,6 +10,7 @@ from concurrent.futures import Future
 import numpy as np
 
 from a2c_ucb.agent.machine import AgentMachine
+from a2c_ucb.bandit.situation import NO_PULL
 from a2c_ucb.base.checks.errors import RunError
 from a2c_ucb.coordinator.machine import CoordinatorMachine, Pace
 from a2c_ucb.coordinator.recorder import Recorder
@@ -167,9 +168,11 @@ class World:
         assert not self.seen["called twice"], "a recorded pull was made again"
 
         def as_called(round_, arms):
-            return np.array([[self.calls[agent, round_]] for agent in range(len(arms))])
+            pulls = enumerate(arms[:, 0])
+            return np.array([[0.0 if k == NO_PULL else self.calls[i, round_]] for i, k in pulls])
 
-        trace, outcome = simulated(self.scenario, as_called if self.calls else None)
+        by_function = self.scenario.rewards.kind == "python"
+        trace, outcome = simulated(self.scenario, as_called if by_function else None)
         assert self.results.trace.read_bytes() == trace, "the trace differs"
         for part in ("state", "pulls", "curves", "regrets", "lost"):
             ours, theirs = getattr(self.recorder.outcome, part), getattr(outcome, part)

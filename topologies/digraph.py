@@ -1,4 +1,4 @@
-"""A strongly connected digraph in canonical order, with no self-loop and no repeated edge."""
+"""A digraph in canonical order, with no self-loop and no repeated edge."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from ..base.arrays import Flags, Floats, Ints
 from ..base.checks import limits
 from ..base.checks.errors import InputError, some
 from ..base.checks.names import look_alikes, natural_order
+from ..base.switches import Switches
 from ..base.tables.notes import ReadingNotes
 from ..base.tables.numbers import Cells
 
@@ -22,6 +23,21 @@ class Digraph:
     receivers: Ints
     # The fraction of messages that each edge delivers, if a file gave one.
     delivery: Floats | None = None
+    # When its edges exist, if not always.
+    switches: Switches | None = None
+
+    @cached_property
+    def pairs(self) -> Ints:
+        """A number for each edge, which rises in canonical order."""
+        return self.senders * len(self.agents) + self.receivers
+
+    def with_pairs(self, pairs: Ints) -> "Digraph":
+        """The same agents, with these edges."""
+        return Digraph(self.agents, *np.divmod(pairs, len(self.agents)))
+
+    @cached_property
+    def strongly_connected(self) -> bool:
+        return _reaches_all(self.out_neighbours) and _reaches_all(self.in_neighbours)
 
     @cached_property
     def out_degree(self) -> Ints:
@@ -45,10 +61,7 @@ class Digraph:
         return [self.senders[links] for links in self.in_links]
 
     def one_way_edges(self) -> list[str]:
-        size = len(self.agents)
-        answered = np.isin(
-            self.senders * size + self.receivers, self.receivers * size + self.senders
-        )
+        answered = np.isin(self.pairs, _reversed(self.pairs, len(self.agents)))
         ends = zip(self.senders[~answered], self.receivers[~answered], strict=True)
         return [f"{self.agents[sender]} → {self.agents[receiver]}" for sender, receiver in ends]
 
@@ -67,10 +80,13 @@ def digraph_from(
     agents: Iterable[str] = (),
     undirected: bool | Flags = False,
     delivery: Floats | None = None,
+    spans: Ints | None = None,
+    whole: bool = True,
 ) -> Digraph:
     """Check a list of (sender, receiver) against the paper's assumptions.
 
-    `undirected` is for all of them, or for each.
+    `undirected` is for all of them, or for each, and `spans` says when each exists. A list that is
+    not `whole` need not be strongly connected.
     """
     where = notes.source
     limits.check_limit(f"edges in {where}", len(edges), limits.EDGES)
@@ -89,15 +105,23 @@ def digraph_from(
     listed = pairs[~loops, 0] * size + pairs[~loops, 1]
     codes, fractions = _distinct(listed), None
     mean = "" if delivery is None else ". Each link has the mean delivery of its rows"
-    notes.dropped("repeated edges", len(listed) - len(codes), mean)
+    if spans is None:
+        notes.dropped("repeated edges", len(listed) - len(codes), mean)
     two_way = np.broadcast_to(undirected, loops.shape)[~loops]
-    codes = _distinct(np.concatenate([codes, _reversed(listed[two_way], size)]))
+    one_way = np.concatenate([listed, _reversed(listed[two_way], size)])
+    codes = _distinct(np.concatenate([codes, one_way[len(listed) :]]))
     if delivery is not None:
         fractions = _delivery_of(codes, listed, delivery[~loops], size)
         notes.dropped("links that deliver nothing", np.sum(fractions == 0))
         codes, fractions = codes[fractions > 0], fractions[fractions > 0]
-    graph = Digraph(names, codes // size, codes % size, fractions)
-    _check_strongly_connected(graph, where)
+    switches = None
+    if spans is not None:
+        switches = Switches.of_spans(one_way, np.vstack([spans[~loops], spans[~loops][two_way]]))
+    graph = Digraph(
+        names, codes // size, codes % size, fractions, switches and switches.among(codes)
+    )
+    if whole:
+        require_strongly_connected(graph, where)
     return graph
 
 
@@ -130,9 +154,20 @@ def _reaches_all(neighbours: Sequence[Ints]) -> bool:
     return len(reached) == len(neighbours)
 
 
-def _check_strongly_connected(graph: Digraph, where: str) -> None:
-    if _reaches_all(graph.out_neighbours) and _reaches_all(graph.in_neighbours):
+def require_strongly_connected(graph: Digraph, where: str) -> None:
+    if graph.strongly_connected:
         return
+    from scipy.sparse.csgraph import connected_components
+
+    cure = "Add edges"
+    if connected_components(graph.adjacency(), connection="weak")[0] == 1:
+        cure += ", or set undirected = true if each link works both ways"
+    what = "the union of all rounds' edges" if graph.switches else "the digraph"
+    raise InputError(f"{where}: {what} is not strongly connected: {cut_off(graph)}. {cure}")
+
+
+def cut_off(graph: Digraph) -> str:
+    """For a message: why it is not strongly connected."""
     # Loading this takes longer than a short run, so it serves only to name the fault.
     from scipy.sparse.csgraph import breadth_first_order, connected_components
 
@@ -145,7 +180,4 @@ def _check_strongly_connected(graph: Digraph, where: str) -> None:
         reached = set(breadth_first_order(matrix, root, return_predecessors=False).tolist())
         if cut := [f"'{name}'" for i, name in enumerate(graph.agents) if i not in reached]:
             faults.append(f"{some(cut, most=20)} {fault} agent '{graph.agents[root]}'")
-    cure = "Add edges"
-    if connected_components(adjacency, connection="weak")[0] == 1:
-        cure += ", or set undirected = true if each link works both ways"
-    raise InputError(f"{where}: the digraph is not strongly connected: {'; '.join(faults)}. {cure}")
+    return "; ".join(faults)

@@ -1,11 +1,21 @@
 """The `[network]` table of a scenario."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
 from ..bandit.links import Delay, Delivery, Outage
+from ..base.changes import Chances, Change, each_round_once
+from ..base.checks import limits
 from ..base.tables.source import Column, PairSource
+
+Seed = Annotated[int, Field(ge=0, lt=2**63, strict=True)]
+ShuffleEvery = Annotated[int, Field(ge=1, le=limits.ROUNDS, strict=True)]
+
+
+class EdgeChange(Change):
+    add: list[tuple[Any, Any]] = Field(default_factory=list)
+    remove: list[tuple[Any, Any]] = Field(default_factory=list)
 
 
 class NetworkSource(PairSource):
@@ -13,7 +23,7 @@ class NetworkSource(PairSource):
     generator: str | None = None
     agents: StrictInt | None = Field(None, ge=2)
     degree: float = Field(3, ge=1, le=1e6)
-    seed: StrictInt | None = Field(None, ge=0, lt=2**63)
+    seed: Seed | None = None
     undirected: StrictBool = False
     layout: Literal["edges", "matrix", "adjacency"] | None = None
     senders: Literal["rows", "columns"] | None = None
@@ -24,6 +34,9 @@ class NetworkSource(PairSource):
     outage: Outage | None = None
     delay: Delay = 0
     budget: StrictInt | None = Field(None, ge=1_000, le=10**9)
+    activity: Chances = 1.0
+    changes: Annotated[list[EdgeChange], each_round_once("network")] = Field(default_factory=list)
+    shuffle_every: ShuffleEvery | None = None
 
     @field_validator("delivery", mode="before")
     @classmethod
@@ -50,4 +63,10 @@ class NetworkSource(PairSource):
             raise ValueError("delivery_column needs a file with a list of edges")
         if self.outage and self.delivery is None and not self.delivery_column:
             raise ValueError("outage needs delivery, the fraction of rounds in which a link is up")
+        if sum(map(bool, (self.changes, self.round_column, self.shuffle_every))) > 1:
+            raise ValueError("give only one of changes, round_column and shuffle_every")
+        if self.round_column and (self.layout not in (None, "edges") or self.senders):
+            raise ValueError("round_column needs a file with a list of edges")
+        if self.shuffle_every and self.delivery_column:
+            raise ValueError("shuffle_every makes new links, so give delivery, not delivery_column")
         return self

@@ -38,6 +38,20 @@ class Reward(NamedTuple):
     save: bool
 
 
+class Briefing(NamedTuple):
+    run: int
+    epoch: int
+    round: int
+    reward: float
+    finished: int
+    save: bool
+    access: tuple[int, ...]
+    available: tuple[int, ...]
+    senders: tuple[int, ...]
+    receivers: tuple[int, ...]
+    degrees: tuple[int, ...]
+
+
 class PullRecords(NamedTuple):
     run: int
     epoch: int
@@ -120,13 +134,16 @@ class Beats(NamedTuple):
     ages: tuple[float, ...]
 
 
-_InRounds = Share | Pull | Reward | PullRecords | Open | Hello | Order | Query | RunStatus
+_InRounds = (
+    Share | Pull | Reward | Briefing | PullRecords | Open | Hello | Order | Query | RunStatus
+)
 Message = _InRounds | News | Load | Beats
 # Each kind under its name on the wire.
 KINDS: dict[str, type[Message]] = {
     "share": Share,
     "pull": Pull,
     "reward": Reward,
+    "briefing": Briefing,
     "report": PullRecords,
     "open": Open,
     "hello": Hello,

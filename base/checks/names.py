@@ -4,8 +4,8 @@ import hashlib
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from typing import Self
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Self
 
 from .errors import InputError, some, suggest
 from .limits import NAME_LENGTH
@@ -109,6 +109,16 @@ class Names(dict[str, int]):
         if (index := self.get(self.respelt(name))) is None:
             raise InputError(f"{where}: {self._unknown.format(name)}; {suggest(name, self)}")
         return index
+
+    def entries(self, table: Mapping[str, Any], where: str) -> list[tuple[int, str, Any]]:
+        """For a table by these names: each entry's index, key and value, in canonical order."""
+        found: dict[int, tuple[int, str, Any]] = {}
+        for key, value in table.items():
+            index = self.find(key.strip(), where)
+            if index in found:
+                raise InputError(f"{where}: '{key}' is there twice")
+            found[index] = index, key, value
+        return [found[index] for index in sorted(found)]
 
 
 def slug(name: str) -> str:

@@ -17,6 +17,11 @@ _CLOCK = re.compile(
 _DATE_OR_TIME = re.compile(
     r"\d{1,4}([-/.])\d\d?\1\d{2,4}\b(?!\.\d).*|\d\d?:\d\d(:\d\d.*|\s*[AaPp][Mm])?"
 )
+# Unlike `_CLOCK`, these are no durations or counts, in whatever order the rows are.
+_MOMENT = re.compile(
+    "(start|begin|first|unix|utc|sim)?(time(stamp|step|slot)?|ts|t|date(time)?)(s|ms|sec|utc)?"
+    "|rounds?|step|slot|tick|epoch|day|hour|minute|start|when|snapshot"
+)
 _SECONDS_SINCE_1970 = 1e9
 _MANY = 8
 
@@ -45,6 +50,19 @@ def is_clock(table: Table, column: int) -> bool:
     )
     even = np.allclose(steps, steps[0], atol=0) and (counts or len(values) >= _MANY)
     return bool(even or values[0] >= _SECONDS_SINCE_1970)
+
+
+def holds_times(table: Table, column: int) -> bool:
+    """Whether it seems to say when each row holds, and differs from row to row."""
+    cells, name = table.cells[:, column], plain_heading(table.title(column))
+    if (cells == cells[0]).all():
+        return False
+    if _MOMENT.fullmatch(name) or all(map(_DATE_OR_TIME.fullmatch, cells[:HEAD])):
+        return True
+    if table.header:
+        return False
+    stamps = (to_numbers(cells[:HEAD]) >= _SECONDS_SINCE_1970).all()
+    return bool(stamps or (column == 0 and len(set(cells)) < len(cells)))
 
 
 def is_sorted(table: Table, column: int) -> bool:

@@ -1,9 +1,10 @@
 """The keys of a scenario that say how a file is read."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, StrictBool
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
+from ..checks import limits
 from ..storage.versioned import Record
 
 
@@ -18,6 +19,14 @@ def _as_cells(given: Any) -> list[str]:
     if not all(isinstance(value, str | int | float) for value in values):
         raise ValueError("give text, a number, true or false, or a list of those")
     return [str(value) for value in values]
+
+
+def _rule_or_rounds(hold: Any) -> Any:
+    if hold not in ("snapshot", "update") and not (
+        type(hold) is int and 1 <= hold <= limits.ROUNDS
+    ):
+        raise ValueError('give "snapshot", "update" or a whole number of rounds')
+    return hold
 
 
 Column = Annotated[str | int, BeforeValidator(_name_or_number)]
@@ -38,3 +47,17 @@ class PairSource(FileSource):
 
     weight_column: Column | None = None
     min_weight: float | None = Field(None, strict=True)
+    round_column: Column | None = None
+    round_length: float | None = Field(None, gt=0, strict=True)
+    end_column: Column | None = None
+    hold: Annotated[str | int, BeforeValidator(_rule_or_rounds)] | None = None
+
+    @model_validator(mode="after")
+    def _timed_one_way(self) -> Self:
+        if self.round_column and not self.file:
+            raise ValueError("round_column needs a file")
+        if not self.round_column and (self.round_length or self.end_column or self.hold):
+            raise ValueError("round_length, end_column and hold need round_column")
+        if self.end_column and self.hold:
+            raise ValueError("give end_column or hold, not both")
+        return self

@@ -28,11 +28,12 @@ _WORDS |= dict.fromkeys(["n", "f", "down", "deny", "denied", "blocked"], 0.0)
 
 
 def kept_by_weight(
-    table: Table, pairs: Ints, source: PairSource, used: list[int], what: str
+    table: Table, pairs: Ints, source: PairSource, used: list[int], what: str, logged: bool = False
 ) -> Flags:
     """The rows whose pair has a weight other than 0, or else a mean of at least `min_weight`.
 
     Rows of one pair have the same number in `pairs`. The weights' columns are added to `used`.
+    In a file that is `logged` over time, a 0 is no surprise.
     """
     columns = _weight_columns(table, source, used, what)
     kept, least, notes = np.ones(len(table), bool), source.min_weight, table.notes
@@ -45,7 +46,7 @@ def kept_by_weight(
             weights = np.nan_to_num(weights)
         sound = (np.bincount(groups, weights != 0) > 0) | (least == 0)
         cure = "" if (weights < 0).any() else ". To keep them, set min_weight = 0"
-        notes.dropped(f"{what} with 0 or false in {label}", (~sound).sum(), cure)
+        notes.dropped(f"{what} with 0 or false in {label}", (~sound).sum(), cure, aloud=not logged)
         if least is not None:
             means = np.bincount(groups, weights) / np.bincount(groups)
             weak = sound & (means < least) & ~np.isclose(means, least, 1e-12, 0)

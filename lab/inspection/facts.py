@@ -5,14 +5,18 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base.arrays import Flags, Floats
 from ...base.checks.errors import some
 from ...base.tables.notes import ReadingNotes
 from ...scenario.means import Means
 from ...scenario.model import Scenario
 from ...topologies import diagnostics
+from ..reports.changes import change_rounds, change_tables
 from ..reports.text_tables import MOST_ROWS, TextTable, number
 from .pitfalls import pooling_loss, warn_of_pitfalls
+
+# A log can change an agent's arms in every round.
+_MOST_PERIODS, _MORE = 12, " (later changes are left out)"
 
 
 def theorem_bounds(scenario: Scenario, gaps: Floats, tracking: float) -> Floats:
@@ -25,7 +29,7 @@ def theorem_bounds(scenario: Scenario, gaps: Floats, tracking: float) -> Floats:
 
 
 def _meets_assumptions(scenario: Scenario, means: Means) -> bool:
-    alike = not means.agents_differ and len(scenario.periods) == 1
+    alike = not (means.agents_differ or scenario.dynamics or change_rounds(scenario))
     return alike and not scenario.links and scenario.rewards.bounded and scenario.alpha > 1
 
 
@@ -43,7 +47,7 @@ def inspect(scenario: Scenario) -> list[TextTable]:
     facts = [
         ("policy", scenario.policy + "".join(parameters)),
         ("agents, edges, arms", f"{size:,}, {len(scenario.senders):,}, {len(scenario.arms):,}"),
-        ("strongly connected", "yes"),
+        *_connection(scenario),
         ("diameter", f"{hops}" if exact else f"at least {hops}"),
         (
             "smallest Perron weight",
@@ -65,7 +69,7 @@ def inspect(scenario: Scenario) -> list[TextTable]:
         facts.append(("mixing rate ρ (second eigenvalue of P)", f"{rate:.6g}"))
         facts.append(("c_P = Σₜ ‖Pᵗ − φ1ᵀ‖∞", number(tracking, 2)))
         if means and _meets_assumptions(scenario, means):
-            bounds = theorem_bounds(scenario, means.gaps(0)[0], tracking)
+            bounds = theorem_bounds(scenario, next(scenario.periods()).gaps()[0], tracking)
             facts.append(
                 (
                     f"Theorem 1 bound on a2c-ucb's regret, alpha {scenario.alpha:g}",
@@ -76,9 +80,9 @@ def inspect(scenario: Scenario) -> list[TextTable]:
         facts.append(
             (f"loss forced by access in {scenario.rounds:,} rounds", number(scenario.access_loss()))
         )
-        warn_of_pitfalls(scenario, perron=perron)
+        warn_of_pitfalls(scenario, perron=None if scenario.graph_moves else perron)
     if means and means.agents_differ:
-        misled, loss = pooling_loss(scenario, means)
+        misled, loss = pooling_loss(scenario)
         facts.append(("agents for which the pooled best arm is wrong", f"{misled.sum():,}"))
         facts.append(("regret of always pulling the pooled best arm", number(loss)))
     if between := scenario.rewards.between:
@@ -88,9 +92,22 @@ def inspect(scenario: Scenario) -> list[TextTable]:
     arms = "arm", "mean", "generation mass"
     return [
         TextTable(scenario.name, ("network", "value"), facts),
+        *change_tables(scenario),
         _table("Agents", agents, _agents(scenario, perron, bounds)),
         _table("Arms", arms, _arms(scenario)),
     ]
+
+
+def _connection(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    dynamics = scenario.dynamics
+    if dynamics and dynamics.edges:
+        last, _ = scenario.world().graph.at(scenario.rounds)
+        yield "edges in a round, on average", number(scenario.edge_rounds / scenario.rounds)
+        yield "strongly connected in the last round", "yes" if last.strongly_connected else "no"
+        yield "the figures below are of", "the union of all rounds' edges"
+    elif dynamics and dynamics.shuffle:
+        yield "the figures below are of", "the graph before the first shuffle"
+    yield "strongly connected", "yes"
 
 
 def _table(title: str, columns: tuple[str, ...], rows: Iterator[tuple[str, ...]]) -> TextTable:
@@ -98,39 +115,50 @@ def _table(title: str, columns: tuple[str, ...], rows: Iterator[tuple[str, ...]]
     return TextTable(title, columns, shown, len(shown) + sum(1 for _ in rows))
 
 
-def _news(scenario: Scenario, name: str, values: Floats) -> Iterator[tuple[str, Floats]]:
-    """The first period's values, and those of each period that changes them, under a label."""
-    yield name, values[0]
-    for period in scenario.periods[1:]:
-        if not np.array_equal(values[period], values[period - 1], equal_nan=True):
-            yield f"{name}, from round {scenario.rewards.steps[period].round:,}", values[period]
+def _histories(scenario: Scenario, axis: int) -> list[list[tuple[str, Floats, Flags]]]:
+    """For each agent (axis 0) or arm: its means and access at first, and whenever they change.
 
-
-def _own_means(scenario: Scenario) -> Floats:
-    """Periods × agents × arms in run 0, with NaN for what is not known or not the agent's."""
-    table = scenario.means.table[:, 0] if scenario.means else np.full((1, 1, 1), np.nan)
-    return np.where(scenario.allowed, table, np.nan)
+    Each comes with what its label must add.
+    """
+    histories: list[list[tuple[str, Floats, Flags]]] = [
+        [] for _ in range(scenario.allowed.shape[axis])
+    ]
+    before = None
+    for period in scenario.periods():
+        means, access = (
+            np.moveaxis(x, axis, 0) for x in np.broadcast_arrays(period.means[0], period.access)
+        )
+        now = np.where(access, np.nan_to_num(means), np.inf)
+        for i in np.flatnonzero((now != before).any(axis=1)):
+            if len(histories[i]) < _MOST_PERIODS:
+                when = f", from round {period.first:,}" * (before is not None)
+                histories[i].append((when, means[i], access[i]))
+            elif not histories[i][-1][0].endswith(_MORE):
+                when, its_means, its_access = histories[i].pop()
+                histories[i].append((when + _MORE, its_means, its_access))
+        before = now
+    return histories
 
 
 def _agents(scenario: Scenario, perron: Floats, bounds: Floats | None) -> Iterator[tuple[str, ...]]:
-    graph, means = scenario.graph, _own_means(scenario)
-    for i, name in enumerate(scenario.agents):
-        own = np.flatnonzero(scenario.allowed[i])
+    graph = scenario.graph
+    for i, history in enumerate(_histories(scenario, 0)):
         degrees = f"{graph.in_degree[i]}/{graph.out_degree[i]}"
         bound = number(None if bounds is None else bounds[i])
-        for label, row in _news(scenario, name, means[:, i]):
-            best, listed = "–", some(scenario.arms[k] for k in own)
-            if scenario.means:
-                gaps = np.nanmax(row) - row
-                best = some(scenario.arm_names(gaps == 0), most=3)
+        for when, means, access in history:
+            own = np.flatnonzero(access)
+            best, listed = "–", some(scenario.arms[k] for k in own) or "none"
+            if scenario.means and len(own):
+                gaps = means[own].max() - means
+                best = some(scenario.arm_names(access & (gaps == 0)), most=3)
                 listed = some(f"{scenario.arms[k]} ({gaps[k]:.3g})" for k in own)
-            yield label, degrees, f"{perron[i]:.3g}", best, listed, bound
+            yield scenario.agents[i] + when, degrees, f"{perron[i]:.3g}", best, listed, bound
 
 
 def _arms(scenario: Scenario) -> Iterator[tuple[str, ...]]:
     """An arm's mean is a range where the agents that may pull it differ."""
-    means, masses = _own_means(scenario), scenario.allowed.sum(axis=0)
-    for k, name in enumerate(scenario.arms):
-        for label, column in _news(scenario, name, means[:, :, k]):
-            ends = sorted({np.nanmin(column), np.nanmax(column)}) if scenario.means else [None]
-            yield label, "…".join(number(end, 4) for end in ends), str(masses[k])
+    for name, history in zip(scenario.arms, _histories(scenario, 1), strict=True):
+        for when, means, access in history:
+            own = means[access]
+            ends = sorted({own.min(), own.max()}) if scenario.means and len(own) else [None]
+            yield name + when, "…".join(number(end, 4) for end in ends), str(len(own))

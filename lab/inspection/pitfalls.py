@@ -2,15 +2,17 @@
 
 import logging
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from ...bandit.sharing import PushSum
 from ...base.arrays import Flags, Floats
 from ...base.checks.errors import some
-from ...scenario.means import Means
 from ...scenario.model import Scenario
+from ...scenario.world import Dynamics
 from ...topologies import diagnostics
+from ...topologies.digraph import cut_off
 
 log = logging.getLogger(__name__)
 
@@ -22,28 +24,24 @@ _BIAS = "Its max(n̂, 1) biases an estimate toward 0 wherever n̂ < 1"
 
 def warn_of_pitfalls(*scenarios: Scenario, perron: Floats | None = None) -> None:
     """Given the Perron weights, starved agents are named whatever the policy."""
-    found = (
-        warning
-        for one in scenarios
-        for check in (_starvation(one, perron), _loss(one), _pooling(one), _scale(one), _idle(one))
-        for warning in check
-    )
+    checks = partial(_starvation, perron=perron), _loss, _pooling, _scale, _idle, _late, _stranded
+    found = (warning for one in scenarios for check in checks for warning in check(one))
     for warning in dict.fromkeys(found):
         log.warning("%s", warning)
 
 
-def pooling_loss(scenario: Scenario, means: Means) -> tuple[Flags, float]:
+def pooling_loss(scenario: Scenario) -> tuple[Flags, float]:
     """The agents that the fleet's means ever point to a wrong arm, and the regret of obeying."""
     agents, lost = np.arange(len(scenario.agents)), np.zeros(len(scenario.agents))
-    for period, length in enumerate(means.lengths(scenario.rounds)):
-        lost += length * means.gaps(period)[0, agents, means.pooled_choices(period)]
-    return lost > 0, float(lost.sum())
+    for period in scenario.periods():
+        lost += period.length * period.gaps()[0, agents, period.pooled_choices()]
+    return lost > 0, scenario.expected_total(lost)
 
 
 def _cure(scenario: Scenario) -> str:
     """The policies that have none of the pitfalls here."""
     means, bounded = scenario.means, scenario.rewards.bounded
-    if means and means.agents_differ and pooling_loss(scenario, means)[0].any():
+    if means and means.agents_differ and pooling_loss(scenario)[0].any():
         if bounded:
             return "Use --policy adaptive-thompson, which trusts the fleet only as far as it agrees"
         return "Use --policy ucb1, which learns alone"
@@ -52,9 +50,13 @@ def _cure(scenario: Scenario) -> str:
 
 def _starvation(scenario: Scenario, perron: Floats | None) -> Iterator[str]:
     if perron is None:
-        if scenario.policy != "a2c-ucb":
+        dynamics, graph = scenario.dynamics, scenario.graph
+        if dynamics and dynamics.edges:
+            graph, _ = scenario.world().graph.at(scenario.rounds)
+        shuffled = dynamics and dynamics.shuffle and dynamics.shuffle.every < scenario.rounds
+        if scenario.policy != "a2c-ucb" or shuffled or not graph.strongly_connected:
             return
-        perron, _ = diagnostics.perron_weights(scenario.graph, most_steps=2000)
+        perron, _ = diagnostics.perron_weights(graph, most_steps=2000)
     starved = (perron * len(perron) < _STARVED) & (scenario.allowed.sum(axis=1) > 1)
     if starved.any():
         names = some(scenario.agents[i] for i in np.flatnonzero(starved))
@@ -78,7 +80,7 @@ def _loss(scenario: Scenario) -> Iterator[str]:
 def _pooling(scenario: Scenario) -> Iterator[str]:
     if not (scenario.means and scenario.means.agents_differ and scenario.blueprint.pools):
         return
-    misled, loss = pooling_loss(scenario, scenario.means)
+    misled, loss = pooling_loss(scenario)
     if misled.any():
         names = some((scenario.agents[i] for i in np.flatnonzero(misled)), most=5)
         yield (
@@ -119,3 +121,30 @@ def _idle(scenario: Scenario) -> Iterator[str]:
                 f"the change at round {change.round:,} alters no mean. An agent's own mean goes "
                 "before the common one, so change it under agents"
             )
+
+
+def _late(scenario: Scenario) -> Iterator[str]:
+    dynamics = scenario.dynamics or Dynamics()
+    for what, switches in (("access", dynamics.access), ("the graph", dynamics.edges)):
+        if switches and switches.rounds[-1] > scenario.rounds + 1:
+            yield (
+                f"the run ends after round {scenario.rounds:,}, and {what} goes on changing until "
+                f"round {switches.rounds[-1]:,}"
+            )
+
+
+def _stranded(scenario: Scenario) -> Iterator[str]:
+    """What the last changes leave behind."""
+    if not scenario.dynamics:
+        return
+    world, last = scenario.world(), scenario.rounds
+    if not (graph := world.graph.at(last)[0]).strongly_connected:
+        since = world.graph.timeline.starts[world.graph.timeline.period_of(last)]
+        yield (
+            f"from round {since:,} to the end, the graph is not strongly connected: "
+            f"{cut_off(graph)}. What is learnt then does not reach everyone"
+        )
+    if len(idle := np.flatnonzero(~world.access_at(last).any(axis=1))):
+        since = world.access.starts[world.access.period_of(last)]
+        names = some(f"'{scenario.agents[i]}'" for i in idle)
+        yield f"from round {since:,} to the end, agent {names} has no arm, and so makes no pull"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .canvas import Canvas
+from .changes import change_rounds
 from .looks import lines_of
 from .network_figures import heat_map
 from .regret_figures import BOXES, at_horizon, boxes, dodged, over_runs, staggered
@@ -47,7 +48,9 @@ def agents(canvas: Canvas, series: Sequence[Series]) -> str:
 
 def pulls(canvas: Canvas, series: Sequence[Series]) -> str:
     one = series[-1]
-    fractions = one.outcome.all_pulls / one.outcome.runs / one.scenario.rounds
+    fractions = one.outcome.all_pulls / np.maximum(
+        one.outcome.all_pulls.sum(axis=1, keepdims=True), 1
+    )
     image, thinned = heat_map(canvas, one.scenario, fractions)
     bar = canvas.axes.figure.colorbar(image, canvas.axes.inset_axes((1.04, 0, 0.05, 1)))
     bar.ax.set_ylim(0, 1)
@@ -63,14 +66,15 @@ def estimating(series: Sequence[Series]) -> list[Series]:
 
 
 def estimates(canvas: Canvas, series: Sequence[Series]) -> str:
-    changing = any(len(one.scenario.periods) > 1 for one in series)
+    changing = any("the means" in change_rounds(one.scenario) for one in series)
     caption = _estimates_by_arm(canvas, series[0]) if len(series) == 1 else _errors(canvas, series)
     return caption + " The true means are those of the last round." * changing
 
 
 def _true_means(one: Series) -> np.ndarray:
-    assert one.scenario.means
-    last = one.scenario.means.table[one.scenario.periods[-1], 0]
+    means = one.scenario.means
+    assert means
+    last = means.table[means.period_of(one.scenario.rounds), 0]
     return np.broadcast_to(last, one.scenario.allowed.shape)
 
 

@@ -9,8 +9,8 @@ from statistics import fmean
 from typing import Any
 
 from ...base.storage.files import write_atomically
-from ...records.outcome import curve_rounds
 from ...records.summary import format_with, optional_entries, regret_entry, traffic_entry
+from ...records.tally import curve_rounds
 from ...records.trace import csv_cell
 from .series import Series, as_text, by_point
 

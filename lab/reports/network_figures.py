@@ -22,6 +22,8 @@ _NODE = {"color": "#cfe3f3", "edgecolors": "#0072b2", "linewidths": 0.6}
 def network(canvas: Canvas, series: Sequence[Series]) -> str:
     scenario = series[-1].scenario
     sizes = f"{len(scenario.agents):,} agents and {len(scenario.senders):,} edges"
+    if scenario.dynamics and scenario.graph_moves:
+        sizes += " before the first shuffle" if scenario.dynamics.shuffle else " that ever exist"
     if len(scenario.agents) > _MOST_DRAWN or len(scenario.senders) > _MOST_EDGES:
         _degrees(canvas, scenario)
         return f"The degrees in the digraph of {sizes}, which is too large to draw."
@@ -91,7 +93,9 @@ def _digraph(canvas: Canvas, scenario: Scenario) -> str:
 def has_uneven_access(series: Sequence[Series]) -> bool:
     """Otherwise every row of the figure would be the same."""
     scenario = series[-1].scenario
-    return not scenario.allowed.all() or bool(scenario.means and scenario.means.agents_differ)
+    changes = scenario.dynamics and scenario.dynamics.access
+    differ = scenario.means and scenario.means.agents_differ
+    return not scenario.allowed.all() or bool(changes or differ)
 
 
 def access(canvas: Canvas, series: Sequence[Series]) -> str:
@@ -100,10 +104,12 @@ def access(canvas: Canvas, series: Sequence[Series]) -> str:
     if not scenario.allowed.all():
         caption = "The arms that are open to each agent are shaded."
     best = np.zeros(scenario.allowed.shape)
-    if means := scenario.means:
-        for period, length in enumerate(means.lengths(scenario.rounds)):
-            best += means.best(period) * (length / scenario.rounds)
-        if len(scenario.periods) > 1:
+    if scenario.dynamics and scenario.dynamics.access:
+        caption = "The arms that are ever open to each agent are shaded."
+    if scenario.means:
+        for period in scenario.periods():
+            best += period.best() * (period.length / scenario.rounds)
+        if period.first > 1:
             caption += " An arm is darker the longer it is the agent's best."
         else:
             first = " in the first run" * bool(scenario.rewards.between)

@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Floats
-from ...records.outcome import curve_rounds
+from ...records.tally import curve_rounds
 from ...scenario.spec import full_key
 from .canvas import Canvas, is_wide
+from .changes import change_rounds
 from .looks import Line, Look, key_name, lines_of
 from .series import Series, as_text, varied_keys
+from .text_tables import counted
 
 # Standard errors on either side of a mean, for a 95% confidence interval.
 CONFIDENCE = 1.96
 _FINAL = "Network regret R(T)"
+_MOST_LINES, _MOST_TICKS = 12, 500
 
 
 def over_runs(series: Sequence[Series], interval: str = "") -> str:
@@ -49,14 +52,38 @@ def regret(canvas: Canvas, series: Sequence[Series]) -> str:
             axes.fill_between(rounds, *band, color=line.look.colour, alpha=0.2, linewidth=0)
         every_round += rounds
         every_mean += mean.tolist()
-    changes = {c.round for one in series for c in one.scenario.rewards.changes}
-    for round_ in (changes := {round_ for round_ in changes if round_ <= max(every_round)}):
-        axes.axvline(round_, color="grey", linestyle=":", linewidth=0.6)
+    marks = _mark_changes(canvas, series)
     if not canvas.input_axis("Round t", every_round):
         axes.set_xlim(0, canvas.highest("x"))
     canvas.regret_axis("y", "Cumulative network regret", [one.regret for one in series], every_mean)
     caption = f"Regret summed over the agents, {over_runs(series, 'a band')}."
-    return caption + " Dotted upright lines mark the changes of the means." * bool(changes)
+    return caption + marks
+
+
+def _mark_changes(canvas: Canvas, series: Sequence[Series]) -> str:
+    """Returns what the caption must add."""
+    changes: dict[str, set[int]] = {}
+    for one in series:
+        for what, rounds in change_rounds(one.scenario).items():
+            changes.setdefault(what, set()).update(rounds)
+    shuffles = {one.scenario.dynamics and one.scenario.dynamics.shuffle for one in series}
+    caption, last = "", max(one.scenario.rounds for one in series)
+    if len(shuffles) == 1 and (shuffle := shuffles.pop()) and shuffle.every < last:
+        caption = f" The agents change places every {counted(shuffle.every, 'round')}."
+        if len(moves := range(1 + shuffle.every, last + 1, shuffle.every)) <= _MOST_TICKS:
+            changes["the graph"] = set(moves)
+    if not (marked := sorted(set().union(*changes.values()))):
+        return caption
+    if len(marked) <= _MOST_LINES:
+        marks = "Dotted upright lines"
+        for round_ in marked:
+            canvas.axes.axvline(round_, color="grey", linestyle=":", linewidth=0.6)
+    else:
+        # Ticks that would lie on top of each other are left out.
+        ticks = {round_ * _MOST_TICKS // last: round_ for round_ in marked}.values()
+        marks, across = "Ticks along the top", canvas.axes.get_xaxis_transform()
+        canvas.axes.vlines([*ticks], 0.97, 1, "grey", linewidth=0.4, transform=across)
+    return f"{caption} {marks} mark the changes of {' and of '.join(changes)}."
 
 
 def sweep(canvas: Canvas, series: Sequence[Series]) -> str:

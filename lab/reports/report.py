@@ -10,9 +10,10 @@ from ...records.folder import Results
 from ...records.outcome import Outcome
 from ...records.summary import agent_entries, regret_entry, write_summary
 from ...scenario.model import Scenario
+from .changes import change_tables
 from .data import write_comparison_file, write_csv_files
 from .scales import AUTOMATIC, Scales
-from .series import Series, as_text, varied_keys
+from .series import Series, as_text, by_point, varied_keys
 from .text_tables import agent_table, comparison_table, counted, regret_table, traffic_table
 
 if TYPE_CHECKING:
@@ -73,6 +74,9 @@ def _write_report(
         bottom = [agent_table(scenario, agent_entries(scenario, outcome))]
     if varied_keys(series):
         top, bottom = [], top  # A sweep's table is long, and its figures say more.
+    changes = [change_tables(together[0].scenario) for together in by_point(series)]
+    if changes.count(changes[0]) == len(changes):
+        bottom = changes[0] + bottom
     write_page(folder, scenario.name, _facts(series), top, list(figures.values()), bottom)
     return figures
 

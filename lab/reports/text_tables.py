@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ...base.checks.errors import some
 from ...records.summary import traffic_entry
 from ...scenario.model import Scenario
@@ -69,8 +71,10 @@ def agent_table(scenario: Scenario, entries: Iterable[tuple[str, dict[str, Any]]
     best, rows = best_arms(scenario), []
     for i, (name, entry) in enumerate(itertools.islice(entries, MOST_ROWS)):
         pulls = entry["pulls"]
-        favourite = max(pulls, key=pulls.get)
-        fraction = f"{pulls[favourite] / scenario.rounds:.1%}"
+        favourite, fraction = "–", "–"
+        if made := sum(pulls.values()):
+            favourite = max(pulls, key=pulls.get)
+            fraction = f"{pulls[favourite] / made:.1%}"
         rows.append((name, best[i], favourite, fraction, number(entry["regret"])))
     columns = "agent", "best own arm", "most pulled arm", "of its pulls", "regret"
     return TextTable("Agents in the first run", columns, rows, len(scenario.agents))
@@ -81,9 +85,14 @@ def best_arms(scenario: Scenario) -> list[str]:
     shown, means = range(min(len(scenario.agents), MOST_ROWS)), scenario.means
     if means is None:
         return ["–" for _ in shown]
-    periods = [means.best(period)[:MOST_ROWS] for period in scenario.periods]
-    names = ([some(scenario.arm_names(best[i]), most=3) for best in periods] for i in shown)
-    return [some((name for name, _ in itertools.groupby(one)), 4, " → ") for one in names]
+    names: list[list[str]] = [[] for _ in shown]
+    before = None
+    for period in scenario.periods():
+        best = period.best()[:MOST_ROWS]
+        for i in shown if before is None else np.flatnonzero((best != before).any(axis=1)):
+            names[i].append(some(scenario.arm_names(best[i]), most=3) or "none")
+        before = best
+    return [some(one, 4, " → ") for one in names]
 
 
 def regret_table(

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...records.outcome import curve_rounds, standard_error
+from ...records.outcome import standard_error
+from ...records.tally import curve_rounds
 from ..reports.series import Series
 from .tracking import Tracking
 

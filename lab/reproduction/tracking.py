@@ -39,10 +39,10 @@ def track(scenario: Scenario, runs: int) -> Tracking:
         count_errors[round_ - 1] = np.abs(size * policy.n_hat / policy.y_hat - pulls).max()
         mass_errors[round_ - 1] = np.abs(size * policy.u_hat / policy.y_hat - masses).max()
     biases = policy.estimates().mean(axis=0) - paid / np.maximum(pulls, 1)
-    graph, means = scenario.graph, scenario.means_in(range(1))
+    graph = scenario.graph
     perron = diagnostics.perron_weights(graph)[0]
     constant = diagnostics.tracking_constant(graph, perron, diagnostics.mixing_rate(graph))
-    bounds = theorem_bounds(scenario, means.gaps(0)[0], constant)
+    bounds = theorem_bounds(scenario, next(scenario.periods()).gaps()[0], constant)
     return Tracking(
         name=scenario.name,
         count_errors=count_errors,

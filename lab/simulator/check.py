@@ -13,10 +13,13 @@ import numpy as np
 
 from ...bandit.blueprint import PolicyError
 from ...bandit.player import Cohort, Player
+from ...bandit.situation import Situation
 from ...base.arrays import Floats, Ints
 from ...scenario.model import Scenario
 from ...scenario.rewards import Kind, Rewards
+from ...scenario.world import Dynamics
 from ...topologies.generators import generate
+from ...topologies.moving import Shuffle
 from .engine import network_mixer, seeded_rewards
 
 _ROUNDS, _PROBES, _LONE_AGENTS = 40, 40, 6
@@ -47,6 +50,8 @@ class _Step:
     """One round of the first run. Every array has a row for each agent."""
 
     t: int
+    # That of the step before, and its own.
+    situations: tuple[Situation, Situation]
     before: Floats
     scores: Floats
     arms: Ints
@@ -95,13 +100,24 @@ def _small(scenario: Scenario) -> Scenario:
         scenario = scenario.changed(rewards=Rewards(kind=kind, means=row, sigma=sigma))
     if not large:
         return scenario
-    grid = generate("grid", min(len(scenario.agents), 12), 0, 0)
+    grid = generate("grid", size := min(len(scenario.agents), 12), 0, 0)
     return scenario.changed(
         agents=grid.agents,
         senders=grid.senders.tolist(),
         receivers=grid.receivers.tolist(),
         links=scenario.links and scenario.links.only(np.zeros(1, np.int64)),
-        access=scenario.access[: len(grid.agents)],
+        access=scenario.access[:size],
+        dynamics=scenario.dynamics and _cut_down(scenario.dynamics, size, len(scenario.arms)),
+    )
+
+
+def _cut_down(dynamics: Dynamics, agents: int, arms: int) -> Dynamics:
+    """For the first agents, on another graph."""
+    return Dynamics(
+        availability=dynamics.availability,
+        activity=dynamics.activity[:agents],
+        access=dynamics.access and dynamics.access.among(np.arange(agents * arms)),
+        shuffle=Shuffle(every=3, seed=0) if dynamics.graph_moves else None,
     )
 
 
@@ -109,6 +125,7 @@ def _record(scenario: Scenario, runs: range) -> list[_Step]:
     player = Player(scenario.blueprint, scenario.cohort(runs))
     mixer, draw = network_mixer(player, scenario.network(runs)), seeded_rewards(scenario, runs)
 
+    world = scenario.world(runs)
     heard: list[Floats] = []
 
     def mix(t: int, messages: Sequence[Floats]) -> list[Floats]:
@@ -116,9 +133,12 @@ def _record(scenario: Scenario, runs: range) -> list[_Step]:
         return [rows.copy() for rows in heard]
 
     def play(t: int) -> _Step:
-        before, scores, arms = player.memory.first_run(), _own_scores(player, t), player.choose(t)
+        situations, before = (player.situation, world.situation(t)), player.memory.first_run()
+        player.begin_round(t, situations[1])
+        scores, arms = _own_scores(player, t), player.choose(t)
         player.update(t, arms, rewards := draw(t, arms), mix)
-        return _Step(t, before, scores, arms, rewards, list(heard), player.memory.first_run())
+        after = player.memory.first_run()
+        return _Step(t, situations, before, scores, arms, rewards, list(heard), after)
 
     steps = [play(t) for t in range(1, min(_ROUNDS, scenario.rounds) + 1)]
     player.estimates()
@@ -146,6 +166,8 @@ def _probes(state: Floats, rounds: int) -> Iterator[tuple[int, Floats]]:
 def _replay(player: Player, step: _Step, rows: slice = slice(None)) -> _Step:
     """The step as this player makes it, given the same pull and the same news."""
     player.memory.restore(step.before[rows])
+    player.resume(step.situations[0].of(rows))
+    player.begin_round(step.t, step.situations[1].of(rows))
     scores = _own_scores(player, step.t)
     player.choose(step.t)
     heard = [part[rows].copy() for part in step.heard]
@@ -154,14 +176,8 @@ def _replay(player: Player, step: _Step, rows: slice = slice(None)) -> _Step:
 
 
 def _own_scores(player: Player, t: int) -> Floats:
-    return np.where(player.cohort.access, player.scores(t)[:, :, 0], 0.0) + 0.0
+    return np.where(player.situation.available, player.scores(t), 0.0)[:, :, 0] + 0.0
 
 
 def _part_of(cohort: Cohort, rows: slice) -> Cohort:
-    return replace(
-        cohort,
-        agents=cohort.agents[rows],
-        access=cohort.access[rows],
-        in_degree=cohort.in_degree[rows],
-        out_degree=cohort.out_degree[rows],
-    )
+    return replace(cohort, agents=cohort.agents[rows], situation=cohort.situation.of(rows))

@@ -9,11 +9,13 @@ import numpy as np
 from ...bandit.draws import Purpose, derive, streams
 from ...bandit.network import Network
 from ...bandit.player import Mix, Player
+from ...bandit.situation import NO_PULL
 from ...base.arrays import Floats, Ints
 from ...base.checks.limits import check_memory
 from ...environment.function import RewardFunction
 from ...environment.laws import law_of
-from ...records.outcome import Outcome, Tally
+from ...records.outcome import Outcome
+from ...records.tally import new_tally
 from ...scenario.model import Scenario
 from ...topologies.diagnostics import diameter
 
@@ -34,12 +36,17 @@ def _batch_size(scenario: Scenario) -> int:
 
 
 def _link_floats(scenario: Scenario) -> int:
-    """About how many more numbers a run holds because its links are not perfect."""
-    if scenario.links is None:
+    """About how many more numbers a run holds because its links fail or move."""
+    if scenario.links is None and not scenario.graph_moves:
         return 0
     agents, arms, edges = len(scenario.agents), len(scenario.arms), len(scenario.senders)
-    share, delay = scenario.blueprint.share_length(arms, agents), scenario.links.delay
-    return ((delay + 4) * agents + 3 * edges) * share + delay * edges // 8
+    share, delay = (
+        scenario.blueprint.share_length(arms, agents),
+        scenario.links.delay if scenario.links else 0,
+    )
+    floats = ((delay + 4) * agents + 3 * edges) * share + delay * len(scenario.wiring.senders) // 8
+    # The graphs of the rounds whose shares are under way.
+    return floats + (8 * delay * edges if scenario.graph_moves else 0)
 
 
 def memory_needed(scenario: Scenario) -> int:
@@ -53,7 +60,7 @@ def memory_needed(scenario: Scenario) -> int:
         agents * (4 * policy.state_length(arms) + 12 * arms) + _link_floats(scenario)
     )
     for part in policy.parts:
-        length, edges = policy.message_length(part, arms) * runs, len(scenario.senders)
+        length, edges = policy.message_length(part, arms) * runs, len(scenario.wiring.senders)
         floats += part.network_floats(
             length, agents, edges, lambda: diameter(scenario.graph, 200)[0]
         )
@@ -95,13 +102,16 @@ class Batch:
 
     def __init__(self, scenario: Scenario, runs: range, draw: Draw | None = None) -> None:
         self.player = Player(scenario.blueprint, scenario.cohort(runs))
-        self.tally, self._network = Tally(scenario, runs), scenario.network(runs)
+        self._world = scenario.world(runs) if scenario.dynamics else None
+        self.tally, self._network = new_tally(scenario, runs, self._world), scenario.network(runs)
         self._draw = draw or seeded_rewards(scenario, runs)
 
     def rounds(self) -> Iterator[tuple[int, Ints, Floats]]:
         """Plays each round, and yields its number, its arms and their rewards."""
         player, mix = self.player, network_mixer(self.player, self._network)
         for round_ in range(1, player.cohort.rounds + 1):
+            if self._world:
+                player.begin_round(round_, self._world.situation(round_))
             arms = player.choose(round_)
             rewards = self._draw(round_, arms)
             player.update(round_, arms, rewards, mix)
@@ -144,7 +154,13 @@ def seeded_rewards(scenario: Scenario, runs: range) -> Draw:
         cells = means.cells(round_, columns, rows, arms)
         return law.pay(luck(round_ // block)[round_ % block], cells)
 
-    return draw
+    def draw_for_some(round_: int, arms: Ints) -> Floats:
+        idle = arms == NO_PULL
+        return np.where(idle, 0.0, draw(round_, np.where(idle, stand_ins, arms)))
+
+    # Only an agent's own arms are sure to have a law.
+    stand_ins = scenario.allowed.argmax(axis=1)[:, None]
+    return draw_for_some if scenario.dynamics else draw
 
 
 def _calling(function: RewardFunction, runs: range) -> Draw:

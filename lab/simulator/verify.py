@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from ...bandit.situation import NO_PULL
 from ...base.arrays import Floats, Ints
 from ...base.checks.errors import InputError, RunError
 from ...base.storage.versioned import read_json
@@ -56,7 +57,7 @@ def verify(results: Results, policy: str | None = None) -> str:
     _check_summary(results, scenario, outcome)
     caveat = ", given the rewards that the function returned" if draw else ""
     return (
-        f"verified: {scenario.rounds * len(scenario.agents):,} pulls and "
+        f"verified: {outcome.pulls.sum():,} pulls and "
         f"{len(scenario.agents):,} final states equal the simulator's{caveat}"
     )
 
@@ -90,7 +91,7 @@ def _as_recorded(rows: Iterator[list[str]]) -> Draw:
         return reward if 0 <= reward <= 1 else 0.0
 
     def draw(_: int, arms: Ints) -> Floats:
-        return np.array([[one()] for _ in arms])
+        return np.array([[0.0 if arm == NO_PULL else one()] for arm in arms[:, 0]])
 
     return draw
 

@@ -13,7 +13,7 @@ from ...base.checks.names import check_name
 from ...scenario.choice import Choice
 from ...scenario.load import under_each
 from ...scenario.model import Scenario
-from ...scenario.spec import SHORT_KEYS, ScenarioSpec, full_key
+from ...scenario.spec import LATER_KEYS, SHORT_KEYS, ScenarioSpec, full_key
 from ..inspection.pitfalls import warn_of_pitfalls
 from ..reports.data import COLUMNS
 from ..reports.series import Case, as_text, describe
@@ -42,7 +42,7 @@ def plan(
             except InputError as error:
                 raise InputError(f"with {describe(point)}: {error}" if point else error) from None
         warn_of_pitfalls(*(case.scenario for case in cases))
-    for key, case in itertools.product(SHORT_KEYS.keys() & vary, cases):
+    for key, case in itertools.product((SHORT_KEYS.keys() - LATER_KEYS) & vary.keys(), cases):
         if key in case.scenario.parameters:
             raise InputError(f"'{key}' is ambiguous. Write {full_key(key)} or parameters.{key}")
     return cases

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ...base.arrays import Ints
 from ...base.checks.errors import some
+from ...base.switches import Switches
 from ...base.tables import headings
 from ...base.tables.formats import open_file
 from ...base.tables.headers import find_header, under, under_first, untitled
@@ -13,7 +15,8 @@ from ...base.tables.notes import ReadingNotes
 from ...base.tables.numbers import Cells, is_amount, is_flag, is_missing
 from ...base.tables.read import read_table
 from ...base.tables.table import Table
-from ...base.tables.weights import kept_by_weight, require_weights
+from ...base.tables.times import kept_rows, time_columns
+from ...base.tables.weights import require_weights
 from ..schema import AccessSource
 from . import access_matrix
 from .grants import Grants
@@ -35,11 +38,13 @@ def _read(table: Table, source: AccessSource, grants: Grants) -> None:
         arm = headings.find_column(cells, headings.ARM, source.arm_column)
         return None if agent is None or arm is None or cells[arm] in grants.arms else (agent, arm)
 
+    if source.round_column and source.layout == "matrix":
+        raise table.error(0, "round_column needs rows of time, agent and arm, and not a matrix")
     header = None if source.layout == "matrix" else find_header(table, lambda c: bool(columns(c)))
     if header and (pair := columns(header.cells)):
         return _read_pairs(under(table, header), source, grants, *pair)
     table = untitled(table, grants.agents)
-    if source.layout == "pairs" or source.where:
+    if source.layout == "pairs" or source.where or source.round_column:
         return _read_unnamed_pairs(table, source, grants)
     shaped = access_matrix.in_usual_shape(table, grants)
     if layout := access_matrix.layout_of(shaped, grants):
@@ -75,11 +80,12 @@ def _read_unnamed_pairs(table: Table, source: AccessSource, grants: Grants) -> N
     start, headed = _first_column(table), table.headed
     if headed is None:
         unknown = {*grants.agents, *grants.arms}.isdisjoint(table.cells[0])
-        headed = bool(start) or unknown or str in map(type, keys.values())
+        headed = bool(start) or unknown or str in map(type, (*keys.values(), source.round_column))
     table = under_first(table) if headed else table
+    usual = [i for i in range(start, start + 4) if i not in time_columns(table, source)]
     agent, arm = (
         column if given is None else table.column(given, key)
-        for column, (key, given) in enumerate(keys.items(), start)
+        for column, (key, given) in zip(usual, keys.items(), strict=False)
     )
     if headed and not all(keys.values()):
         table.notes.guessed(f"there is a header, and {table.label(agent)} is the agent")
@@ -91,23 +97,40 @@ def _read_pairs(table: Table, source: AccessSource, grants: Grants, agent: int, 
     if not len(table):
         return
     # Without a header, a third cell can only be a weight or a flag.
-    width = len(table.header.cells) if table.header else max(agent, arm) + 1
+    width = (
+        len(table.header.cells)
+        if table.header
+        else max(agent, arm, *time_columns(table, source)) + 1
+    )
     for row, column in np.argwhere(table.cells[:, width:].astype(bool)).tolist():
         if table.header or not is_amount(table.cells[row, width + column]):
             raise table.error(row, "too many cells. Give one agent and one arm a row")
     table.notes.used(f"{table.label(agent)} as the agent, {table.label(arm)} as the arm")
     (agents, who), (arms, what), used = table.names(agent), table.names(arm), [agent, arm]
-    for column in table.others(used):
+    times = time_columns(table, source)
+    for column in table.others(used + times):
         # Beside ticks, an empty cell is a no.
         if table.matches(column, is_flag).all():
             table.cells[table.matches(column, is_missing), column] = "0"
-    kept = kept_by_weight(table, who * len(arms) + what, source, used, "pairs")
-    for column in used[2:]:
+    kept, spans = kept_rows(table, who * len(arms) + what, source, used, "pairs")
+    for column in used[2 + len(times) :]:
         require_weights(table, column)
     table.drop_others(used)
     for line, i, k, keep in zip(table.lines.tolist(), who, what, kept, strict=True):
         where = table.notes.where(line)
         grants.matrix[grants.agents.find(agents[i], where), grants.arm(arms[k], where)] |= keep
+    if spans is not None:
+        grants.switches = Switches.of_spans(_cells(table.take(kept), grants, agent, arm), spans)
+
+
+def _cells(table: Table, grants: Grants, agent: int, arm: int) -> Ints:
+    """Each row's place in the flattened matrix."""
+    (agents, who), (arms, what), where = table.names(agent), table.names(arm), table.notes.source
+    columns = [grants.arm(name, where) for name in arms]
+    if slice(None) in columns:
+        raise table.error(0, "with round_column, give each arm a row of its own in place of 'all'")
+    rows = np.array([grants.agents.find(name, where) for name in agents], np.int64)
+    return rows[who] * len(grants.arms) + np.array(columns, np.int64)[what]
 
 
 def _lists_arms_under_agents(table: Table, grants: Grants) -> bool:

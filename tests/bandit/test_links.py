@@ -65,7 +65,7 @@ def test_what_is_held_and_what_is_on_the_links_is_all_that_was_put_in(seed, monk
     put_in = sum(player.memory.messages[0][0] for player in players)
     for t in range(1, scenario.rounds + 1):
         pulled = np.array([[draw.choice(spec.own_arms)] for spec in specs])
-        shares = [np.frombuffer(exchange.share(t)) for exchange in exchanges]
+        shares = [np.frombuffer(*exchange.share(t)) for exchange in exchanges]
         for i, (arm, reward) in enumerate(zip(pulled.ravel(), pay(t, pulled).ravel(), strict=True)):
             exchanges[i].hear(t, [shares[sender] for sender in graph.in_neighbours[i]])
             players[i].learn(t, int(arm), reward)

@@ -80,7 +80,7 @@ def test_each_way_means_what_the_manual_says(links):
     network, edges = Network(graph, links, 0, range(1)), graph.adjacency().T.toarray()
     network.begin_round(1)
     heard = np.zeros((9, 9))
-    heard[network.listeners, network.speakers] = ~network.silent[:, 0, 0]
+    heard[network.hearing.listeners, network.hearing.speakers] = ~network.silent[:, 0, 0]
     up = heard - unit
     assert (up == edges).all() == (links is None)
 

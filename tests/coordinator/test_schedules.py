@@ -13,7 +13,7 @@ from a2c_ucb.bandit.sharing import Sharing
 from a2c_ucb.environment.journal import Journal
 from a2c_ucb.records.trace import TraceWriter
 from a2c_ucb.wire.messages import PullRecords
-from tests.scenarios import DISTRIBUTED, random_scenario
+from tests.scenarios import DISTRIBUTED, in_a_changing_world, random_scenario
 from tests.world import World
 
 
@@ -24,6 +24,8 @@ def play_schedule(seed, folder, monkeypatch):
     scenario = random_scenario(
         seed, policy, 4, draw.randint(1, 14), kind, varied=seed % 2, lossy=seed % 5 > 2
     )
+    if seed % 7 < 3:
+        scenario = in_a_changing_world(scenario)
     world = World(scenario, folder / str(seed), seed, draw.choice([1, 1, 3, 20]), draw.random() / 2)
     world.loss, world.repeats, world.lateness = (draw.choice([0, 0.02, 0.15]) for _ in range(3))
     world.torn_writes, world.full_disks, world.damage = 0.03, 0.02, 0.3
@@ -50,6 +52,9 @@ def play_schedule(seed, folder, monkeypatch):
     shutil.rmtree(world.folder)
     if scenario.links and world.recorder.recoveries:
         world.seen.update(type(part) for part in scenario.blueprint.parts)
+    if scenario.dynamics and world.recorder.recoveries:
+        world.seen.update(scenario.dynamics.phrases())
+        world.seen.update((type(part), scenario.graph_moves) for part in scenario.blueprint.parts)
     return world.seen
 
 
@@ -63,8 +68,11 @@ def test_every_schedule_ends_equal_to_the_simulator(first, tmp_path, monkeypatch
     crashes = "crash of -1", "crash of -2", "crash of 0", "crash while writing"
     for fault in ("lost", "repeated", "damaged checkpoint", "full disk", *crashes):
         assert seen[fault] >= 10, fault
+    for change in ("arms sleep", "agents idle", "access changes", "the graph moves"):
+        assert seen[change] >= 10, f"few recoveries where {change}"
     for way in Sharing.__subclasses__():
         assert seen[way], f"no recovery on imperfect links with {way}"
+        assert seen[way, True], f"no recovery on a moving graph with {way}"
 
 
 def append_without_rewinding(trace, length=0, checksum=0, rewind=TraceWriter.rewind):

@@ -39,7 +39,7 @@ def test_the_bound_is_theorem_1s():
     scenario = load("paper-6")
     # Agent 3 has gaps 0.2 and 0.3, to arms that one and two agents can pull.
     by_hand = sum(32 * math.log(1e4 * g) / gap + 4 * 7 + gap for gap, g in [(0.2, 1), (0.3, 2)])
-    bounds = theorem_bounds(scenario, scenario.means.gaps(0)[0], 7)
+    bounds = theorem_bounds(scenario, next(scenario.periods()).gaps()[0], 7)
     assert bounds[[0, 2]] == pytest.approx([2e-4, by_hand + 2e-4])
 
 

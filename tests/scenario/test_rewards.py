@@ -10,7 +10,7 @@ from scipy import stats
 
 from a2c_ucb.bandit.catalogue import built_in, policy_names
 from a2c_ucb.lab.simulator.engine import play, seeded_rewards
-from a2c_ucb.records.outcome import curve_rounds
+from a2c_ucb.records.tally import curve_rounds
 from a2c_ucb.scenario.load import load
 from a2c_ucb.scenario.random_access import random_access
 from tests.helpers import PAIR, TRIANGLE, assert_equals_simulator, write_scenario
@@ -163,7 +163,7 @@ def test_each_agent_replays_its_own_rows(log, tmp_path):
     scenario = load(str(write_scenario(tmp_path, PAIR, OWN_ROWS + 'agent_column = "device"')))
     found = [[set(drawn_for(scenario, agent, arm)) for arm in (0, 1)] for agent in (0, 1)]
     assert found == [[{0.9, 0.7}, {0.5}], [{0.1}, {0.75, 0.25}]]
-    np.testing.assert_allclose(scenario.means.gaps(0)[0], [[0, 0.3], [0.4, 0]])
+    np.testing.assert_allclose(next(scenario.periods()).gaps()[0], [[0, 0.3], [0.4, 0]])
 
 
 def test_missing_rows_are_named_and_access_can_follow_the_rest(processes, cli, tmp_path):
@@ -294,7 +294,7 @@ def test_a_function_may_return_latencies_and_ask_for_a_seeded_generator(processe
 def test_the_agents_own_means_may_stand_alone(tmp_path):
     rewards = 'kind = "bernoulli"\n[rewards.agents]\n2 = { us = 1 }\n1 = { us = 0, eu = 0.5 }'
     scenario = load(str(write_scenario(tmp_path, PAIR, rewards, '[access]\n1 = "all"\n2 = "us"')))
-    assert scenario.means.gaps(0).tolist() == [[[0, 0.5], [0, 0]]]
+    assert next(scenario.periods()).gaps().tolist() == [[[0, 0.5], [0, 0]]]
 
 
 BASE = 'kind = "bernoulli"\nmeans = [0.5, 0.4]\n'

@@ -4,6 +4,7 @@ from ...base.checks.errors import InputError
 from ...base.tables.headers import find_header, under, under_first, untitled
 from ...base.tables.headings import are_plain_pair
 from ...base.tables.table import Table
+from ...base.tables.times import time_columns
 from ..source import NetworkSource
 from . import first_row, other_lists
 from .edges import Edges, says_undirected
@@ -12,7 +13,7 @@ from .ends import NAME_THE_ENDS, Ends, first_ends, named_ends, require_no_better
 
 def read_edge_list(table: Table, source: NetworkSource) -> Edges:
     guessing = source.source_column is None
-    if guessing and source.layout is None:
+    if guessing and source.layout is None and not source.round_column:
         other_lists.require_no_adjacency_lists(table)
     header = find_header(table, lambda cells: named_ends(cells, source) is not None)
     ends = named_ends(header.cells, source) if header else None
@@ -38,9 +39,9 @@ def _without_usual_names(table: Table, source: NetworkSource) -> tuple[Table, En
         table = first_row.without_counts(table, undirected)
     if source.source_column and source.target_column:
         return _as_told(table, source.source_column, source.target_column, undirected)
-    ends = first_ends(table, undirected)
+    ends = _beside_times(table, source) if source.round_column else first_ends(table, undirected)
     if not first_row.is_header(table, ends, undirected):
-        if source.layout is None and ends == (0, 1):
+        if source.layout is None and ends == (0, 1) and not source.round_column:
             other_lists.require_no_further_names(table)
         return table, ends
     body = under_first(table)
@@ -53,6 +54,15 @@ def _without_usual_names(table: Table, source: NetworkSource) -> tuple[Table, En
         where = table.notes.places(table.lines[:1])
         table.notes.guessed(f"{where} is a header, and {body.label(ends[0])} is the sender")
     return body, ends
+
+
+def _beside_times(table: Table, source: NetworkSource) -> Ends:
+    """The first two columns that hold no times."""
+    named = table.headed is not False and str in map(type, (source.round_column, source.end_column))
+    times = time_columns(under_first(table) if named else table, source)
+    if len(others := table.others(times)) < 2:
+        raise table.error(0, "with round_column, a row needs a time and the two ends of an edge")
+    return others[0], others[1]
 
 
 def _as_told(

@@ -16,7 +16,7 @@ from ...base.tables.headings import heading
 from ...base.tables.numbers import is_flag
 from ...base.tables.records import of_records
 from ...base.tables.table import HEAD, Table, as_name_of
-from ...base.tables.weights import kept_by_weight
+from ...base.tables.times import kept_rows
 from ..digraph import Digraph, digraph_from
 from ..source import NetworkSource
 
@@ -81,7 +81,14 @@ def digraph_of(edges: Edges, source: NetworkSource) -> Digraph:
         delivery = _deliveries(table, source.delivery_column, used)
         if source.min_weight is not None and source.weight_column is None:
             source = source.model_copy(update={"weight_column": source.delivery_column})
-    kept = kept_by_weight(table, sending * len(receivers) + receiving, source, used, "links")
+    links = sending * len(receivers) + receiving
+    if source.round_column:
+        # In a log, the row that ends a two-way link may name its ends in the other order.
+        numbers = np.unique([*senders, *receivers], return_inverse=True)[1]
+        both = np.array([numbers[sending], numbers[len(senders) + receiving]])
+        first, second = np.where(two_way, np.sort(both, axis=0), both)
+        links = first * len(numbers) + second
+    kept, spans = kept_rows(table, links, source, used, "links")
     table.drop_others(used)
     pairs = np.column_stack(
         [np.array(senders, object)[sending[kept]], np.array(receivers, object)[receiving[kept]]]
@@ -97,6 +104,8 @@ def digraph_of(edges: Edges, source: NetworkSource) -> Digraph:
         agents=[*edges.agents, *senders, *receivers],
         undirected=two_way[kept],
         delivery=None if delivery is None else delivery[kept],
+        spans=spans,
+        whole=not source.changes,
     )
     notes.used(f"{len(pairs):,} links, for {len(graph.senders):,} one-way edges")
     return graph

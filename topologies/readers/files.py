@@ -55,7 +55,12 @@ def _edges(file: File, source: NetworkSource) -> Edges:
     if source.layout == "adjacency":
         rows = [(line, [*filter(None, row)]) for line, row in map(table.row, range(len(table)))]
         return networkx_lists.edges_of_lists([row for row in rows if row[1]], file)
-    if source.source_column or source.delivery_column or source.layout == "edges":
+    if (
+        source.source_column
+        or source.delivery_column
+        or source.round_column
+        or source.layout == "edges"
+    ):
         return read_edge_list(table, source)
     return read_adjacency_matrix(table, source, file) or read_edge_list(table, source)
 

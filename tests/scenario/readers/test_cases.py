@@ -49,6 +49,7 @@ READ = {
     "jsonl": ({"eu": 0.79, "us": 0.7}, ""),
     "slashes": ({"//nas1/share": 0.85, "eu": 0.5, "us": 0.4}, "a name starts like a comment"),
     "per-device-latency": ({"eu": 0.5, "us": 0.5}, 'agent_column = "device"'),
+    "temporal-edges": ("a>b b>c c>a b>a", 'set round_column = "time"'),
 }
 REFUSED = {
     "dot": "Graphviz (DOT) file, and is not read. Save it as CSV",
