@@ -47,7 +47,8 @@ class Mine(Policy):
 
     def scores(self, t):
         part = self.available / self.sum_over_arms(self.available)
-        return self.beta(1, 2) + part + (self.a + self.b + self.c + self.d + self.f + self.others) % 1
+        heard = self.a + self.b + self.c + self.d + self.f + self.others
+        return self.beta(1, 2) + part + heard % 1
 
     def access_changed(self, t, change):
         self.seen += t + change + self.uniform()

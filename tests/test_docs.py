@@ -97,10 +97,12 @@ def test_the_example_scenario_deploys_to_the_example_hosts(cli, tmp_path):
     assert result.code == 0 and "a2c-ucb agent fleet/agent-roof" in result.out
 
 
-@pytest.mark.parametrize("page", ["docs/rewards.md", "docs/links.md"])
-def test_the_example_rewards_and_links_load(page, cli, tmp_path):
+@pytest.mark.parametrize("page", ["docs/rewards.md", "docs/links.md", "docs/changing-world.md"])
+def test_the_example_scenarios_load(page, cli, tmp_path):
     (tmp_path / "pings.csv").write_text("device,server,rtt_ms\n1,eu,20\n2,eu,30\n")
     (tmp_path / "servers.py").write_text(blocks("docs/rewards.md", "python")[0])
+    (tmp_path / "contacts.csv").write_text("time,source,target\n100,a,b\n120,b,c\n")
+    (tmp_path / "coverage.csv").write_text("round,agent,arm\n1,a,1\n1,b,2\n3,c,1\n")
     for block in blocks(page, "toml"):
         network = "" if "[network]" in block else f"[network]\n{PAIR}\n"
         (tmp_path / "s.toml").write_text(network + block)

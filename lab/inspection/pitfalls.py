@@ -53,13 +53,14 @@ def _starvation(scenario: Scenario, perron: Floats | None) -> Iterator[str]:
         dynamics, graph = scenario.dynamics, scenario.graph
         if dynamics and dynamics.edges:
             graph, _ = scenario.world().graph.at(scenario.rounds)
-        shuffled = dynamics and dynamics.shuffle and dynamics.shuffle.every < scenario.rounds
-        if scenario.policy != "a2c-ucb" or shuffled or not graph.strongly_connected:
+        if scenario.policy != "a2c-ucb" or not graph.strongly_connected:
             return
         perron, _ = diagnostics.perron_weights(graph, most_steps=2000)
     starved = (perron * len(perron) < _STARVED) & (scenario.allowed.sum(axis=1) > 1)
     if starved.any():
         names = some(scenario.agents[i] for i in np.flatnonzero(starved))
+        if scenario.dynamics and scenario.dynamics.shuffle:
+            names += ", or whoever stays long in their places"
         yield (
             f"a2c-ucb will not learn at agent {names}: the Perron weight falls to "
             f"{perron[starved].min():.1e}, so their pull counts stay below 1. {_BIAS}. "
