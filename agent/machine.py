@@ -175,11 +175,12 @@ class AgentMachine(Member):
         values = self._exchange.share(self._round)
         if not self._receivers:
             return []
-        groups = [self._receivers] if len(values) == 1 else [(one,) for one in self._receivers]
-        sends: list[Send] = [
-            (group, Share(self.run, self.epoch, self._round, share))
-            for group, share in zip(groups, values, strict=True)
-        ]
+        head = self.run, self.epoch, self._round
+        sends: list[Send] = [(self._receivers, Share(*head, values[0]))]
+        if len(values) > 1:
+            sends = [
+                ((to,), Share(*head, x)) for to, x in zip(self._receivers, values, strict=True)
+            ]
         self._sent.append((self._round, sends))
         return sends
 

@@ -39,23 +39,26 @@ def changed_access(
     grants: Grants, changes: Sequence[AccessChange], where: str
 ) -> tuple[Flags, Switches | None]:
     """Every pair that is ever allowed, and when."""
-    cells = np.arange(grants.matrix.size).reshape(grants.matrix.shape)
+    names = list(grants.arms)
+    rows = np.arange(len(grants.agents))[:, None] * len(names)
 
     def settings() -> Iterable[_Setting]:
         for change in changes:
             place = f"{where} at round {change.round}"
             added, removed = grants.arms_in(change.add, place), grants.arms_in(change.remove, place)
-            if both := np.array(list(grants.arms))[added & removed].tolist():
+            if both := [names[k] for k in np.flatnonzero(added & removed)]:
                 raise InputError(f"{place}: it both adds and removes {some(both)}")
-            yield change.round, cells[:, added].ravel(), True
-            yield change.round, cells[:, removed].ravel(), False
+            yield change.round, (rows + np.flatnonzero(added)).ravel(), True
+            yield change.round, (rows + np.flatnonzero(removed)).ravel(), False
             for agent, name, given in grants.agents.entries(change.agents, place):
                 own = grants.arms_in(given, f"{place}: agents.{name}")
-                yield change.round, cells[agent, own], True
-                yield change.round, cells[agent, ~own], False
+                yield change.round, rows[agent] + np.flatnonzero(own), True
+                yield change.round, rows[agent] + np.flatnonzero(~own), False
 
     ever, switches = _applied(np.flatnonzero(grants.matrix), settings(), where)
-    return np.isin(cells, ever), switches
+    allowed = np.zeros_like(grants.matrix)
+    allowed.flat[ever] = True
+    return allowed, switches
 
 
 def changed_graph(graph: Digraph, source: NetworkSource, path: Path) -> Digraph:
@@ -79,7 +82,9 @@ def changed_graph(graph: Digraph, source: NetworkSource, path: Path) -> Digraph:
             "file, and remove it in round 1"
         )
     if joining := {agent for edge in new for agent in edge}.difference(graph.agents):
-        log.warning("%s: only these name the agents %s", where, some(natural_order(joining)))
+        log.warning(
+            "%s: agents that are named nowhere else: %s", where, some(natural_order(joining))
+        )
     agents = Names.of_agents(natural_order({*graph.agents, *joining}))
     limits.check_limit("agents", len(agents), limits.AGENTS)
 

@@ -94,6 +94,13 @@ def _read(
     if file.rewards.access_from_rows:
         allowed &= np.reshape(rewards.sample_counts, allowed.shape) > 0
         switches = switches and switches.among(np.flatnonzero(allowed))
+    origins = {notes.origin for notes in (of_network, of_access) if notes} - {None}
+    if len(origins) > 1:
+        log.warning(
+            "%s: round 1 begins at different times in the files of the network and of access. To "
+            "line them up, give both the same first_time",
+            source,
+        )
     arms = natural_order(listed_arms)
     check_access(allowed, graph.agents, arms, source)
     fields = {key: getattr(file, key) for key in Settings.model_fields} | {

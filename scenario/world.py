@@ -62,8 +62,8 @@ class Dynamics(Record):
         if (
             len(self.availability) not in (0, arms)
             or len(self.activity) not in (0, agents)
-            or (self.access and not set(self.access.pairs) <= set(np.flatnonzero(allowed).tolist()))
-            or (self.edges and not set(self.edges.pairs) <= set(graph.pairs.tolist()))
+            or (self.access and not np.isin(self.access.pairs, np.flatnonzero(allowed)).all())
+            or (self.edges and not np.isin(self.edges.pairs, graph.pairs).all())
             or (self.graph_moves and (np.diff(graph.pairs) <= 0).any())
         ):
             raise ValueError("its dynamics do not fit its agents, arms, edges and access")

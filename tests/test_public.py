@@ -50,7 +50,9 @@ def offered_by(module):
         else:
             names = dict.fromkeys([*inspect.get_annotations(thing), *vars(thing)])
             members = {key: getattr(thing, key, None) for key in names if key[0] != "_"}
-            methods = {key: one for key, one in members.items() if inspect.isroutine(one)}
+            methods = {
+                key: one for key, one in members.items() if inspect.isroutine(one) and callable(one)
+            }
             yield from (call(f"{name}.{key}", method) for key, method in methods.items())
             if fields := [key for key in members if key not in methods]:
                 yield f"{name}: {' '.join(fields)}"

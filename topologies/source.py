@@ -17,6 +17,13 @@ class EdgeChange(Change):
     add: list[tuple[Any, Any]] = Field(default_factory=list)
     remove: list[tuple[Any, Any]] = Field(default_factory=list)
 
+    @field_validator("add", "remove", mode="before")
+    @classmethod
+    def _edges(cls, edges: Any) -> Any:
+        if not isinstance(edges, list | tuple) or any(isinstance(one, str | int) for one in edges):
+            raise ValueError('give a list of edges, as in [["a", "b"]]')
+        return edges
+
 
 class NetworkSource(PairSource):
     edges: list[tuple[Any, Any]] | None = None

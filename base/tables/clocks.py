@@ -62,7 +62,8 @@ def holds_times(table: Table, column: int) -> bool:
     if table.header:
         return False
     stamps = (to_numbers(cells[:HEAD]) >= _SECONDS_SINCE_1970).all()
-    return bool(stamps or (column == 0 and len(set(cells)) < len(cells)))
+    repeats = len(set(cells)) < len(cells)
+    return bool(stamps or (repeats and (column == 0 or may_be_clock(table, column))))
 
 
 def is_sorted(table: Table, column: int) -> bool:

@@ -24,6 +24,8 @@ class ReadingNotes:
     entries: list[tuple[str, str]] = field(default_factory=list)
     columns: Sequence[str] = ()
     first_rows: Sequence[Sequence[str]] = ()
+    # In a log of times: the one at which round 1 begins.
+    origin: float | None = None
 
     def where(self, line: int) -> str:
         """Line 0 is the source as a whole."""

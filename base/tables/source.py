@@ -49,15 +49,18 @@ class PairSource(FileSource):
     min_weight: float | None = Field(None, strict=True)
     round_column: Column | None = None
     round_length: float | None = Field(None, gt=0, strict=True)
+    first_time: Annotated[str, BeforeValidator(str)] | None = None
     end_column: Column | None = None
+    off: dict[str, Values] = Field(default_factory=dict)
     hold: Annotated[str | int, BeforeValidator(_rule_or_rounds)] | None = None
 
     @model_validator(mode="after")
     def _timed_one_way(self) -> Self:
         if self.round_column and not self.file:
             raise ValueError("round_column needs a file")
-        if not self.round_column and (self.round_length or self.end_column or self.hold):
-            raise ValueError("round_length, end_column and hold need round_column")
+        for key in ("round_length", "first_time", "end_column", "off", "hold"):
+            if getattr(self, key) and not self.round_column:
+                raise ValueError(f"{key} needs round_column")
         if self.end_column and self.hold:
             raise ValueError("give end_column or hold, not both")
         return self

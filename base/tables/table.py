@@ -162,15 +162,20 @@ class Table:
 
         return self.matches(column, is_one)
 
+    def having(self, column: int, values: Collection[str], key: str) -> Flags:
+        """`holding`, for values that the scenario's `key` names, and that must be there."""
+        if not (rows := self.holding(column, values)).any():
+            held = some(dict.fromkeys(self.cells[:, column]))
+            raise self.header_error(
+                f"{key}: no row has {some(values)} in {self.label(column)}. It holds {held}"
+            )
+        return rows
+
     def picked(self, where: Mapping[str, Collection[str]]) -> Self:
         table = self
         for name, values in where.items():
             column = table.column(name, "where")
-            if not (kept := table.holding(column, values)).any():
-                held = some(dict.fromkeys(table.cells[:, column]))
-                raise self.header_error(
-                    f"where: no row has {some(values)} in {table.label(column)}. It holds {held}"
-                )
+            kept = table.having(column, values, "where")
             what = f"rows whose {table.label(column)} is not {some(values, separator=' or ')}"
             self.notes.dropped(what, int((~kept).sum()), aloud=False)
             table = table.take(kept)

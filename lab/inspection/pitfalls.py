@@ -24,7 +24,8 @@ _BIAS = "Its max(n̂, 1) biases an estimate toward 0 wherever n̂ < 1"
 
 def warn_of_pitfalls(*scenarios: Scenario, perron: Floats | None = None) -> None:
     """Given the Perron weights, starved agents are named whatever the policy."""
-    checks = partial(_starvation, perron=perron), _loss, _pooling, _scale, _idle, _late, _stranded
+    starvation = partial(_starvation, perron=perron)
+    checks = starvation, _drained, _loss, _pooling, _scale, _idle, _late, _stranded
     found = (warning for one in scenarios for check in checks for warning in check(one))
     for warning in dict.fromkeys(found):
         log.warning("%s", warning)
@@ -141,11 +142,29 @@ def _stranded(scenario: Scenario) -> Iterator[str]:
     world, last = scenario.world(), scenario.rounds
     if not (graph := world.graph.at(last)[0]).strongly_connected:
         since = world.graph.timeline.starts[world.graph.timeline.period_of(last)]
+        why = cut_off(graph) if len(graph.senders) else "it has no edges"
         yield (
-            f"from round {since:,} to the end, the graph is not strongly connected: "
-            f"{cut_off(graph)}. What is learnt then does not reach everyone"
+            f"from round {since:,} to the end, the graph is not strongly connected: {why}. What is "
+            "learnt then does not reach everyone"
         )
     if len(idle := np.flatnonzero(~world.access_at(last).any(axis=1))):
         since = world.access.starts[world.access.period_of(last)]
         names = some(f"'{scenario.agents[i]}'" for i in idle)
-        yield f"from round {since:,} to the end, agent {names} has no arm, and so makes no pull"
+        yield f"from round {since:,} to the end, no arm is open to agent {names}"
+
+
+def _drained(scenario: Scenario) -> Iterator[str]:
+    """An agent that sends and hears nobody loses at least half its weight in each round."""
+    if scenario.policy != "a2c-ucb" or not (scenario.dynamics and scenario.dynamics.edges):
+        return
+    moving = scenario.world().graph
+    starts = np.minimum(moving.timeline.starts, scenario.rounds + 1)
+    for t in starts[0.5 ** np.diff(starts, append=scenario.rounds + 1) < _STARVED].tolist():
+        graph, _ = moving.at(t)
+        if len(drained := np.flatnonzero((graph.in_degree == 0) & (graph.out_degree > 0))):
+            yield (
+                f"a2c-ucb will not learn at agent {some(scenario.agents[i] for i in drained)} "
+                f"from round {t:,}, for as long as it sends and hears nobody: its weight and its "
+                f"pull counts drain away. {_BIAS}. Use a policy that relays"
+            )
+            return

@@ -1,6 +1,7 @@
 """What changes in a scenario and when, for `inspect` and the report."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -40,14 +41,14 @@ def change_tables(scenario: Scenario) -> list[TextTable]:
     if shuffle := dynamics.shuffle:
         rows.append((f"every {shuffle.every:,}", "the graph", "the agents change places at random"))
     stated = sorted((t, what) for what, rounds in change_rounds(scenario).items() for t in rounds)
-    world = scenario.world()
+    world = cache(scenario.world)
     for t, what in stated[:_MOST_ROWS]:
         if what == "the means":
             how = _new_means(scenario, t)
         elif what == "access":
-            how = _switched(world.access, t, scenario.agents, ": ", scenario.arms)
+            how = _switched(world().access, t, scenario.agents, ": ", scenario.arms)
         else:
-            how = _switched(world.graph.timeline, t, scenario.agents, " → ", scenario.agents)
+            how = _switched(world().graph.timeline, t, scenario.agents, " → ", scenario.agents)
         rows.append((f"{t:,}", what, how))
     total = len(rows) + len(stated[_MOST_ROWS:])
     return [TextTable("Changes", ("round", "of", "how"), rows, total)] if rows else []

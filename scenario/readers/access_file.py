@@ -14,8 +14,9 @@ from ...base.tables.headers import find_header, under, under_first, untitled
 from ...base.tables.notes import ReadingNotes
 from ...base.tables.numbers import Cells, is_amount, is_flag, is_missing
 from ...base.tables.read import read_table
+from ...base.tables.rounds import time_columns
+from ...base.tables.spans import kept_rows
 from ...base.tables.table import Table
-from ...base.tables.times import kept_rows, time_columns
 from ...base.tables.weights import require_weights
 from ..schema import AccessSource
 from . import access_matrix
@@ -38,12 +39,12 @@ def _read(table: Table, source: AccessSource, grants: Grants) -> None:
         arm = headings.find_column(cells, headings.ARM, source.arm_column)
         return None if agent is None or arm is None or cells[arm] in grants.arms else (agent, arm)
 
-    if source.round_column and source.layout == "matrix":
-        raise table.error(0, "round_column needs rows of time, agent and arm, and not a matrix")
     header = None if source.layout == "matrix" else find_header(table, lambda c: bool(columns(c)))
     if header and (pair := columns(header.cells)):
         return _read_pairs(under(table, header), source, grants, *pair)
     table = untitled(table, grants.agents)
+    if source.round_column and (pairs := access_matrix.log_as_pairs(table, source, grants)):
+        return _read_pairs(*pairs, grants, 0, 1)
     if source.layout == "pairs" or source.where or source.round_column:
         return _read_unnamed_pairs(table, source, grants)
     shaped = access_matrix.in_usual_shape(table, grants)
@@ -97,23 +98,19 @@ def _read_pairs(table: Table, source: AccessSource, grants: Grants, agent: int, 
     if not len(table):
         return
     # Without a header, a third cell can only be a weight or a flag.
-    width = (
-        len(table.header.cells)
-        if table.header
-        else max(agent, arm, *time_columns(table, source)) + 1
-    )
+    told = [agent, arm, *time_columns(table, source), *(table.column(x, "off") for x in source.off)]
+    width = len(table.header.cells) if table.header else max(told) + 1
     for row, column in np.argwhere(table.cells[:, width:].astype(bool)).tolist():
         if table.header or not is_amount(table.cells[row, width + column]):
             raise table.error(row, "too many cells. Give one agent and one arm a row")
     table.notes.used(f"{table.label(agent)} as the agent, {table.label(arm)} as the arm")
     (agents, who), (arms, what), used = table.names(agent), table.names(arm), [agent, arm]
-    times = time_columns(table, source)
-    for column in table.others(used + times):
+    for column in table.others(told):
         # Beside ticks, an empty cell is a no.
         if table.matches(column, is_flag).all():
             table.cells[table.matches(column, is_missing), column] = "0"
     kept, spans = kept_rows(table, who * len(arms) + what, source, used, "pairs")
-    for column in used[2 + len(times) :]:
+    for column in used[len(told) :]:
         require_weights(table, column)
     table.drop_others(used)
     for line, i, k, keep in zip(table.lines.tolist(), who, what, kept, strict=True):

@@ -7,10 +7,13 @@ import numpy as np
 
 from ...base.checks.errors import InputError, some
 from ...base.checks.names import Names
-from ...base.tables.headings import ARM, find_column, is_numbering
+from ...base.tables.headers import under_first
+from ...base.tables.headings import AGENT, ARM, find_column, is_numbering
 from ...base.tables.matrix import read_matrix
-from ...base.tables.numbers import is_amount, is_flag
-from ...base.tables.table import Table
+from ...base.tables.numbers import is_amount, is_flag, is_missing
+from ...base.tables.rounds import time_columns
+from ...base.tables.table import Row, Table
+from ..schema import AccessSource
 from .grants import Grants
 
 
@@ -93,6 +96,40 @@ def read(table: Table, grants: Grants, top: bool, side: bool, flipped: bool) -> 
         [grants.arms[name] for name in arms or grants.arms],
     )
     grants.matrix[places] = values == 1
+
+
+def log_as_pairs(
+    table: Table, source: AccessSource, grants: Grants
+) -> tuple[Table, AccessSource] | None:
+    """A log with a column for each arm, as rows of agent, arm, flag and times; and its keys."""
+    top = table.row(0).cells
+    arms = [i for i, cell in enumerate(top) if grants.arms.respelt(cell) in grants.arms]
+    if not isinstance(source.round_column, str) or not arms or source.layout == "pairs":
+        if source.layout == "matrix":
+            raise table.error(0, "a matrix with times needs a header that names them and the arms")
+        return None
+    table = under_first(table).picked(source.where)
+    times = time_columns(table, source)
+    agent = find_column(top, AGENT)
+    if source.agent_column:
+        agent = table.column(source.agent_column, "agent_column")
+    if agent is None:
+        raise table.header_error("no column is named agent. Set agent_column")
+    table.drop_others([agent, *times, *arms])
+    rows = np.arange(len(table)).repeat(len(arms))
+    names = np.tile(np.array(top, object)[arms], len(table))
+    long, flags = table.take(rows), table.cells[:, arms].ravel()
+    flags[[is_missing(cell) for cell in flags]] = "0"
+    cells = np.column_stack([long.cells[:, agent], names, flags, long.cells[:, times]])
+    header = Row(int(table.lines[0]), [top[agent], "arm", "allowed", *(top[i] for i in times)])
+    keys: dict[str, object] = {
+        "where": {},
+        "weight_column": 3,
+        "hold": source.hold or "update",
+        "round_column": 4,
+    }
+    keys["end_column"] = source.end_column and 5
+    return replace(long, cells=cells, header=header), source.model_copy(update=keys)
 
 
 def misfit(table: Table, grants: Grants) -> InputError:

@@ -50,7 +50,9 @@ def test_each_built_in_scenario_draws_only_its_own_warning(name, cli):
     for words in ("diameter", "Perron weight", "mixing rate", "generation mass", "c_P"):
         assert words in result.out
     lossy = name in ("lossy-6", "outages-30")
-    assert ("Theorem 1" in result.out) != (agents_differ or lossy)
+    changing = name in ("handover-6", "idle-30", "shuffled-30", "sleeping-30", "split-6")
+    assert ("Theorem 1" in result.out) != (agents_differ or lossy or changing)
+    assert ("Changes" in result.out) == changing and not (changing and result.err)
     assert ("lose messages" in result.err) == lossy
     assert ("adaptive-thompson" in result.err) == agents_differ
     assert ("will not learn" in result.err) == (name == "funnel-30")

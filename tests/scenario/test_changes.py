@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from a2c_ucb.api import InputError
 from a2c_ucb.scenario.load import load
 from tests.helpers import BERNOULLI, LIVE, TRIANGLE, write_scenario
 
@@ -75,6 +76,46 @@ UPDATES = "time,source,target,state\n1,a,b,up\n2,b,a,up\n4,a,b,down\n6,a,b,up\n"
             ["ab", "ba", "ba"],
             "",
         ),
+        (
+            "time,src,dst,state\n0,a,b,up\n15,b,a,down\n11,b,a,up\n",
+            f'{TIMED}round_length = 10\nhold = "update"',
+            ["ab", "ab ba", "ab"],
+            "",
+        ),
+        (
+            "% sym\n1 2 1 1\n1 2 -1 3\n",
+            "round_column = 4\noff = { 3 = -1 }",
+            ["12 21", "12 21", ""],
+            "",
+        ),
+        (
+            "0.1 CONN 0 1 up\n2.1 CONN 1 0 down\n",
+            'round_column = 1\nsource_column = 3\ntarget_column = 4\noff = { 5 = "down" }\n'
+            "undirected = true",
+            ["01 10", "01 10", ""],
+            "set round_length",
+        ),
+        (
+            "time,src,dst,event\n1,a,b,join\n1,b,a,join\n2,a,b,leave\n",
+            TIMED,
+            ["ab ba", "ab"],
+            'off = { "event" = … }',
+        ),
+        ("time,src,dst\n50,a,b\n51,b,a\n", TIMED, ["", ""], "nothing is there until round 50"),
+        (
+            "time,src,dst\n2024-03-01 09:02,a,b\n2024-03-01 09:03,b,a\n",
+            f"{TIMED}round_length = 60\nfirst_time = 2024-03-01 09:00:00",
+            ["", "", "ab", "ba"],
+            "",
+        ),
+        (
+            '<gexf><graph defaultedgetype="directed"><edges>'
+            '<edge source="a" target="b" start="1" end="2"/><edge source="b" target="a" start="2"/>'
+            "</edges></graph></gexf>",
+            'round_column = "start"\nend_column = "end"',
+            ["ab", "ab ba", "ba"],
+            "",
+        ),
     ],
 )
 def test_a_log_of_contacts_gives_each_rounds_edges(text, keys, rounds, warning, tmp_path, caplog):
@@ -115,6 +156,11 @@ def test_a_link_exists_while_any_of_its_rows_holds_in_whatever_order_they_stand(
             'round_column = "t"',
             ["1 2 -", "1 2 3", "- 2 3"],
         ),
+        (
+            "round,device,1,2,3\n1,1,1,0,1\n1,2,,x,\n2,3,0,1,0\n3,1,0,0,1\n",
+            'round_column = "round"',
+            ["13 2 -", "13 2 2", "3 2 2"],
+        ),
         ("10 1 3\n20 2 2\n20 3 1\n", "round_column = 1\nround_length = 10", ["3 - -", "- 2 1"]),
     ],
 )
@@ -149,8 +195,31 @@ def test_changes_apply_in_the_order_of_their_rounds_and_an_agents_own_arms_go_la
     scenario = load(str(write_scenario(tmp_path, "edges = [[1, 2]]\nundirected = true", tail=tail)))
     assert [access_in(scenario, t) for t in (1, 4, 5)] == ["12 12 12", "12 12 12", "23 1 23"]
     assert [edges_in(scenario, t) for t in (3, 4)] == ["12 21", "23 32"]
-    assert "only these name the agents 3" in caplog.text
+    assert "named nowhere else: 3" in caplog.text
     assert "nothing is altered at round 7" in caplog.text
+
+
+def test_a_column_that_never_changes_is_not_taken_for_an_agent(tmp_path):
+    with pytest.raises(InputError, match="column 2 is the same in every row"):
+        from_contacts(tmp_path, "1 CONN 0 1 up\n1 CONN 1 2 up\n2 CONN 2 0 up\n", "round_column = 1")
+
+
+def test_two_logs_that_begin_at_different_times_are_noticed(tmp_path, caplog):
+    (tmp_path / "log.csv").write_text("time,src,dst\n100,1,2\n100,2,1\n")
+    (tmp_path / "arms.csv").write_text("time,agent,arm\n120,1,1\n120,2,2\n120,2,3\n")
+    keys = f"{TIMED}round_length = 10\n"
+    network, tail = f'file = "log.csv"\n{keys}', f'[access]\nfile = "arms.csv"\n{keys}'
+    lined_up = load(str(write_scenario(tmp_path, network, tail=f"{tail}first_time = 100")))
+    assert [access_in(lined_up, t) for t in (2, 3)] == ["- -", "1 23"] and not caplog.text
+    load(str(write_scenario(tmp_path, network, tail=tail)))
+    assert "give both the same first_time" in caplog.text
+
+
+def test_an_agent_that_only_sends_for_long_is_warned_of(cli, tmp_path):
+    for round_, warned in ((5, False), (50, True)):
+        tail = change("network", "add = [[3, 1]]", round_)
+        source = write_scenario(tmp_path, "edges = [[1, 2], [2, 3], [3, 2]]", tail=tail)
+        assert ("not learn at agent 1 from round 1" in cli("inspect", source).err) == warned
 
 
 def test_an_agent_may_be_named_changes(tmp_path):
@@ -182,13 +251,17 @@ LOG = 'file = "log.csv"\nround_column = '
         ({"network": f"{TRIANGLE}\nshuffle_every = 0"}, "shuffle_every"),
         ({"network": 'generator = "ring"\nagents = 3000\nshuffle_every = 1'}, "past the limit"),
         ({"network": f"{TRIANGLE}\nround_column = 1"}, "round_column needs a file"),
-        ({"network": 'file = "log.csv"\nhold = 2'}, "need round_column"),
+        ({"network": 'file = "log.csv"\nhold = 2'}, "hold needs round_column"),
         ({"network": f'{LOG}"time"\nhold = "long"'}, '"snapshot", "update" or a whole number'),
         ({"network": f'{LOG}"time"\nshuffle_every = 2'}, "only one of changes, round_column"),
         ({"network": f'{LOG}"tim"'}, "did you mean 'time'?"),
         ({"network": f'{LOG}"source"'}, "cannot hold both times and names"),
         ({"network": f'{LOG}"note"'}, "line 3: 'note' must hold numbers, or else dates"),
         ({"network": f'{LOG}"time"\nend_column = "end"'}, "line 2: this row ends before"),
+        ({"network": f'{LOG}"time"'}, 'Set end_column = "end"'),
+        ({"network": f'{LOG}"time"\nfirst_time = 2.5'}, "such as 2, and no later"),
+        ({"network": f'{LOG}"time"\noff = {{ note = "x" }}'}, "off: no row has x in 'note'"),
+        ({"tail": change("network", "add = [2, 1]")}, "give a list of edges"),
         ({"network": f'{LOG}"time"\nround_length = 1e-12'}, "Raise round_length"),
         ({"tail": change("network", "remove = [[2, 1]]")}, "no edge 2 → 1 to remove"),
         ({"tail": change("network", "add = [[1, 2]]\nremove = [[1, 2]]")}, "both adds and removes"),

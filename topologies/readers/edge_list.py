@@ -3,8 +3,8 @@
 from ...base.checks.errors import InputError
 from ...base.tables.headers import find_header, under, under_first, untitled
 from ...base.tables.headings import are_plain_pair
+from ...base.tables.rounds import time_columns
 from ...base.tables.table import Table
-from ...base.tables.times import time_columns
 from ..source import NetworkSource
 from . import first_row, other_lists
 from .edges import Edges, says_undirected
@@ -62,6 +62,9 @@ def _beside_times(table: Table, source: NetworkSource) -> Ends:
     times = time_columns(under_first(table) if named else table, source)
     if len(others := table.others(times)) < 2:
         raise table.error(0, "with round_column, a row needs a time and the two ends of an edge")
+    if len(others) > 2 and len(set(table.cells[1:, others[0]])) == 1 < len(table) - 1:
+        cause = f"column {others[0] + 1} is the same in every row, and so may hold no agents"
+        raise table.error(0, f"{cause}. {NAME_THE_ENDS}")
     return others[0], others[1]
 
 

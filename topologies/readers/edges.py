@@ -15,8 +15,8 @@ from ...base.tables.headers import under_first
 from ...base.tables.headings import heading
 from ...base.tables.numbers import is_flag
 from ...base.tables.records import of_records
+from ...base.tables.spans import kept_rows
 from ...base.tables.table import HEAD, Table, as_name_of
-from ...base.tables.times import kept_rows
 from ..digraph import Digraph, digraph_from
 from ..source import NetworkSource
 

@@ -15,6 +15,8 @@ from .edges import TWO_WAY, Edge, Edges
 
 _PAJEK_LABEL = re.compile(r'\s*\S+\s+"(.*?)"(?=\s+[-\d.]|\s*$)')
 
+_GEXF_ATTRIBUTES = "weight", "start", "end", "timestamp"
+
 
 def read_xml(file: File) -> Edges:
     """NetworkX's readers refuse a mix of one-way and two-way edges, and attributes we never use."""
@@ -34,8 +36,8 @@ def read_xml(file: File) -> Edges:
         kind = element.get("type") or own.get(element.get("directed", "")) or usual
         data = {one.get("key"): one.text for one in element.iterfind("{*}data")}
         data |= {one.get("for"): one.get("value") for one in element.iterfind(".//{*}attvalue")}
-        if file.format is Format.GEXF and "weight" in element.attrib:
-            data["weight"] = element.attrib["weight"]
+        if file.format is Format.GEXF:
+            data |= {key: value for key, value in element.items() if key in _GEXF_ATTRIBUTES}
         attributes = defaults | {names.get(key, str(key)): value for key, value in data.items()}
         ends = element.attrib["source"], element.attrib["target"]
         return *ends, attributes | ({} if kind == "directed" else TWO_WAY)
