@@ -357,14 +357,14 @@ def test_inspect_and_the_report_say_what_changes_and_when(cli, tmp_path):
         for words in (
             "an arm is awake with probability 0.7",
             "0.5 for 2, and otherwise 1",
-            "removes 3: 1, 3: 3",
+            "removes 1 for agent 3, 3 for agent 3",
             "adds 2 → 1; removes 3 → 1",
         ):
             assert words in text
     assert "3, from round 20" in inspected.out and "Theorem 1" not in inspected.out
     assert "mark the changes of the means and of access and of the graph" in page
     for result in (inspected, simulated):
-        assert "from round 30 to the end, the graph is not strongly connected: '3'" in result.err
+        assert "last change, in round 30, the graph is not strongly connected: '3'" in result.err
     assert json.loads((tmp_path / "out/scenario.json").read_text())["format"] == 3
     assert cli("verify", "out").code == 0
 

@@ -287,6 +287,25 @@ def test_stored_bundles_with_a_users_policy_play_as_they_did(processes, tmp_path
     assert_same_results(tmp_path / "out", STORED / "format-2/own")
 
 
+@pytest.mark.parametrize("name", ["changes", "shuffled"])
+def test_results_of_a_changing_world_verify_and_are_made_again(name, cli, tmp_path):
+    folder = STORED / "format-3" / name
+    assert cli("verify", folder).code == 0
+    assert cli("simulate", folder.with_suffix(".toml"), "--out", "out", "--no-report").code == 0
+    assert_same_results(tmp_path / "out", folder)
+
+
+def test_an_interrupted_run_in_a_changing_world_goes_on(processes, tmp_path):
+    bundles = copy_of("format-3/bundles", tmp_path)
+    shutil.copytree(STORED / "format-3/out", tmp_path / "out")
+    give_keys_and_ports(*bundles.iterdir())
+    roles = processes.fleet(bundles, "--no-report")
+    for role in roles.values():
+        role.ends_with(0)
+    assert "going on from round 21" in roles["coordinator"].said
+    assert_same_results(tmp_path / "out", STORED / "format-3/changes")
+
+
 def test_a_newer_format_is_refused(cli, tmp_path):
     path = shutil.copytree(STORED / "a2c-ucb", tmp_path / "newer") / "scenario.json"
     path.write_text(path.read_text().replace('"format":1', '"format":99'))

@@ -95,4 +95,4 @@ def _until_next(
             f"some rows turn {what} off, so each row holds until the next one of its pair. To "
             'say so, set hold = "update"; if each time lists all that there are, hold = "snapshot"'
         )
-    return updates
+    return updates  # type: ignore[no-any-return]

@@ -144,13 +144,13 @@ def _stranded(scenario: Scenario) -> Iterator[str]:
         since = world.graph.timeline.starts[world.graph.timeline.period_of(last)]
         why = cut_off(graph) if len(graph.senders) else "it has no edges"
         yield (
-            f"from round {since:,} to the end, the graph is not strongly connected: {why}. What is "
-            "learnt then does not reach everyone"
+            f"after its last change, in round {since:,}, the graph is not strongly connected: "
+            f"{why}. What is learnt from then on does not reach everyone"
         )
     if len(idle := np.flatnonzero(~world.access_at(last).any(axis=1))):
         since = world.access.starts[world.access.period_of(last)]
         names = some(f"'{scenario.agents[i]}'" for i in idle)
-        yield f"from round {since:,} to the end, no arm is open to agent {names}"
+        yield f"after the last change, in round {since:,}, no arm is open to agent {names}"
 
 
 def _drained(scenario: Scenario) -> Iterator[str]:

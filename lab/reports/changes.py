@@ -46,9 +46,9 @@ def change_tables(scenario: Scenario) -> list[TextTable]:
         if what == "the means":
             how = _new_means(scenario, t)
         elif what == "access":
-            how = _switched(world().access, t, scenario.agents, ": ", scenario.arms)
+            how = _switched(world().access, t, scenario.agents, scenario.arms, "{1} for agent {0}")
         else:
-            how = _switched(world().graph.timeline, t, scenario.agents, " → ", scenario.agents)
+            how = _switched(world().graph.timeline, t, scenario.agents, scenario.agents, "{} → {}")
         rows.append((f"{t:,}", what, how))
     total = len(rows) + len(stated[_MOST_ROWS:])
     return [TextTable("Changes", ("round", "of", "how"), rows, total)] if rows else []
@@ -77,13 +77,13 @@ def _new_means(scenario: Scenario, t: int) -> str:
 
 
 def _switched(
-    timeline: Timeline, t: int, rows: Sequence[str], sign: str, columns: Sequence[str]
+    timeline: Timeline, t: int, rows: Sequence[str], columns: Sequence[str], form: str
 ) -> str:
+    """`form` names a pair from its row and its column."""
+
     def named(pairs: Ints) -> Iterator[str]:
-        return (
-            f"{rows[i]}{sign}{columns[k]}"
-            for i, k in zip(*np.divmod(pairs, len(columns)), strict=True)
-        )
+        places = zip(*np.divmod(pairs, len(columns)), strict=True)
+        return (form.format(rows[i], columns[k]) for i, k in places)
 
     before, after = timeline.on(t - 1), timeline.on(t)
     parts = ("adds", timeline.pairs[after & ~before]), ("removes", timeline.pairs[before & ~after])

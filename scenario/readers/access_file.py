@@ -1,6 +1,6 @@
 """Access from a file: a matrix, or rows of agent and arm. The known names show which it is."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -109,7 +109,8 @@ def _read_pairs(table: Table, source: AccessSource, grants: Grants, agent: int, 
         # Beside ticks, an empty cell is a no.
         if table.matches(column, is_flag).all():
             table.cells[table.matches(column, is_missing), column] = "0"
-    kept, spans = kept_rows(table, who * len(arms) + what, source, used, "pairs")
+    pairs = _cells(table, grants, agent, arm) if source.round_column else who * len(arms) + what
+    kept, spans = kept_rows(table, pairs, source, used, "pairs")
     for column in used[len(told) :]:
         require_weights(table, column)
     table.drop_others(used)
@@ -117,17 +118,23 @@ def _read_pairs(table: Table, source: AccessSource, grants: Grants, agent: int, 
         where = table.notes.where(line)
         grants.matrix[grants.agents.find(agents[i], where), grants.arm(arms[k], where)] |= keep
     if spans is not None:
-        grants.switches = Switches.of_spans(_cells(table.take(kept), grants, agent, arm), spans)
+        grants.switches = Switches.of_spans(pairs[kept], spans)
 
 
 def _cells(table: Table, grants: Grants, agent: int, arm: int) -> Ints:
     """Each row's place in the flattened matrix."""
-    (agents, who), (arms, what), where = table.names(agent), table.names(arm), table.notes.source
-    columns = [grants.arm(name, where) for name in arms]
+    (agents, who), (arms, what) = table.names(agent), table.names(arm)
+    columns = [grants.arm(name, place) for name, place in _with_places(table, arms, what)]
     if slice(None) in columns:
         raise table.error(0, "with round_column, give each arm a row of its own in place of 'all'")
-    rows = np.array([grants.agents.find(name, where) for name in agents], np.int64)
-    return rows[who] * len(grants.arms) + np.array(columns, np.int64)[what]
+    rows = np.array([grants.agents.find(x, place) for x, place in _with_places(table, agents, who)])
+    return rows[who] * len(grants.arms) + np.array(columns, np.int64)[what]  # type: ignore[no-any-return]
+
+
+def _with_places(table: Table, names: Sequence[str], rows: Ints) -> Iterator[tuple[str, str]]:
+    """Each name, and where it first stands."""
+    lines = table.lines[np.unique(rows, return_index=True)[1]]
+    return zip(names, map(table.notes.where, lines), strict=True)
 
 
 def _lists_arms_under_agents(table: Table, grants: Grants) -> bool:

@@ -109,6 +109,8 @@ def log_as_pairs(
             raise table.error(0, "a matrix with times needs a header that names them and the arms")
         return None
     table = under_first(table).picked(source.where)
+    if not len(table):
+        raise table.header_error("there are no rows below this header")
     times = time_columns(table, source)
     agent = find_column(top, AGENT)
     if source.agent_column:

@@ -170,6 +170,17 @@ def test_a_log_of_coverage_gives_each_rounds_access(text, keys, rounds, tmp_path
     assert [access_in(scenario, t) for t in range(1, len(rounds) + 1)] == rounds
 
 
+def test_a_log_of_coverage_may_spell_a_name_in_two_ways(tmp_path):
+    (tmp_path / "log.csv").write_text("t,agent,arm,on\n1,a,1,1\n1,b,1,1\n2,A,1,0\n")
+    network, rewards = 'edges = [["a", "b"], ["b", "a"]]', 'kind = "bernoulli"\nmeans = [0.5]'
+    tail = '[access]\nfile = "log.csv"\nround_column = "t"'
+    assert access_in(load(str(write_scenario(tmp_path, network, rewards, tail))), 2) == "- 1"
+    for text, cause in (("t,agent,arm\n1,a,all", "in place of 'all'"), ("t,agent,1", "no rows")):
+        (tmp_path / "log.csv").write_text(text)
+        with pytest.raises(InputError, match=cause):
+            load(str(tmp_path / "scenario.toml"))
+
+
 def test_a_column_of_times_is_not_flattened_in_silence(tmp_path, caplog):
     from_contacts(tmp_path, "a b 1 1385982060\nb a 1 1385982020\n", "")
     assert "round_column = 4" in caplog.text
