@@ -17,6 +17,7 @@ def run_agent(bundle: Bundle) -> None:
         raise InputError(
             f"{bundle.folder} is a live agent's bundle. Add --serve, or open it with LiveAgent"
         )
+    # A briefing has two lists of arms, at 3 bytes a number, and three of agents, at 5.
     briefing = 6 * len(spec.arms) + 15 * spec.network_size if spec.view else 0
     bounds = Bounds(8 * spec.share_length() + briefing + 2**16)
     with (

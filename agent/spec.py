@@ -58,7 +58,7 @@ class AgentSpec(PolicyRecord):
     def _usable(self) -> Self:
         if not (self.own_arms or self.view) or not set(self.own_arms) <= set(range(len(self.arms))):
             raise ValueError("own_arms does not fit arms")
-        if not self.fits(self.view) if self.view else self.graph_moves:
+        if (self.view and not self.fits(self.view)) or (self.graph_moves and not self.view):
             raise ValueError("view does not fit its arms and neighbours")
         if self.links and len(self.links.delivery) not in (1, len(self.in_neighbours)):
             raise ValueError("links does not fit in_neighbours")
@@ -73,12 +73,11 @@ class AgentSpec(PolicyRecord):
         return self.blueprint.share_length(len(self.arms), self.network_size)
 
     def fits(self, view: View) -> bool:
+        ends = (view.senders, self.in_neighbours), (view.receivers, self.out_neighbours)
         return (
             all(0 <= arm < len(self.arms) for arm in view.access)
             and set(view.available) <= set(view.access)
-            and view.senders == tuple(sorted(set(view.senders).intersection(self.in_neighbours)))
-            and view.receivers
-            == tuple(sorted(set(view.receivers).intersection(self.out_neighbours)))
+            and all(list(now) == sorted(set(now).intersection(ever)) for now, ever in ends)
             and len(view.degrees) in (0, len(view.senders))
             and all(0 <= degree < self.network_size for degree in view.degrees)
         )
