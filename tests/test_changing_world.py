@@ -17,7 +17,7 @@ from a2c_ucb.lab.simulator.engine import Batch, play
 from a2c_ucb.launch.bundles import agent_spec
 from a2c_ucb.records.summary import traffic_entry
 from a2c_ucb.scenario.load import load
-from a2c_ucb.wire.messages import Briefing, Share
+from a2c_ucb.wire.messages import ENVIRONMENT, Briefing, Dropped, Pull, Share
 from tests.helpers import (
     BERNOULLI,
     TRIANGLE,
@@ -283,6 +283,42 @@ def test_an_agent_is_told_only_its_own_part_and_only_as_it_happens(tmp_path):
     for i, name in enumerate(names):
         assert as_told(agent_spec(scenario, i).view) == own_part(1, name)
         assert agent_spec(scenario, i) == agent_spec(later, i)
+
+
+def test_messages_that_do_not_fit_the_round_change_nothing(tmp_path):
+    keys = with_chances(random_world(5)[0])
+    scenario, refused = api.load(keys)._loaded, Counter()
+    world, truth = World(scenario, tmp_path), scenario.world()
+
+    def offer(role, sender, message):
+        try:
+            world.machines[role].receive(sender, message, 0.0)
+        except Dropped as error:
+            refused[str(error)] += 1
+
+    def tap(sender, receiver, message):
+        if type(message) is Pull:
+            view = truth.views(message.round, with_degrees=False)[sender]
+            for arm in {-1, 0, 1, 2, 3} - set(view.available or [-1]):
+                offer(ENVIRONMENT, sender, message._replace(arm=arm))
+        elif type(message) is Briefing:
+            offer(receiver, sender, message._replace(available=(9,)))
+            offer(receiver, sender, message._replace(senders=(receiver,)))
+            spec = agent_spec(scenario, receiver)
+            early = Share(*message[:2], message.round + 1, bytes(8 * spec.share_length()))
+            for absent in set(spec.in_neighbours) - set(message.senders):
+                offer(receiver, absent, early)
+
+    world.tap = tap
+    world.finish_and_check()
+    assert refused["a pull that does not fit what is available"] > 100
+
+
+def test_only_links_that_exist_lose_messages():
+    changes = {"delivery": 0.75, "shuffle_every": 3}
+    study = api.compare(api.load("random-30", changes), "robust-ucb", runs=1, rounds=200)
+    (row,) = study.rows()
+    assert row["messages"] == 200 * 90 and row["lost_messages"] == pytest.approx(4500, rel=0.05)
 
 
 def test_a_real_run_with_all_four_verifies_after_kills(processes, cli, tmp_path):

@@ -307,11 +307,15 @@ def test_an_agent_outlasts_a_shortage_of_descriptors(script, fleet):
 
 
 def test_a_short_lived_program_is_heard_and_its_state_does_not_grow(fleet, peer):
+    # Otherwise only some starts would hear the peer, and save its entry beside their own.
+    with LiveAgent.open(fleet[0]) as agent:
+        peer.report(peer.choose(), 5)
+        wait_until(lambda: total(agent) == 1, "the peer's news")
     sizes = []
     for starts in (2, 60):
         for _ in range(starts):
             with LiveAgent.open(fleet[0]) as agent:
                 agent.report(agent.choose(), 5)
         sizes.append(sum(path.stat().st_size for path in fleet[0].rglob("*.ckpt")))
-    wait_until(lambda: total(peer) == 62, "the news")
+    wait_until(lambda: total(peer) == 63, "the news")
     assert sizes[1] <= 2 * sizes[0]
