@@ -36,13 +36,10 @@ def read_access(
 
 def _has_changes(given: dict[str, Any], grants: Grants) -> bool:
     """An agent may have that name, but its arms are no tables."""
-    if (changes := given.get("changes")) is None or grants.agents.respelt(
-        "changes"
-    ) not in grants.agents:
-        return changes is not None
-    return any(
-        isinstance(one, dict) for one in (changes if isinstance(changes, list) else [changes])
-    )
+    if grants.agents.respelt("changes") not in grants.agents:
+        return "changes" in given
+    listed = value if isinstance(value := given.get("changes"), list) else [value]
+    return any(isinstance(one, dict) for one in listed)
 
 
 def _grant(given: Any, path: Path, grants: Grants, seed: int) -> ReadingNotes | None:

@@ -17,6 +17,7 @@ from .pitfalls import pooling_loss, warn_of_pitfalls
 
 # A log can change an agent's arms in every round.
 _MOST_PERIODS, _MORE = 12, " (later changes are left out)"
+_History = list[tuple[str, Floats, Flags]]
 
 
 def theorem_bounds(scenario: Scenario, gaps: Floats, tracking: float) -> Floats:
@@ -115,14 +116,12 @@ def _table(title: str, columns: tuple[str, ...], rows: Iterator[tuple[str, ...]]
     return TextTable(title, columns, shown, len(shown) + sum(1 for _ in rows))
 
 
-def _histories(scenario: Scenario, axis: int) -> list[list[tuple[str, Floats, Flags]]]:
+def _histories(scenario: Scenario, axis: int) -> list[_History]:
     """For each agent (axis 0) or arm: its means and access at first, and whenever they change.
 
     Each comes with what its label must add.
     """
-    histories: list[list[tuple[str, Floats, Flags]]] = [
-        [] for _ in range(scenario.allowed.shape[axis])
-    ]
+    histories: list[_History] = [[] for _ in range(scenario.allowed.shape[axis])]
     before = None
     for period in scenario.periods():
         means, access = (
