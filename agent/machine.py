@@ -6,18 +6,20 @@ opened that round. The shares have come by then, so an agent wakes once a round.
 shares after its pull, it pushes when the reward comes, and so must wake again for the shares.
 
 In a world that changes, the reward comes as a briefing, with the agent's view of the next round.
+
+Under a selective policy a request also names those to whom the agent has sent, and the reward names
+those who have sent to it. So silence needs no message along an edge. If the policy shares after its
+pull, these names take a second request and answer.
 """
 
 import shutil
 from collections import deque
 from pathlib import Path
+from typing import Any
 
-from ..bandit.exchange import MovingExchange
-from ..bandit.running_sums import RunningSums
 from ..bandit.situation import View
-from ..base.arrays import Floats, from_bytes, to_bytes
+from ..base.arrays import from_bytes, to_bytes
 from ..base.storage.checkpoints import Checkpoints
-from ..wire.codec import decode_values
 from ..wire.machine import CALLERS, Describe
 from ..wire.member import Member, Standing
 from ..wire.messages import (
@@ -31,14 +33,13 @@ from ..wire.messages import (
     Pull,
     Reward,
     Send,
-    Share,
+    Speakers,
+    Told,
 )
+from .shares import SelectiveShares, SteadyShares
 from .spec import AgentSpec
 
 _SERVER = (ENVIRONMENT,)
-# These send only sums and counts, so with rewards in 0…1 a negative number can only be a fault.
-# That holds in a fixed world: an arm that is lost takes 1 from û.
-_NONNEGATIVE = "a2c-ucb", "relay-thompson", "adaptive-thompson"
 
 
 def _view_in(briefing: Briefing) -> View:
@@ -52,17 +53,15 @@ class AgentMachine(Member):
         super().__init__(incarnation, timeout, describe)
         self._spec, self._folder = spec, folder
         self._rounds, self._size = spec.rounds, spec.network_size
-        length, blueprint = spec.share_length(), spec.blueprint
-        self._senders = self._all_senders = spec.in_neighbours if length else ()
-        self._receivers = spec.out_neighbours if length else ()
-        self._shares_after_pull = blueprint.policy.shares_after_pull
-        self._share_length, self._bounded = length, spec.reward_sigma is None
-        self._nonnegative = self._bounded and spec.policy in _NONNEGATIVE and not spec.view
-        growing = any(isinstance(part, RunningSums) for part in blueprint.parts)
-        self._any_size = growing or not (self._bounded and blueprint.built_in)
+        self._all_senders = spec.in_neighbours if spec.blueprint.parts else ()
+        self._shares_after_pull = spec.blueprint.policy.shares_after_pull
+        self._bounded, self._selective = spec.reward_sigma is None, spec.selective
         self._saved: Checkpoints | None = None
         self._answer_kind = Briefing if spec.view else Reward
         self._reward: Reward | Briefing | None = None
+        self._request: Pull | Told
+        self._speakers: tuple[int, ...] | None
+        self._told_to: tuple[int, ...]
 
     def enter(self, run: int) -> None:
         self._run_folder = self._folder / f"run-{run:016x}"
@@ -82,22 +81,22 @@ class AgentMachine(Member):
         assert self._saved
         spec = self._spec
         self.player = spec.new_player()
-        self._exchange = spec.new_exchange(self.player)
+        self._shares = (SelectiveShares if self._selective else SteadyShares)(spec, self.player)
         view = spec.view
         if order.start:
             content = self._saved.load(order.start)
             if content is None:
                 return None
             self.player.memory.restore(from_bytes(content["policy"]))
-            self._exchange.restore(content["exchange"])
+            self._shares.exchange.restore(content["exchange"])
             view = view and View(*map(tuple, content["view"]))
         if view:
             self.player.resume(spec.situation(view))
-            self._take_links(view)
+            self._shares.move(view)
         self._saved.keep(last=order.start)
         self.run, self.epoch = order.run, order.epoch
         self._round = self._start = order.start
-        self._inbox: dict[int, dict[int, Floats]] = {}
+        self._inbox: dict[int, dict[int, Any]] = {}
         # No out-neighbour can be N rounds behind, since its shares reach us in fewer hops.
         # Where the graph moves, no window is wider than that.
         self._sent: deque[tuple[int, list[Send]]] = deque(maxlen=spec.network_size + 1)
@@ -106,7 +105,7 @@ class AgentMachine(Member):
 
     def play(self, sender: int, message: Message) -> list[Send]:
         sends: list[Send] = []
-        if type(message) is Share and sender in self._all_senders:
+        if type(message) is self._shares.kind and sender in self._all_senders:
             self._take_share(sender, message)
         elif type(message) is self._answer_kind and sender == ENVIRONMENT:
             if message.round != self._round or self._reward is not None:
@@ -115,99 +114,103 @@ class AgentMachine(Member):
                 raise Dropped(OUT_OF_RANGE)
             if type(message) is Briefing and not self._spec.fits(_view_in(message)):
                 raise Dropped(OUT_OF_RANGE)
+            if self._selective and not self._shares_after_pull:
+                self._await(message.speakers)
             self._reward, self.expects = message, CALLERS
             while self._sent and self._sent[0][0] <= message.finished:
                 self._sent.popleft()
             if self._round == self._start + 1:
                 sends = self.resend()
             if self._shares_after_pull:
-                self.player.learn(self._round, self._pull.arm, message.reward)
+                self.player.learn(self._round, self._arm, message.reward)
                 sends += self._push()
+                if self._selective:
+                    self._request = Told(self.run, self.epoch, self._round, self._told_to)
+                    sends.append((_SERVER, self._request))
+                    self.expects = ENVIRONMENT
+        elif type(message) is Speakers and sender == ENVIRONMENT:
+            if message.round != self._round or type(self._request) is not Told:
+                raise Dropped(STALE)
+            self._await(message.speakers)
+            self.expects = CALLERS
         else:
             raise Dropped("unexpected")
-        if self._reward is not None and len(self._shares) == len(self._senders):
-            sends += self._finish_round(self._reward)
+        if not self._waiting_for():
+            sends += self._finish_round()
         return sends
 
     def resend(self) -> list[Send]:
         sends = [send for _, some in self._sent for send in some]
-        if self._reward is None and not self._finished:
-            sends.append((_SERVER, self._pull))
+        if not self._finished and self._waiting_for() == _SERVER:
+            sends.append((_SERVER, self._request))
         return sends
 
     def standing(self) -> Standing:
         if self._finished:
-            return Standing(self._round, state=to_bytes(self.player.memory.first_run()))
-        if self._reward is None:
-            return Standing(self._round, (ENVIRONMENT,))
-        return Standing(self._round, tuple(s for s in self._senders if s not in self._shares))
+            state = to_bytes(self.player.memory.first_run())
+            return Standing(self._round, state=state + self._shares.counts())
+        return Standing(self._round, self._waiting_for())
 
     @property
     def _finished(self) -> bool:
         return self._round > self._rounds
 
-    def _take_share(self, sender: int, share: Share) -> None:
-        _, _, round_, data = share
+    def _waiting_for(self) -> tuple[int, ...]:
+        if self._reward is None or self._speakers is None:
+            return _SERVER
+        return tuple([sender for sender in self._speakers if sender not in self._heard])
+
+    def _await(self, speakers: tuple[int, ...]) -> None:
+        self._speakers = tuple([sender for sender in self._shares.senders if sender in speakers])
+
+    def _take_share(self, sender: int, share: Any) -> None:
+        round_ = share.round
         if not 0 <= round_ - self._round <= self._size:
             raise Dropped(STALE)
-        values = decode_values(
-            data, self._share_length, nonnegative=self._nonnegative, any_size=self._any_size
-        )
-        shares = self._inbox.setdefault(round_, {})
-        if sender in shares or (round_ == self._round and sender not in self._senders):
+        values = self._shares.read(sender, share)
+        heard = self._inbox.setdefault(round_, {})
+        if sender in heard or (round_ == self._round and sender not in self._shares.senders):
             raise Dropped(STALE)
-        shares[sender] = values
+        heard[sender] = values
 
     def _next_round(self) -> list[Send]:
         """The last act of a round: push the state that it left, and ask for the next pull."""
         self._inbox.pop(self._round, None)
         self._round = round_ = self._round + 1
-        self._shares = self._inbox.setdefault(round_, {})
-        self._reward, self.moved = None, True
+        self._heard = self._inbox.setdefault(round_, {})
+        self._reward, self.moved, self._told_to = None, True, ()
+        # Those whose shares it needs, once that is known.
+        self._speakers = None if self._selective else self._shares.senders
         if round_ > self._rounds:
             self.expects = None
             return []
-        self.expects = ENVIRONMENT
-        self._pull = Pull(self.run, self.epoch, round_, self.player.choose_alone(round_))
-        return [*(() if self._shares_after_pull else self._push()), (_SERVER, self._pull)]
+        self.expects, self._arm = ENVIRONMENT, self.player.choose_alone(round_)
+        sends = [] if self._shares_after_pull else self._push()
+        self._request = Pull(self.run, self.epoch, round_, self._arm, self._told_to)
+        return [*sends, (_SERVER, self._request)]
 
     def _push(self) -> list[Send]:
-        values = self._exchange.share(self._round)
-        if not self._receivers:
-            return []
-        head = self.run, self.epoch, self._round
-        sends: list[Send] = [(self._receivers, Share(*head, values[0]))]
-        if len(values) > 1:
-            sends = [
-                ((to,), Share(*head, x)) for to, x in zip(self._receivers, values, strict=True)
-            ]
-        self._sent.append((self._round, sends))
+        if sends := self._shares.push((self.run, self.epoch, self._round)):
+            self._sent.append((self._round, sends))
+            if self._selective:
+                self._told_to = tuple([one for receivers, _ in sends for one in receivers])
         return sends
 
-    def _take_links(self, view: View) -> None:
-        if isinstance(self._exchange, MovingExchange):
-            self._exchange.move(view)
-            self._senders, self._receivers = view.senders, view.receivers
-
-    def _look_ahead(self, view: View) -> None:
-        self.player.begin_round(self._round + 1, self._spec.situation(view))
-        self._take_links(view)
-        early = self._inbox.get(self._round + 1, {})
-        for sender in early.keys() - self._senders:
-            del early[sender]
-
-    def _finish_round(self, reward: Reward | Briefing) -> list[Send]:
-        self._exchange.hear(self._round, [self._shares[sender] for sender in self._senders])
+    def _finish_round(self) -> list[Send]:
+        reward = self._reward
+        assert reward and self._speakers is not None
+        self._shares.hear(self._round, self._heard, self._speakers)
         if not self._shares_after_pull:
-            self.player.learn(self._round, self._pull.arm, reward.reward)
+            self.player.learn(self._round, self._arm, reward.reward)
         view = _view_in(reward) if type(reward) is Briefing else None
         if view and self._round < self._rounds:
-            self._look_ahead(view)
+            self.player.begin_round(self._round + 1, self._spec.situation(view))
+            self._shares.move(view)
         if reward.save:
             assert self._saved
             content: dict[str, object] = {
                 "policy": to_bytes(self.player.memory.first_run()),
-                "exchange": self._exchange.memory(),
+                "exchange": self._shares.exchange.memory(),
             }
             self._saved.save(self._round, content | ({"view": view} if view else {}))
         sends = self._next_round()

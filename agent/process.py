@@ -17,9 +17,10 @@ def run_agent(bundle: Bundle) -> None:
         raise InputError(
             f"{bundle.folder} is a live agent's bundle. Add --serve, or open it with LiveAgent"
         )
-    # A briefing has two lists of arms, at 3 bytes a number, and three of agents, at 5.
-    briefing = 6 * len(spec.arms) + 15 * spec.network_size if spec.view else 0
-    bounds = Bounds(8 * spec.share_length() + briefing + 2**16)
+    # A briefing has two lists of arms, at 3 bytes a number, and six of agents, at 5.
+    briefing = 6 * len(spec.arms) + 30 * spec.network_size if spec.view or spec.selective else 0
+    # In an excerpt a number may come with an address, and with the round of its announcement.
+    bounds = Bounds((20 if spec.selective else 8) * spec.share_length() + briefing + 2**16)
     with (
         resumable(),
         locked(bundle.state, bundle.started_twice),

@@ -6,10 +6,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..bandit.catalogue import PolicyRecord
-from ..bandit.exchange import Exchange, MovingExchange
-from ..bandit.links import InLinks, Links
+from ..bandit.checked import new_player
+from ..bandit.links import Links
 from ..bandit.player import Cohort, Player
-from ..bandit.sharing import Position
 from ..bandit.situation import Situation, View
 from ..base.storage.versioned import Since
 
@@ -53,6 +52,11 @@ class AgentSpec(PolicyRecord):
     view: Annotated[View | None, Since(3)] = None
     # Its neighbours above are then all that it ever has.
     graph_moves: Annotated[bool, Since(3)] = False
+    # For a selective policy: whether any link of the network loses messages.
+    lossy: Annotated[bool, Since(3)] = False
+    # As in a view, where the graph is fixed.
+    ranks: Annotated[tuple[int, ...], Since(3)] = ()
+    receiver_degrees: Annotated[tuple[int, ...], Since(3)] = ()
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -62,6 +66,8 @@ class AgentSpec(PolicyRecord):
             raise ValueError("view does not fit its arms and neighbours")
         if self.links and len(self.links.delivery) not in (1, len(self.in_neighbours)):
             raise ValueError("links does not fit in_neighbours")
+        if {len(self.ranks), len(self.receiver_degrees)} - {0, len(self.out_neighbours)}:
+            raise ValueError("ranks and receiver_degrees do not fit out_neighbours")
         if self.live:
             self.require_live_policy(self.worst, self.best)
             known = self.arms + self.retired_arms
@@ -74,12 +80,14 @@ class AgentSpec(PolicyRecord):
 
     def fits(self, view: View) -> bool:
         ends = (view.senders, self.in_neighbours), (view.receivers, self.out_neighbours)
+        counts = view.degrees + view.ranks + view.receiver_degrees
         return (
             all(0 <= arm < len(self.arms) for arm in view.access)
             and set(view.available) <= set(view.access)
             and all(list(now) == sorted(set(now).intersection(ever)) for now, ever in ends)
             and len(view.degrees) in (0, len(view.senders))
-            and all(0 <= degree < self.network_size for degree in view.degrees)
+            and {len(view.ranks), len(view.receiver_degrees)} <= {0, len(view.receivers)}
+            and all(0 <= count < self.network_size for count in counts)
         )
 
     def situation(self, view: View | None) -> Situation:
@@ -92,17 +100,6 @@ class AgentSpec(PolicyRecord):
         in_degree, out_degree = (np.array([len(neighbours)]) for neighbours in links)
         return Situation(access, available[:, :, None], in_degree, out_degree)
 
-    def new_exchange(self, player: Player) -> Exchange:
-        senders, receivers, length = self.in_neighbours, self.out_neighbours, self.share_length()
-        moves, counts = self.graph_moves and bool(length), (len(senders), len(receivers))
-        position = Position(self.index, self.network_size, *counts, self.neighbour_degrees, moves)
-        links = None
-        if self.links and length:
-            links = InLinks(self.links, self.seed, np.array(senders), self.index, length)
-        if moves:
-            return MovingExchange(player, position, links, senders, receivers)
-        return Exchange(player, position, links)
-
     def new_player(self) -> Player:
         cohort = Cohort(
             network_size=self.network_size,
@@ -112,4 +109,4 @@ class AgentSpec(PolicyRecord):
             agents=np.array([self.index]),
             situation=self.situation(self.view),
         )
-        return Player(self.blueprint, cohort)
+        return new_player(self.blueprint, cohort)

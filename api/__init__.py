@@ -6,7 +6,7 @@ from ..bandit.declarations import Parameter, PerAgent, PerArm
 from ..bandit.policy import Policy
 from ..bandit.relay import Relay
 from ..bandit.running_sums import RunningSums
-from ..bandit.sharing import Average, Maximum, PushSum, WeightedAverage
+from ..bandit.sharing import Average, Maximum, Neighbours, PushSum, WeightedAverage
 from ..base.arrays import Floats, Ints
 from ..base.checks.errors import InputError, RunError
 
@@ -21,6 +21,7 @@ __all__ = [
     "InputError",
     "Ints",
     "Maximum",
+    "Neighbours",
     "Parameter",
     "PerAgent",
     "PerArm",

@@ -16,7 +16,6 @@ from ..lab.reports.series import Series
 from ..lab.simulator.check import check_policy
 from ..lab.simulator.cores import count_workers
 from ..lab.simulator.engine import play
-from ..records.tally import curve_rounds
 from ..scenario.load import under_each
 from .scenarios import choice_of, scenario_of, scenario_on, whole_number, with_options
 from .study import Study
@@ -110,7 +109,7 @@ def simulate(
         agents=agents,
         arms=names,
         regret=curves[:, -1],
-        curve_rounds=np.array(curve_rounds(scenario.rounds)),
+        curve_rounds=outcome.marks,
         curves=curves,
         pulls=outcome.pulls[cells],
         estimates=unknown if series.estimates is None else series.estimates[cells],

@@ -10,12 +10,13 @@ from ..base.system.user_code import explain, place_of
 from .declarations import Parameter, State
 from .policy import CONDITIONS, VALUES, Policy
 from .relay import Relay
-from .sharing import Sharing, WeightedAverage
+from .sharing import Neighbours, Sharing, Steady, WeightedAverage
 
 log = logging.getLogger(__name__)
 
-# Policies that were written before the last two existed may use those names for their own ends.
-_RESERVED = {*vars(Policy), *Policy.__annotations__} - {"available", "access_changed"}
+# Policies that were written before these existed may use their names for their own ends.
+_LATER = {"available", "access_changed", "sum_over_neighbours"}
+_RESERVED = {*vars(Policy), *Policy.__annotations__} - _LATER
 _SETTINGS = "shares_after_pull", "needs", "published"
 # Words in an error of Python's or NumPy's, and what the author of a policy should do about it.
 _CURES = {
@@ -59,6 +60,11 @@ class Blueprint:
     def pools(self) -> bool:
         return self.policy.pools and (bool(self.parts) or "all_agents" in self.needs)
 
+    @property
+    def steady_parts(self) -> list[Steady]:
+        """All its ways of sharing, unless it is selective."""
+        return [part for part in self.parts if isinstance(part, Steady)]
+
     def state_length(self, arms: int) -> int:
         return sum(state.length(arms) for state in self.state.values())
 
@@ -66,7 +72,7 @@ class Blueprint:
         return sum(self.state[state.name].length(arms) for state in part.state)
 
     def share_length(self, arms: int, network_size: int) -> int:
-        """How many numbers travel along an edge in a round."""
+        """How many numbers travel along an edge in a round, unless the policy is selective."""
         return sum(p.share_length(self.message_length(p, arms), network_size) for p in self.parts)
 
     def mistake(self, problem: str, method: str = "scores") -> PolicyError:
@@ -125,6 +131,11 @@ class Blueprint:
             return f"`{name}` is in `sharing` twice. To send it in two ways, keep a copy as state"
         if policy.hear is Policy.hear and any(isinstance(part, Relay) for part in self.parts):
             return "Relay gives the sum over the other agents, so a `hear` method must keep it"
+        if policy.hear is Policy.hear and any(isinstance(part, Neighbours) for part in self.parts):
+            return "Neighbours gives each one's value apart, so a `hear` method must combine them"
+        for hook in (hook for part in self.parts for hook in (part.when, part.passes_on) if hook):
+            if getattr(hook, "__name__", None) not in self._own_methods():
+                return "`when` and `passes_on` take a method that is written above `sharing`"
         return ""
 
 

@@ -28,6 +28,9 @@ _BUILT_IN = "a2c_ucb.policies"
 # It balances real requests, and so has no form in rounds.
 LEAST_WAIT = "least-wait"
 _LIVE_POLICIES = LEAST_WAIT, "adaptive-thompson", "relay-thompson"
+# Policies gained this parameter after their release. Records leave it out at this value, which
+# changes nothing, so that they stay as that release wrote them.
+IMPLIED = {"growth": 1.0}
 
 
 @cache
@@ -128,7 +131,7 @@ class PolicyRecord(Stored):
 
     policy: str = "a2c-ucb"
     policy_sha256: Annotated[str | None, Since(2)] = Field(None, pattern="^[0-9a-f]{64}$")
-    # Every one of the policy's, so that a later change of a default changes no stored run.
+    # All that are not implied, so that a later change of a default changes no stored run.
     parameters: Annotated[dict[str, Value], Since(2)] = Field(default_factory=dict)
     own: InstanceOf[OwnPolicy] | None = Field(None, exclude=True)
 
@@ -139,7 +142,7 @@ class PolicyRecord(Stored):
             raise ValueError("a policy of your own, and no other, has a policy_sha256")
         if self.playable:
             declared = self.own.blueprint.parameters if self.own else parameters_of(self.policy)
-            if declared.keys() != self.parameters.keys():
+            if not declared.keys() - IMPLIED.keys() <= self.parameters.keys() <= declared.keys():
                 raise ValueError(f"the parameters of {self.policy} are: {some(declared) or 'none'}")
             for name, value in self.parameters.items():
                 declared[name].checked(value)
@@ -154,6 +157,17 @@ class PolicyRecord(Stored):
         if not self.playable:
             raise self.unnamed(Path())
         return self.own.blueprint if self.own else built_in(self.policy)
+
+    @property
+    def all_parameters(self) -> dict[str, Value]:
+        declared, values = self.blueprint.parameters, IMPLIED | self.parameters
+        return {key: parameter.checked(values[key]) for key, parameter in declared.items()}
+
+    @property
+    def selective(self) -> bool:
+        """Whether the policy may keep silent."""
+        parameters = self.all_parameters
+        return any(part.is_selective(parameters) for part in self.blueprint.parts)
 
     @property
     def identity(self) -> str:
@@ -173,9 +187,8 @@ class PolicyRecord(Stored):
     ) -> dict[str, object]:
         """What the policy is given: its parameters, and those of these values that it needs."""
         values: dict[str, object] = {"alpha": alpha, "reward_sigma": reward_sigma, **constants}
-        declared, needs = self.blueprint.parameters, self.blueprint.needs
-        parameters = {key: declared[key].checked(value) for key, value in self.parameters.items()}
-        return {key: value for key, value in values.items() if key in needs} | parameters
+        needed = {key: value for key, value in values.items() if key in self.blueprint.needs}
+        return needed | self.all_parameters
 
     def require_live_policy(self, worst: float | None, best: float | None) -> None:
         if self.policy not in _LIVE_POLICIES:
@@ -190,6 +203,8 @@ class PolicyRecord(Stored):
             )
         if self.parameters.get("half_life"):
             raise ValueError("a live agent's half_life is in seconds, and goes in [rewards]")
+        if "growth" in self.parameters:
+            raise ValueError("growth is for rounds. To limit live news, set budget in [network]")
 
     def copy_in(self, folder: Path) -> str:
         """FILE.py:CLASS for the copy of the source that is kept beside this record."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Never, overload
 
 from ..base.arrays import Floats
+from ..base.checks.numbers import as_integer
 
 Value = bool | int | float | str | None
 
@@ -68,8 +69,11 @@ class Parameter:
         if self._kind not in _KINDS:
             raise TypeError(f"a parameter's default is a number, text or a flag, not {default!r}")
         self._limits, self._choices = (at_least, above, at_most), tuple(choices)
-        self.default = default
+        self.default, self.name = default, ""
         self.checked(default)
+
+    def __set_name__(self, _: type, name: str) -> None:
+        self.name = self.name or name
 
     def checked(self, value: object) -> Value:
         """Text, as from a command line, is read as the parameter's type. Raises ValueError."""
@@ -93,6 +97,8 @@ class Parameter:
         """The value as this parameter's type, or None."""
         if isinstance(value, str) and self._kind is bool:
             return {"true": True, "false": False}.get(value.strip().lower())
+        if self._kind is int:
+            value = as_integer(value)
         if type(value) not in (str, self._kind) and (type(value), self._kind) != (int, float):
             return None
         try:

@@ -26,6 +26,7 @@ class Purpose(IntEnum):
     AVAILABILITY = 8
     ACTIVITY = 9
     SHUFFLE = 10
+    ASKING = 11
 
 
 def derive(keys: Keys, counter: int | Ints) -> Keys:

@@ -7,17 +7,15 @@ import numpy as np
 from ..base.arrays import Floats, pack, to_bytes, unpack_into
 from .links import DelayLine, InLinks
 from .player import Player
+from .selective.wiring import ABSENT
 from .sharing import Position
 from .situation import View
-
-# In place of its sender's in-degree, for an in-link that does not exist in a round.
-_ABSENT = -1
 
 
 class Exchange:
     def __init__(self, player: Player, position: Position, links: InLinks | None) -> None:
         self._player, self._links, self._ends, self._columns, start = player, links, [], [], 0
-        for part in player.blueprint.parts:
+        for part in player.blueprint.steady_parts:
             length = player.blueprint.message_length(part, player.policy.arm_count)
             self._ends.append(part.at_agent(position, length, player.link_weights))
             stop = start + part.share_length(length, position.network_size)
@@ -77,7 +75,7 @@ class MovingExchange(Exchange):
     def move(self, view: View) -> None:
         """To the links of the round that begins."""
         self._present = np.searchsorted(self._senders, view.senders)
-        self._degrees = np.full(len(self._senders), _ABSENT)
+        self._degrees = np.full(len(self._senders), ABSENT)
         self._degrees[self._present] = view.degrees or 0
         self._position.sending = np.searchsorted(self._receivers, view.receivers).tolist()
 
@@ -90,7 +88,7 @@ class MovingExchange(Exchange):
             # Until a delay has passed, the first round's links are the ones that are silent.
             self._late_degrees.slots[...] = self._degrees
         degrees = self._late_degrees.swap(t, self._degrees)
-        hearing = np.flatnonzero(degrees != _ABSENT)
+        hearing = np.flatnonzero(degrees != ABSENT)
         self._position.hearing = hearing.tolist()
         self._position.neighbour_degrees = degrees[hearing].tolist()
         self._combine(t, self._links.deliver(t, list(rows)) if self._links else list(rows))

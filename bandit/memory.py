@@ -1,6 +1,7 @@
 """Where a policy's state lives. What is shared lies inside the message that will carry it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from .blueprint import Blueprint
 
 class Memory:
     def __init__(
-        self, blueprint: Blueprint, agents: int, arms: int, runs: int, perfect_links: bool
+        self, blueprint: Blueprint, agents: int, arms: int, runs: int, runs_mix_alike: bool
     ) -> None:
-        alike = perfect_links and all(part.mixes_runs_alike for part in blueprint.parts)
+        alike = runs_mix_alike and all(part.mixes_runs_alike for part in blueprint.parts)
         self._shapes = {
             name: (agents, state.length(arms), 1 if state.deterministic and alike else runs)
             for name, state in blueprint.state.items()
@@ -20,27 +21,40 @@ class Memory:
         # Each way of sharing has one message, with these states in it and a row for each agent.
         sent = [[state.name for state in part.state] for part in blueprint.parts]
         self._heard = [[state.name for state in part.heard] for part in blueprint.parts]
-        self.messages = [np.zeros((agents, sum(map(self._width, names)))) for names in sent]
-        shared = dict(zip(blueprint.shared, self._views(self.messages, sent), strict=True))
-        # Each state by its name, in the order of declaration.
-        self.arrays: dict[str, Floats] = {
-            name: shared[name] if name in shared else np.zeros(shape)
-            for name, shape in self._shapes.items()
+        groups = sent + [[name] for name in self._shapes if name not in blueprint.shared]
+        stops = np.cumsum([agents * sum(map(self._width, names)) for names in groups])
+        # One array holds it all, so that one step can check it.
+        self.everything = np.zeros(stops[-1])
+        blocks = [block.reshape(agents, -1) for block in np.split(self.everything, stops[:-1])]
+        self.messages = blocks[: len(sent)]
+        found = {
+            name: view
+            for block, names in zip(blocks, groups, strict=True)
+            for name, view in zip(names, self._views(block, names), strict=True)
         }
+        # Each state by its name, in the order of declaration.
+        self.arrays: dict[str, Floats] = {name: found[name] for name in self._shapes}
         for state in (state for part in blueprint.parts for state in part.starts_at_1):
             self.arrays[state.name][...] = 1
 
-    def split(self, heard: Sequence[Floats]) -> list[Floats]:
+    def split(self, heard: Sequence[Floats]) -> list[Any]:
         """What each way of sharing gave, cut up into arrays with the shapes of state."""
-        return self._views(heard, self._heard)
+        arrays: list[Any] = []
+        for rows, names in zip(heard, self._heard, strict=True):
+            views = self._views(rows, names)
+            if rows.ndim == 2:
+                arrays += views
+            else:
+                # Neighbours gives a row for each agent and neighbour, and ends with flags.
+                *values, arrived = (view.swapaxes(0, 1) for view in views)
+                arrays += [*values, arrived > 0]
+        return arrays
 
-    def _views(self, messages: Sequence[Floats], layout: list[list[str]]) -> list[Floats]:
-        views = []
-        for rows, names in zip(messages, layout, strict=True):
-            stop = 0
-            for name in names:
-                start, stop = stop, stop + self._width(name)
-                views.append(rows[..., start:stop].reshape(self._shapes[name]))
+    def _views(self, rows: Floats, names: list[str]) -> list[Floats]:
+        views, stop, outer = [], 0, rows.shape[:-1]
+        for name in names:
+            start, stop = stop, stop + self._width(name)
+            views.append(rows[..., start:stop].reshape(outer + self._shapes[name][1:]))
         return views
 
     def first_run(self) -> Floats:

@@ -85,6 +85,11 @@ class Network:
             up = self._up.swap(t, self.losses.step(t, self.sending.edges))
             self.silent[self.hearing.of_edge, 0] = ~up[self.hearing.edges]
 
+    @property
+    def lost(self) -> Ints:
+        """The messages lost so far in each run."""
+        return self.losses.lost if self.losses else np.zeros(self.runs, np.int64)
+
     def count_losses(self, t: int) -> None:
         """In place of `begin_round`, for one who mixes nothing."""
         assert self.losses

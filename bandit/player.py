@@ -1,27 +1,29 @@
-"""Playing a policy for a cohort of agents and runs: its state, its steps and its mistakes."""
+"""Playing a policy for a cohort of agents and runs: its state and its steps."""
 
 import contextvars
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Flags, Floats, Ints
 from .blueprint import Blueprint
 from .choosing import Chooser
 from .memory import Memory
 from .policy import Policy
 from .policy_draws import PolicyDraws
+from .selective.wiring import Receivers
+from .sharing import Hook
 from .situation import NO_PULL, Situation
 
 # From the round and each way of sharing's messages, to what is heard in each.
 Mix = Callable[[int, Sequence[Floats]], Sequence[Floats]]
-# Sums of numbers below this are still finite.
-_LARGEST = 1e300
-_SETTING_STATE = "start", "learn", "hear", "access_changed"
+# Of a method whose name the user has chosen: what it is for, and how many such came before it.
+Role = tuple[str, int]
+SETTING_STATE = "start", "learn", "hear", "access_changed", "when"
 _NO_FAVOURITE = (
     "every arm that an agent may pull has a score of −∞, so it pulls one of them at random. No "
     "score makes an agent skip a round: to have agents sit idle, set activity in [network]"
@@ -41,18 +43,27 @@ class Cohort:
     # That of round 1.
     situation: Situation
     runs: range = range(1)
-    perfect_links: bool = True
+    # Whether the same messages arrive in every run.
+    runs_mix_alike: bool = True
+
+
+class Decision(NamedTuple):
+    """What a way of sharing's methods have said, as slots × agents × arms × runs, or None."""
+
+    when: Flags | None
+    passes_on: Flags | None
 
 
 class Player:
+    """It trusts the policy's numbers. A user's policy has a CheckedPlayer."""
+
     def __init__(self, blueprint: Blueprint, cohort: Cohort) -> None:
         self.blueprint, self.cohort = blueprint, cohort
         self.shared, self.needs = blueprint.shared, blueprint.needs
         (agents, arms), runs = cohort.situation.access.shape, len(cohort.runs)
         self.draws = PolicyDraws(cohort.seed, cohort.agents, arms, cohort.runs)
-        self._strict, self._method = not blueprint.built_in, "start"
-        self._shape = agents, arms, runs
-        self.memory = Memory(blueprint, agents, arms, runs, cohort.perfect_links)
+        self._shape, self._method = (agents, arms, runs), "start"
+        self.memory = Memory(blueprint, agents, arms, runs, cohort.runs_mix_alike)
         self._arrays, self._reassigned = self.memory.arrays, set[str]()
         warn = partial(blueprint.warn_once, _NO_FAVOURITE)
         self._chooser = Chooser(cohort.seed, cohort.agents, arms, cohort.runs, warn)
@@ -108,18 +119,17 @@ class Player:
                 )
             self._values[name] = value
             return
-        if self._method not in _SETTING_STATE:
+        if self._method not in SETTING_STATE:
             raise AttributeError(
-                "state may change only in `start`, `learn`, `hear` and `access_changed`"
+                "state may change only in `start`, `learn`, `hear`, `access_changed` and `when`"
             )
         if value is not self._values[name]:
             # Kept apart until the method ends, since it may have another name for the old value.
             array = np.empty(self._arrays[name].shape)
-            array[...] = self._fitting(value, array.shape, name) if self._strict else value
+            same = type(value) is np.ndarray and value.shape == array.shape and value.dtype == float
+            array[...] = value if same else self._fitting(value, array.shape, name)
             self._values[name] = array
             self._reassigned.add(name)
-        if self._strict and (problem := self._not_finite(name)):
-            raise ValueError(problem)
 
     def scores(self, t: int) -> Floats:
         scores: Floats = self._call("scores", t, t)
@@ -127,11 +137,6 @@ class Player:
             type(scores) is np.ndarray and scores.shape == self._shape and scores.dtype == float
         ):
             scores = self._for_each_arm(scores, "scores")
-        if self._strict and (np.isnan(scores) & self.situation.available).any():
-            raise self.blueprint.mistake(
-                f"in round {t}, a score is NaN, which is not finite. If an untried arm gives 0/0, "
-                "return np.where(count > 0, score, np.inf)"
-            )
         return scores
 
     def choose(self, t: int) -> Ints:
@@ -142,7 +147,7 @@ class Player:
         """`choose` for one agent and one run."""
         own = self._chooser.first_agents_arms
         # A user's `scores` is called even so, and then fails wherever it would in the simulator.
-        if len(own) <= 1 and not self._strict:
+        if len(own) <= 1 and self.blueprint.built_in:
             return own[0] if own else NO_PULL
         return self._chooser.choose_alone(t, self.scores(t))
 
@@ -176,11 +181,22 @@ class Player:
             message[...] = heard
 
     def beta(self, a: Floats | float, b: Floats | float) -> Floats:
-        if self._strict:
-            usable = (np.minimum(a, b) > 0) & np.isfinite(a + b)
-            if not (usable | ~self.policy.access).all():
-                raise ValueError("both shapes of a Beta draw must be positive and finite")
-        return self.draws.beta(a, b)
+        return self.draws.beta(a, b, check=not self.blueprint.built_in)
+
+    def decide(self, t: int, to: Receivers) -> list[Decision]:
+        """For each way of sharing. A method that several of them name is called once."""
+        said: dict[str, Flags] = {}
+
+        def ask(role: str, hook: Hook | None, slots: int, *more: object) -> Flags | None:
+            if hook and (name := hook.__name__) not in said:
+                answer = self._call(name, t, t, *more, role=(role, len(said)))
+                said[name] = self._flags(answer, name, slots)
+            return said[hook.__name__] if hook else None
+
+        return [
+            Decision(ask("when", part.when, len(to.agent), to), ask("passes_on", part.passes_on, 1))
+            for part in self.blueprint.parts
+        ]
 
     def link_weights(self, own_degree: Ints, neighbour_degree: Ints) -> Floats:
         weights = self._call("link_weight", 0, own_degree, neighbour_degree)
@@ -208,9 +224,20 @@ class Player:
         for array, rows in kept:
             array[same] = rows
 
-    def _call(self, method: str, t: int, *arguments: object) -> Any:
-        self._method = method
-        self.draws.enter(method, t)
+    def _flags(self, answer: object, method: str, slots: int) -> Flags:
+        flags = np.asarray(answer)
+        whole, shape = (slots, *self._shape), (1,) * (4 - flags.ndim) + flags.shape
+        if flags.dtype != bool:
+            problem = f"must return True or False, or an array of them, not {flags.dtype}"
+        elif flags.ndim not in (0, 3, 4) or any(shape[i] not in (1, whole[i]) for i in range(4)):
+            problem = f"has the wrong shape: {flags.shape}. Build it from state, draws and self.arm"
+        else:
+            return flags.reshape(shape)
+        raise self.blueprint.mistake(f"`{method}` {problem}", method)
+
+    def _call(self, method: str, t: int, *arguments: object, role: Role | None = None) -> Any:
+        self._method, turn = role or (method, 0)
+        self.draws.enter(self._method, t, turn)
         try:
             result = self._numpy_settings.run(getattr(self.policy, method), *arguments)
         except (KeyboardInterrupt, MemoryError):
@@ -221,14 +248,6 @@ class Player:
             name = self._reassigned.pop()
             self._arrays[name][...] = self._values[name]
             self._values[name] = self._arrays[name]
-        if self._strict and method in _SETTING_STATE:
-            if result is not None:
-                raise self.blueprint.mistake(
-                    f"`{method}` must set state, and return nothing", method
-                )
-            # Writing into an array, as in self.s[...] = x, passes `assign` by.
-            for problem in filter(None, map(self._not_finite, self._arrays)):
-                raise self.blueprint.mistake(f"in round {t}, {problem}", method)
         return result
 
     def _fitting(self, value: Any, shape: tuple[int, ...], name: str) -> Floats:
@@ -255,11 +274,6 @@ class Player:
         except (TypeError, ValueError) as error:
             raise self.blueprint.mistake(str(error), method) from None
         return np.broadcast_to(array.astype(np.float64), self._shape)
-
-    def _not_finite(self, name: str) -> str:
-        if (size := np.abs(self._values[name]).max()) < _LARGEST:
-            return ""
-        return f"`{name}` is not finite, or is past {_LARGEST:g}: it holds {size}"
 
 
 def _surroundings(cohort: Cohort) -> dict[str, Any]:

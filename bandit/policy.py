@@ -17,7 +17,7 @@ from .sharing import Sharing
 from .situation import Situation
 
 # What a policy may list in `needs`: values that it is then given, and conditions on the scenario.
-VALUES = "alpha", "reward_sigma", "largest_degree", "second_eigenvalue"
+VALUES = "alpha", "reward_sigma", "largest_degree", "second_eigenvalue", "asks"
 CONDITIONS = "bounded_rewards", "full_access", "undirected", "all_agents", "fixed_world"
 
 
@@ -120,6 +120,12 @@ class Policy:
 
     def max_over_arms(self, values: Floats) -> Floats:
         return self._per_arm(values).max(axis=1, keepdims=True)  # type: ignore[no-any-return]
+
+    def sum_over_neighbours(self, values: Floats | Flags) -> Floats:
+        """For what `Neighbours` gives. Places that hold no neighbour must be 0."""
+        if np.ndim(values) != 4:
+            raise ValueError("sum_over_neighbours takes neighbours × agents × arms × runs")
+        return np.cumsum(values, axis=0, dtype=np.float64)[-1] + 0.0  # type: ignore[no-any-return]
 
     def sum_over_agents(self, values: Floats | Flags) -> Floats:
         """For centralized baselines, which list "all_agents" in `needs`."""

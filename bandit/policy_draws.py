@@ -9,7 +9,7 @@ from . import draws
 from .draws import Purpose, derive, streams
 
 # Each method counts its own calls, so that skipping `scores` changes no other draw.
-_FIRST_CALL = {"scores": 0, "learn": 1 << 32, "hear": 2 << 32, "start": 3 << 32}
+_FIRST_CALL = {"scores": 0, "learn": 1 << 32, "hear": 2 << 32, "start": 3 << 32, "when": 5 << 32}
 _OTHER_METHODS = 4 << 32
 
 
@@ -25,8 +25,8 @@ class PolicyDraws:
             self._access, self._own = access, np.nonzero(access)
             vars(self).pop("_own_keys", None)
 
-    def enter(self, method: str, round_: int) -> None:
-        self._round, self._call = round_, _FIRST_CALL.get(method, _OTHER_METHODS)
+    def enter(self, method: str, round_: int, turn: int) -> None:
+        self._round, self._call = round_, _FIRST_CALL.get(method, _OTHER_METHODS) + (turn << 40)
 
     def uniform(self, per_arm: bool) -> Floats:
         return draws.uniform(self._fresh(self._arm_keys if per_arm else self._agent_keys))
@@ -34,9 +34,11 @@ class PolicyDraws:
     def normal(self, per_arm: bool) -> Floats:
         return draws.normal(self._fresh(self._arm_keys if per_arm else self._agent_keys))
 
-    def beta(self, a: Floats | float, b: Floats | float) -> Floats:
+    def beta(self, a: Floats | float, b: Floats | float, *, check: bool) -> Floats:
         """Only for own arms, since rejection sampling is most of a Thompson policy's time."""
         a, b = self._at_own_arms(a), self._at_own_arms(b)
+        if check and len(a) and not (np.minimum(a, b).min() > 0 and (a + b).max() < np.inf):
+            raise ValueError("both shapes of a Beta draw must be positive and finite")
         drawn: Floats = np.zeros(self._shape)
         drawn[self._own] = draws.beta(self._fresh(self._own_keys), a, b).reshape(-1, self._shape[2])
         return drawn

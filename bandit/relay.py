@@ -1,36 +1,59 @@
 """Sharing by relay: every agent's newest message is passed on, hop by hop."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Floats
-from .declarations import PerArm, State
+from .declarations import Parameter, PerArm, State
 from .links import DelayLine
 from .network import Network, adder
-from .sharing import End, Mixer, Position, Sharing, Weigh
+from .sharing import End, Hook, Mixer, Position, Steady, Weigh
 
 
-class Relay(Sharing):
+class Relay(Steady):
     """Agents pass on everyone's newest message, and each hears the sum over all the others.
 
     A message from d hops away is heard d − 1 rounds later than a neighbour's. A lost share only
     leaves the news older. With `terms`, it hears the sums of what that makes of each message.
+    selective/announcements.py explains the other options.
     """
 
     def __init__(
-        self, first: State, *others: State, terms: Callable[..., Sequence[Floats]] | None = None
+        self,
+        first: State,
+        *others: State,
+        terms: Callable[..., Sequence[Floats]] | None = None,
+        when: Hook | None = None,
+        growth: Parameter | float = 1.0,
+        count: State | None = None,
+        half_life: Parameter | float | None = None,
+        passes_on: Hook | None = None,
     ) -> None:
-        super().__init__(first, *others)
-        self._terms = terms
+        super().__init__(first, *others, when=when)
+        self._terms, self.passes_on = terms, passes_on
+        self.count, self._settings = count, (growth, half_life)
+        if growth != 1 and count not in self.state:
+            raise TypeError("a Relay with growth needs count=, which is one of its own states")
+        if not all(isinstance(x, Parameter | int | float) for x in (growth, half_life or 0)):
+            raise TypeError("the growth and half_life of a Relay are each a number or a Parameter")
+        options = terms or when or passes_on or count
+        if options and not all(isinstance(state, PerArm) for state in self.state):
+            raise TypeError("a Relay with terms, or any other option, takes only PerArm state")
         if terms is None:
             return
-        if not all(isinstance(state, PerArm) for state in self.state):
-            raise TypeError("a Relay with terms takes only PerArm state")
         sample = terms(*np.ones((len(self.state), 2, 3, 4)))
         if not isinstance(sample, list | tuple) or {np.shape(x) for x in sample} != {(2, 3, 4)}:
             raise TypeError("terms must return a list of arrays, each with the shape of the state")
         self.heard, self.mixes_runs_alike = (first,) * len(sample), False
+
+    def settings(self, parameters: Mapping[str, Any]) -> list[Any]:
+        """Its growth and half-life."""
+        return [parameters[x.name] if isinstance(x, Parameter) else x for x in self._settings]
+
+    def is_selective(self, parameters: Mapping[str, Any]) -> bool:
+        return super().is_selective(parameters) or (self.settings(parameters)[0] or 1) > 1
 
     def at_agent(self, position: Position, length: int, weigh: Weigh) -> End:
         # A row for each origin: the round in which it spoke, and its message.
@@ -46,7 +69,7 @@ class Relay(Sharing):
                 newer = incoming[:, 0] > table[:, 0]
                 table[newer] = incoming[newer]
             known = (table[:, 0] > 0) & (origins != position.index)
-            others = np.where(known[:, None], self._expanded(table[:, 1:], 1), 0.0)
+            others = np.where(known[:, None], self.expanded(table[:, 1:], 1), 0.0)
             # Unlike sum, cumsum promises its order.
             return np.cumsum(others, axis=0)[-1]  # type: ignore[no-any-return]
 
@@ -56,7 +79,7 @@ class Relay(Sharing):
         width = length * len(self.heard) // len(self.state)
         steady = network.perfect and not network.moves
         mix = _by_distance(network) if steady else _by_tables(network, width)
-        return lambda round_, messages: mix(round_, self._expanded(messages, network.runs))
+        return lambda round_, messages: mix(round_, self.expanded(messages, network.runs))
 
     def share_length(self, length: int, network_size: int) -> int:
         return network_size * (1 + length)
@@ -64,7 +87,7 @@ class Relay(Sharing):
     def network_floats(self, length: int, agents: int, edges: int, hops: Callable[[], int]) -> int:
         return 9 * agents**2 + hops() * agents * length * len(self.heard) // len(self.state)
 
-    def _expanded(self, messages: Floats, runs: int) -> Floats:
+    def expanded(self, messages: Floats, runs: int) -> Floats:
         """From rows of state to rows of its terms."""
         if self._terms is None:
             return messages

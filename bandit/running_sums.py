@@ -8,14 +8,14 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from .declarations import PerAgent, State
 from .network import Channel, Network, adder
-from .sharing import End, Mixer, Position, Sharing, Weigh, add_up
+from .sharing import End, Hook, Mixer, Position, Steady, Weigh, add_up
 
 # A share below this part of its running sum would keep fewer than five digits, and is held back.
 # In the longest run allowed, an ordinary share is 10⁻⁹ of it.
 _SMALLEST_SHARE = 2.0**-36
 
 
-class RunningSums(Sharing):
+class RunningSums(Steady):
     """An agent sends the total of all its shares so far, and a receiver adds what that has gained.
 
     So a lost share arrives with the next. What agents hold, plus what is sent and not yet received
@@ -27,10 +27,12 @@ class RunningSums(Sharing):
 
     mixes_runs_alike = False
 
-    def __init__(self, first: State, *others: State, weight: State) -> None:
+    def __init__(
+        self, first: State, *others: State, weight: State, when: Hook | None = None
+    ) -> None:
         if not isinstance(weight, PerAgent):
             raise TypeError("the weight of RunningSums must be PerAgent state")
-        super().__init__(first, *others, weight)
+        super().__init__(first, *others, weight, when=when)
         self.starts_at_1 = (weight,)
 
     def at_agent(self, position: Position, length: int, weigh: Weigh) -> End:
@@ -40,13 +42,13 @@ class RunningSums(Sharing):
 
         def share(_: int, message: Floats) -> Floats:
             total: Floats = sent[0]
-            gain = _pay_out(message, message[-1], total, total[-1], position.out_links)
+            gain = pay_out(message, message[-1], total, total[-1], position.out_links)
             kept[:] = message - position.out_links * gain
             return total
 
         def share_by_link(_: int, message: Floats) -> Floats:
             some: Floats = sent[links := np.array(position.sending, np.int64)]
-            gains = _pay_out(message, message[-1], some, some[:, -1:], len(links))
+            gains = pay_out(message, message[-1], some, some[:, -1:], len(links))
             sent[links], kept[:] = some, message - add_up(np.zeros(length), gains)
             return some
 
@@ -70,7 +72,7 @@ class RunningSums(Sharing):
         def mix(round_: int, messages: Floats) -> Floats:
             nonlocal received
             held = messages.reshape(sent.shape)
-            kept = held - degrees * _pay_out(held, held[:, -1:], sent, sent[:, -1:], degrees)
+            kept = held - degrees * pay_out(held, held[:, -1:], sent, sent[:, -1:], degrees)
             totals = channel.voices(round_, sent.reshape(messages.shape), received)
             gains, received = totals - received, totals
             gains[network.hearing.own] = kept.reshape(messages.shape)
@@ -91,7 +93,7 @@ def _by_link(network: Network, length: int) -> Mixer:
         graph, edges, hearing = network.sending.graph, network.sending.edges, network.hearing
         held = messages.reshape(network.size, length, network.runs)[graph.senders]
         totals, degrees = sent[edges], graph.out_degree[graph.senders, None, None]
-        paid = _pay_out(held, held[:, -1:], totals, totals[:, -1:], degrees)
+        paid = pay_out(held, held[:, -1:], totals, totals[:, -1:], degrees)
         sent[edges] = totals
         under_way.append(totals)
         before = received[hearing.edges]
@@ -105,8 +107,8 @@ def _by_link(network: Network, length: int) -> Mixer:
     return mix
 
 
-def _pay_out(
-    held: Floats, weight: Floats, sent: Floats, sent_weight: Floats, out_degree: Ints | int
+def pay_out(
+    held: Floats, weight: Floats, sent: Floats, sent_weight: Floats, out_degree: Floats | Ints | int
 ) -> Floats:
     """Add one out-neighbour's share to `sent`, and return what that has gained."""
     # An agent that is cut off would halve its weight each round, until its shares were lost in the

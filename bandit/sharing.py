@@ -2,12 +2,14 @@
 
 Both add in one fixed order, the own message first and then the in-neighbours' in canonical order,
 so they agree to the bit. Where a link delivers nothing in a round, both use a stand-in.
+A policy that may keep silent uses the forms in selective/ instead.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, reduce
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +21,8 @@ from .network import Channel, Network, Voices
 Weigh = Callable[[Ints, Ints], Floats]
 # From the round and every agent's message (rows), to a new array of what each agent hears.
 Mixer = Callable[[int, Floats], Floats]
+# A method of the policy.
+Hook = Callable[..., Any]
 
 
 @dataclass
@@ -55,17 +59,30 @@ class End:
     stand_in: Callable[[Floats, int], Floats] = lambda own, _: own
 
 
-class Sharing(ABC):
+class Sharing:
     """A way of sharing, with the state that is sent in it."""
 
     # Whether its weights are the same in every run, so that deterministic state stays so.
     mixes_runs_alike = True
 
-    def __init__(self, first: State, *others: State) -> None:
-        self.state = first, *others
+    def __init__(self, first: State, *others: State, when: Hook | None = None) -> None:
+        self.state, self.when = (first, *others), when
+        self.passes_on: Hook | None = None
         # What is heard has the shapes of these.
         self.heard = self.state
         self.starts_at_1: tuple[State, ...] = ()
+
+    def is_selective(self, parameters: Mapping[str, Any]) -> bool:
+        """Whether it may leave something unsent."""
+        return bool(self.when or self.passes_on)
+
+    def share_length(self, length: int, network_size: int) -> int:
+        """The most numbers that travel along an edge in a round."""
+        return length
+
+
+class Steady(Sharing, ABC):
+    """One that has forms for sending everything in every round."""
 
     @abstractmethod
     def at_agent(self, position: Position, length: int, weigh: Weigh) -> End: ...
@@ -73,15 +90,12 @@ class Sharing(ABC):
     @abstractmethod
     def in_network(self, network: Network, length: int, weigh: Weigh) -> Mixer: ...
 
-    def share_length(self, length: int, network_size: int) -> int:
-        return length
-
     def network_floats(self, length: int, agents: int, edges: int, hops: Callable[[], int]) -> int:
         """About how many numbers the network's form holds. `hops` gives the diameter."""
         return 3 * agents * length
 
 
-class PushSum(Sharing):
+class PushSum(Steady):
     """Each agent splits its value equally among itself and its out-neighbours, who add them up.
 
     The sum over the network is kept, on any digraph, but a lost share is gone for good.
@@ -102,7 +116,7 @@ class PushSum(Sharing):
         return lambda t, messages: channel.total(t, messages * portions(network.sending), nothing)
 
 
-class Average(Sharing):
+class Average(Steady):
     """The plain mean over an agent and its in-neighbours."""
 
     def at_agent(self, position: Position, length: int, weigh: Weigh) -> End:
@@ -117,13 +131,13 @@ class Average(Sharing):
         return lambda t, messages: channel.total(t, messages) / counts(network.hearing)
 
 
-class WeightedAverage(Sharing):
+class WeightedAverage(Steady):
     """In-neighbours weigh what the policy's `link_weight` says, and the agent the rest of 1."""
 
     def at_agent(self, position: Position, length: int, weigh: Weigh) -> End:
         @lru_cache(maxsize=1)
         def row(*degrees: int) -> list[float]:
-            return _weights(np.array(degrees), weigh).tolist()  # type: ignore[no-any-return]
+            return weight_row(np.array(degrees), weigh).tolist()  # type: ignore[no-any-return]
 
         def combine(own: Floats, shares: Sequence[Floats]) -> Floats:
             own_weight, *weights = row(*position.neighbour_degrees)
@@ -135,7 +149,7 @@ class WeightedAverage(Sharing):
         @lru_cache(maxsize=1)
         def weights(hearing: Voices) -> Floats:
             graph = hearing.graph
-            rows = [_weights(graph.in_degree[others], weigh) for others in graph.in_neighbours]
+            rows = [weight_row(graph.in_degree[others], weigh) for others in graph.in_neighbours]
             return np.concatenate(rows)[:, None]
 
         channel = Channel(network, length)
@@ -148,7 +162,7 @@ class WeightedAverage(Sharing):
         return 2 * (agents + edges) * length
 
 
-class Maximum(Sharing):
+class Maximum(Steady):
     """The largest value among an agent and its in-neighbours. Adding 0 turns −0 into 0."""
 
     def at_agent(self, position: Position, length: int, weigh: Weigh) -> End:
@@ -164,6 +178,17 @@ class Maximum(Sharing):
         return (2 * agents + edges) * length
 
 
+class Neighbours(Sharing):
+    """Each in-neighbour's newest value by itself, and then whether it arrived in this round."""
+
+    def __init__(self, first: State, *others: State, when: Hook | None = None) -> None:
+        super().__init__(first, *others, when=when)
+        self.heard = *self.state, next((one for one in self.state if one.per_arm), first)
+
+    def is_selective(self, parameters: Mapping[str, Any]) -> bool:
+        return True
+
+
 def _as_it_is(_: int, message: Floats) -> Floats:
     return message
 
@@ -175,7 +200,7 @@ def add_up(own: Floats, shares: Iterable[Floats]) -> Floats:
     return total
 
 
-def _weights(neighbour_degrees: Ints, weigh: Weigh) -> Floats:
+def weight_row(neighbour_degrees: Ints, weigh: Weigh) -> Floats:
     """One agent's row of the weight matrix, with its own weight first."""
     if not len(neighbour_degrees):
         return np.ones(1)

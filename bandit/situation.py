@@ -35,3 +35,6 @@ class View(NamedTuple):
     senders: tuple[int, ...] = ()
     receivers: tuple[int, ...] = ()
     degrees: tuple[int, ...] = ()
+    # If its policy needs "asks": its place among each receiver's senders, and how many those are.
+    ranks: tuple[int, ...] = ()
+    receiver_degrees: tuple[int, ...] = ()

@@ -32,3 +32,10 @@ def unpack_into(arrays: Sequence[NDArray[Any]], data: bytes) -> None:
     for array in arrays:
         part, values = np.split(values, [array.size])
         array[...] = part.reshape(array.shape)
+
+
+def ranks_of(groups: Ints) -> Ints:
+    """For each item, how many earlier ones are in its group."""
+    order, ranks = np.argsort(groups, kind="stable"), np.empty_like(groups)
+    ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return ranks

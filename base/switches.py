@@ -3,6 +3,7 @@
 A pair has one number, which is its row times the width of the matrix, plus its column.
 """
 
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -90,11 +91,13 @@ class Timeline:
         self._done = done
         return self._on.copy()
 
-    def total(self, rounds: int) -> int:
-        """The number of pairs that are on, summed over the rounds."""
-        in_time = self._rounds <= rounds
-        places, left = self._places[in_time], rounds + 1 - self._rounds[in_time]
-        order = np.argsort(places, kind="stable")
+    def totals(self, marks: Sequence[int]) -> list[int]:
+        """The number of pairs that are on, summed over the rounds up to each mark."""
+        order = np.argsort(self._places, kind="stable")
+        places, signs = self._places[order], np.empty_like(order)
         # A pair's first switch turns it off, its second on, and so on.
-        turn = np.arange(len(order)) - np.searchsorted(places[order], places[order])
-        return len(self.pairs) * rounds + int(np.where(turn % 2, left[order], -left[order]).sum())
+        signs[order] = (np.arange(len(order)) - np.searchsorted(places, places)) % 2 * 2 - 1
+        return [
+            len(self.pairs) * mark + int(signs @ np.maximum(mark + 1 - self._rounds, 0))
+            for mark in marks
+        ]

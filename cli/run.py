@@ -98,11 +98,12 @@ def _show(
 ) -> None:
     from ..lab.reports.data import read_worst_agent_regret
     from ..lab.reports.text_tables import agent_table, regret_table, traffic_table
+    from ..records.summary import recorded_traffic
     from .display import show_tables
 
     worst_agent = read_worst_agent_regret(results.path)
     regret = regret_table(scenario, summary["regret"], worst_agent, summary["runs"])
-    traffic = traffic_table(scenario, summary.get("traffic", {}).get("lost_messages", 0))
+    traffic = traffic_table(recorded_traffic(scenario, summary))
     show_tables([agent_table(scenario, agents), traffic, regret])
     rate, recoveries = summary["timing"]["rounds_per_second"], summary["recoveries"]
     log.info("%.0f rounds a second, %d recoveries", rate, recoveries)

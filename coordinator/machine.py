@@ -58,7 +58,7 @@ class CoordinatorMachine(Machine):
         self._describe, self._size = describe, len(scenario.agents)
         self._decode_state = partial(
             decode_values,
-            length=scenario.blueprint.state_length(len(scenario.arms)),
+            length=recorder.ending_length,
             nonnegative=False,
             any_size=not scenario.blueprint.built_in,
         )

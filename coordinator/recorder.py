@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..bandit.traffic import COUNTS, Traffic
 from ..base.arrays import Floats, from_bytes, pack, to_bytes, unpack_into
 from ..base.checks.errors import InputError
 from ..base.storage.checkpoints import Checkpoints
@@ -59,6 +60,10 @@ class Recorder:
         self.outcome: Outcome | None = None
         self.rate, self.dropped = 0.0, 0
         self._start_counting()
+        # An agent's last word is its state, and then its traffic if the policy is selective.
+        self._state_length = scenario.blueprint.state_length(len(scenario.arms))
+        counts = len(COUNTS) + 2 * len(self._tally.marks) if scenario.selective else 0
+        self.ending_length = self._state_length + counts
         self._beginning: tuple[int, dict[str, Any] | None] = 0, None
         for number in reversed(self.saved.numbers):
             content = self.saved.load(number)
@@ -143,11 +148,17 @@ class Recorder:
             unpack_into(self._losses.memory, content["links"])
 
     def _start_counting(self) -> None:
-        """Lost messages follow from the seed, so no agent need report them."""
+        """Unless the policy is selective, lost messages follow from the seed alone."""
         self._tally, self._network = new_tally(self._scenario), self._scenario.network()
-        self._losses = self._network.losses
+        self._losses = None if self._scenario.selective else self._network.losses
 
     def _conclude(self, ending: dict[str, Any]) -> None:
-        states = from_bytes(ending["states"]).reshape(self._size, -1)
-        self.outcome = Outcome.of(self._tally, states, self._losses)
+        rows = from_bytes(ending["states"]).reshape(self._size, -1)
+        states, counts = np.split(rows, [self._state_length], axis=1)
+        if self._scenario.selective:
+            traffic = Traffic.zeros(1, len(self._tally.marks))
+            unpack_into(traffic, to_bytes(counts.sum(axis=0)))
+        else:
+            traffic = self._scenario.steady_traffic(self._tally.marks, self._network.lost)
+        self.outcome = Outcome.of(self._tally, states, traffic)
         self.rate, self.dropped = ending["rate"], ending["dropped"]

@@ -18,7 +18,10 @@ class Windows:
         self._rounds, self._arms = scenario.rounds, len(scenario.arms)
         self._size, self._bounded = len(scenario.agents), scenario.rewards.bounded
         self._width = min(width, max(1, REPORT_CELLS // self._size))
-        if scenario.dynamics:
+        if scenario.selective:
+            # Who has sent to an agent is known only once everyone has asked for that round.
+            self._width = 1
+        elif scenario.dynamics:
             # An agent that hears nobody waits for nobody, and may be at most N rounds ahead.
             self._width = min(self._width, self._size, WIDEST_WINDOW)
         self._least_arm = NO_PULL if scenario.dynamics else 0

@@ -3,9 +3,12 @@
 A request for a round past the window is held. The next window starts when the coordinator has
 opened it and a request is held from every agent, since all have then finished the last one.
 An agent with nothing to pull asks all the same, since its request also says that it has finished.
+
+It also tells each agent who has sent to it, if the policy is selective. A window is then one round.
 """
 
 from collections import deque
+from collections.abc import Iterable
 
 from ..bandit.situation import NO_PULL
 from ..wire.machine import CALLERS, Describe
@@ -23,6 +26,8 @@ from ..wire.messages import (
     PullRecords,
     Reward,
     Send,
+    Speakers,
+    Told,
 )
 from .source import RewardSource
 from .spec import EnvironmentSpec
@@ -72,6 +77,9 @@ class EnvironmentMachine(Member):
         self._asked = [(order.start, _NOT_ASKED)] * len(self._agents)
         self._answers: dict[int, Send] = {}
         self._queue: deque[int] = deque()
+        # For each round and agent, who has sent to it; and who has said so after this round's pull.
+        self._speakers: dict[int, dict[int, list[int]]] = {}
+        self._have_told: set[int] = set()
         nothing = Open(order.run, order.epoch, order.start, order.start, save=False)
         self._window, self.busy, self.expects = _Window(nothing, 0), False, COORDINATOR
         return [self._window.report()]
@@ -79,13 +87,16 @@ class EnvironmentMachine(Member):
     def play(self, sender: int, message: Message) -> list[Send]:
         window = self._window
         if type(message) is Pull and sender >= 0:
-            _, _, round_, arm = message
+            _, _, round_, arm, told = message
             if not self._note_request(sender, round_, arm):
                 return [self._answers[sender]] if sender in self._answers else []
+            self._note_speaker(sender, round_, told)
             if round_ <= window.through:
                 self._queue.append(sender)
                 return [] if self.busy else self._serve()
             window.held += 1
+        elif type(message) is Told and sender >= 0:
+            return self._on_told(sender, message)
         elif type(message) is Open and sender == COORDINATOR:
             if window.unanswered or window.next or message.after != window.through:
                 raise Dropped(STALE)
@@ -97,6 +108,8 @@ class EnvironmentMachine(Member):
         if window.held < len(self._agents) or window.next is None:
             return []
         self._window = _Window(window.next, window.held)
+        self._speakers.pop(window.through, None)
+        self._have_told.clear()
         self._queue.extend(range(window.held))
         return self._serve()
 
@@ -112,6 +125,9 @@ class EnvironmentMachine(Member):
             return Standing(round_, note=f"the reward function (agent '{agent}', round {round_})")
         if not self._window.unanswered and not self._window.next:
             return Standing(self._window.through, (COORDINATOR,))
+        if 0 < len(self._have_told) < len(self._agents):
+            silent = (i for i in range(len(self._agents)) if i not in self._have_told)
+            return Standing(self._window.through, tuple(silent))
         rounds = [round_ for round_, _ in self._asked]
         slowest = min(rounds)
         return Standing(slowest, tuple(i for i, round_ in enumerate(rounds) if round_ == slowest))
@@ -134,6 +150,26 @@ class EnvironmentMachine(Member):
         self._answers.pop(agent, None)
         return True
 
+    def _note_speaker(self, agent: int, round_: int, told: tuple[int, ...]) -> None:
+        for receiver in told:
+            self._speakers.setdefault(round_, {}).setdefault(receiver, []).append(agent)
+
+    def _speakers_to(self, agent: int, round_: int) -> tuple[int, ...]:
+        return tuple(self._speakers[round_].get(agent, ())) if round_ in self._speakers else ()
+
+    def _on_told(self, agent: int, told: Told) -> list[Send]:
+        """Everyone is answered once the last has spoken, and again if they ask again."""
+        if told.round != self._window.through or self._asked[agent][0] != told.round:
+            raise Dropped(STALE)
+        answered: Iterable[int] = (agent,)
+        if agent not in self._have_told:
+            self._have_told.add(agent)
+            self._note_speaker(agent, told.round, told.told)
+            answered = range(len(self._agents))
+        if len(self._have_told) < len(self._agents):
+            return []
+        return [((i,), Speakers(*told[:3], self._speakers_to(i, told.round))) for i in answered]
+
     def _serve(self) -> list[Send]:
         window, queue, source, sends = self._window, self._queue, self._source, []
         while queue:
@@ -147,9 +183,11 @@ class EnvironmentMachine(Member):
             window.arms[cell], window.rewards[cell] = arm, reward
             window.unanswered -= 1
             save = window.save and round_ == window.through
-            answer = Reward(window.run, window.epoch, round_, reward, window.after, save)
+            head = window.run, window.epoch, round_, reward, window.after, save
             view = self._views(round_ + 1)[agent] if self._views else None
-            self._answers[agent] = (agent,), Briefing(*answer, *view) if view else answer
+            speakers = self._speakers_to(agent, round_)
+            answer = Briefing(*head, *view, speakers) if view else Reward(*head, speakers)
+            self._answers[agent] = (agent,), answer
             sends.append(self._answers[agent])
             if source.slow:
                 break

@@ -34,7 +34,7 @@ def run_environment(bundle: Bundle) -> None:
     spec, main = EnvironmentSpec.read(bundle.folder / FILE_NAME), MainThread()
     with resumable(), locked(bundle.state, bundle.started_twice):
         source, incarnation = _source(spec, bundle, main), secrets.randbits(63)
-        transport, stop = Transport(bundle, Bounds(2**16)), Flag()
+        transport, stop = Transport(bundle, Bounds(2**16 + 5 * len(spec.agents))), Flag()
         machine = EnvironmentMachine(spec, source, incarnation, bundle.timeout, transport.describe)
 
         def loop() -> None:

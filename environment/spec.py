@@ -28,6 +28,8 @@ class EnvironmentSpec(Stored):
     senders: Annotated[tuple[int, ...], Since(3)] = ()
     receivers: Annotated[tuple[int, ...], Since(3)] = ()
     tells_degrees: Annotated[bool, Since(3)] = False
+    # Whether the graph moves and the policy needs "asks".
+    tells_ranks: Annotated[bool, Since(3)] = False
 
     def views(self) -> Callable[[int], list[View]] | None:
         """From a round to what each agent is told of it, unless the world is fixed."""
@@ -35,4 +37,5 @@ class EnvironmentSpec(Stored):
             return None
         graph = Digraph(self.agents, *np.array([self.senders, self.receivers], np.int64))
         world = World(self.dynamics, access_matrix(self.access), graph, self.seed)
-        return lru_cache(WIDEST_WINDOW + 1)(partial(world.views, with_degrees=self.tells_degrees))
+        views = partial(world.views, with_degrees=self.tells_degrees, with_ranks=self.tells_ranks)
+        return lru_cache(WIDEST_WINDOW + 1)(views)

@@ -120,13 +120,15 @@ def environment_spec(scenario: Scenario, rewards: Rewards) -> environment.Enviro
         senders=scenario.senders if moves else (),
         receivers=scenario.receivers if moves else (),
         tells_degrees=moves and scenario.blueprint.weighs_links,
+        tells_ranks=moves and "asks" in scenario.blueprint.needs,
     )
 
 
 def agent_spec(scenario: Scenario, index: int) -> agent.AgentSpec:
     graph, senders = scenario.wiring, scenario.wiring.in_neighbours[index]
-    weighs_links = not (scenario.live or scenario.graph_moves) and scenario.blueprint.weighs_links
-    degrees = graph.in_degree[senders].tolist() if weighs_links else []
+    fixed, receivers = not (scenario.live or scenario.graph_moves), graph.out_neighbours[index]
+    degrees = graph.in_degree[senders].tolist() if fixed and scenario.blueprint.weighs_links else []
+    asks = fixed and "asks" in scenario.blueprint.needs
     view = scenario.first_views[index] if scenario.dynamics else None
     return agent.AgentSpec(
         name=scenario.agents[index],
@@ -135,7 +137,7 @@ def agent_spec(scenario: Scenario, index: int) -> agent.AgentSpec:
         arms=scenario.arms,
         own_arms=view.access if view else tuple(np.flatnonzero(scenario.allowed[index]).tolist()),
         in_neighbours=tuple(senders.tolist()),
-        out_neighbours=tuple(graph.out_neighbours[index].tolist()),
+        out_neighbours=tuple(receivers.tolist()),
         policy=scenario.policy,
         policy_sha256=scenario.policy_sha256,
         parameters=scenario.parameters,
@@ -155,4 +157,7 @@ def agent_spec(scenario: Scenario, index: int) -> agent.AgentSpec:
         budget=scenario.budget,
         view=view,
         graph_moves=scenario.graph_moves,
+        lossy=bool(scenario.links and scenario.links.lossy and scenario.selective),
+        ranks=tuple(graph.ranks[index].tolist()) if asks else (),
+        receiver_degrees=tuple(graph.in_degree[receivers].tolist()) if asks else (),
     )

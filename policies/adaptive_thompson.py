@@ -81,11 +81,12 @@ def _ratio(above: Floats, below: Floats) -> Floats:
 class AdaptiveThompson(Policy):
     half_life = Parameter(None, above=0)  # in rounds
     alone = Parameter(False)  # ignore the fleet, to see what sharing is worth
+    growth = Parameter(1.0, at_least=1)  # of an arm's count between two announcements
 
     n, s, q = PerArm(), PerArm(), PerArm()
     others_n, others_s, others_q, others_b, others_w, others_j = (PerArm() for _ in Sums._fields)
 
-    sharing = Relay(n, s, q, terms=Sums.of_one_agent)
+    sharing = Relay(n, s, q, terms=Sums.of_one_agent, growth=growth, count=n, half_life=half_life)
     needs = "bounded_rewards"
     pools = False
 

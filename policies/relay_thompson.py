@@ -4,14 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from a2c_ucb.api import Floats, PerArm, Policy, Relay
+from a2c_ucb.api import Floats, Parameter, PerArm, Policy, Relay
 
 
 class RelayThompson(Policy):
+    growth = Parameter(1.0, at_least=1)  # of an arm's count between two announcements
+
     s, n = PerArm(), PerArm()
     others_s, others_n = PerArm(), PerArm()
 
-    sharing = Relay(s, n)
+    sharing = Relay(s, n, growth=growth, count=n)
     needs = "bounded_rewards"
 
     def scores(self, t: int) -> Floats:

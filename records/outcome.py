@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..bandit.links import LossModel
+from ..bandit.traffic import COUNTS, Traffic
 from ..base.arrays import Floats, Ints
 from .tally import Tally
 
@@ -19,11 +19,14 @@ def standard_error(samples: Floats) -> Any:
 
 @dataclass(frozen=True)
 class Outcome:
-    # Regret, as runs × noted rounds and as runs × agents. All 0 where the means are not known.
+    # The rounds at which the curves are noted.
+    marks: Ints
+    # Regret, as runs × marks and as runs × agents. All 0 where the means are not known.
     curves: Floats
     regrets: Floats
-    # The messages that the links lost in each run.
-    lost: Ints
+    # The two parts of a Traffic.
+    traffic: Ints
+    traffic_curve: Ints
     # Agents × arms, summed over the runs.
     all_pulls: Ints
     # The first run's pulls and final state.
@@ -31,20 +34,21 @@ class Outcome:
     state: Floats
 
     @classmethod
-    def of(cls, tally: Tally, state: Floats, links: LossModel | None) -> "Outcome":
+    def of(cls, tally: Tally, state: Floats, traffic: Traffic) -> "Outcome":
         regrets = np.array([[math.fsum(row.tolist()) for row in run] for run in tally.losses()])
-        lost = links.lost if links else np.zeros(len(regrets), np.int64)
-        return cls(
-            tally.curves, regrets, lost, tally.pulls.sum(axis=0), tally.pulls[0].copy(), state
-        )
+        pulls = tally.pulls.sum(axis=0), tally.pulls[0].copy()
+        return cls(np.array(tally.marks), tally.curves, regrets, *traffic, *pulls, state)
 
     @classmethod
     def joined(cls, parts: Sequence["Outcome"]) -> "Outcome":
-        curves = np.concatenate([part.curves for part in parts])
-        regrets = np.concatenate([part.regrets for part in parts])
-        lost = np.concatenate([part.lost for part in parts])
-        all_pulls = np.sum([part.all_pulls for part in parts], axis=0)
-        return cls(curves, regrets, lost, all_pulls, parts[0].pulls, parts[0].state)
+        return replace(
+            parts[0],
+            curves=np.concatenate([part.curves for part in parts]),
+            regrets=np.concatenate([part.regrets for part in parts]),
+            traffic=np.concatenate([part.traffic for part in parts]),
+            traffic_curve=np.sum([part.traffic_curve for part in parts], axis=0),
+            all_pulls=np.sum([part.all_pulls for part in parts], axis=0),
+        )
 
     @property
     def runs(self) -> int:
@@ -57,3 +61,12 @@ class Outcome:
     def regret(self) -> tuple[float, float | None]:
         mean, stderr = self.mean_curve()
         return float(mean[-1]), None if stderr is None else float(stderr[-1])
+
+    def per_run(self, total: int) -> float:
+        """The mean of a count over the runs. It stays an integer if it is whole."""
+        return total / self.runs if total % self.runs else total // self.runs
+
+    def mean_traffic(self) -> dict[str, float]:
+        messages, size, *lost = (sum(column) for column in self.traffic.T.tolist())
+        means = self.per_run(messages), self.per_run(size), *(one / self.runs for one in lost)
+        return dict(zip(COUNTS, means, strict=True))

@@ -52,7 +52,7 @@ _BEGINNINGS = {
     "run.json": _JSON % "run",
     # A run that ended early may have left its trace empty.
     "trace.csv": r"round,agent,arm,reward\n|\Z",
-    "curves.csv": r"policy,([^\n]*,)?round,mean_regret,stderr\n",
+    "curves.csv": r"policy,([^\n]*,)?round,mean_regret,stderr(,messages,bytes)?\n",
     "runs.csv": r"policy,([^\n]*,)?run,regret,worst_agent_regret,messages,bytes,",
     "report.html": r"\s*<!doctype html>.*? · a2c-ucb</title>",
     COMPOSE_FILE: re.escape(YAML_HEADER),

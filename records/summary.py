@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..bandit.traffic import COUNTS
 from ..base.arrays import to_bytes
 from ..base.storage.files import write_atomically
 from ..scenario.model import Scenario
@@ -29,22 +30,16 @@ def regret_entry(scenario: Scenario, outcome: Outcome) -> dict[str, float | None
     return None if scenario.means is None else {"mean": mean, "stderr": stderr}
 
 
-def traffic_entry(scenario: Scenario, lost: float) -> dict[str, float]:
-    """The shares sent along edges in a run, and 8 bytes for each number in them."""
-    size = 8 * scenario.blueprint.share_length(len(scenario.arms), len(scenario.agents))
-    sent = scenario.edge_rounds if size else 0
-    return {
-        "messages": sent,
-        "bytes": sent * size,
-        "lost_messages": lost,
-        "lost_bytes": lost * size,
-    }
-
-
 def optional_entries(scenario: Scenario, outcome: Outcome) -> dict[str, object]:
     """Those that a result has only where they say something."""
-    traffic = {"traffic": traffic_entry(scenario, float(outcome.lost.mean()))}
-    return scenario.stamp | (traffic if scenario.links else {})
+    varies = scenario.links or scenario.selective
+    return scenario.stamp | ({"traffic": outcome.mean_traffic()} if varies else {})
+
+
+def recorded_traffic(scenario: Scenario, summary: dict[str, Any]) -> dict[str, float]:
+    """A summary has none where the scenario fixes it."""
+    fixed = scenario.steady_traffic([scenario.rounds], np.zeros(1, np.int64)).totals[0]
+    return summary.get("traffic") or dict(zip(COUNTS, fixed.tolist(), strict=True))
 
 
 def agent_entries(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -8,27 +8,21 @@ import numpy as np
 
 from ..bandit.situation import NO_PULL
 from ..base.arrays import Floats, Ints, from_bytes, to_bytes
+from ..base.marks import curve_rounds, even_marks
 from ..scenario.model import Scenario
 from ..scenario.periods import Period
 from ..scenario.world import World
 
-_POINTS = 200
 # Counting this many rounds' pulls in one step makes small networks about 4% quicker to simulate.
 _COUNTED_AT_ONCE = 16
-
-
-def curve_rounds(rounds: int) -> list[int]:
-    """The rounds at which regret is noted: evenly spaced, ending with the last."""
-    return sorted({-(-rounds * point // _POINTS) for point in range(1, _POINTS + 1)})
 
 
 class Tally(ABC):
     def __init__(self, scenario: Scenario, runs: range) -> None:
         self._means = scenario.means and scenario.means_in(runs)
-        self._marks = {round_: i for i, round_ in enumerate(curve_rounds(scenario.rounds))}
         # Runs come first, so that a run's regret is summed alike whatever shares its batch.
         self._pulls: Ints = np.zeros((len(runs), *scenario.allowed.shape), np.int64)
-        self.curves: Floats = np.zeros((len(runs), len(self._marks)))
+        self._note_at(curve_rounds(scenario.rounds))
 
     @property
     def pulls(self) -> Ints:
@@ -50,11 +44,17 @@ class Tally(ABC):
         return {key: to_bytes(array) for key, array in self._kept().items()}
 
     def restore(self, round_: int, content: Mapping[str, bytes]) -> None:
+        if len(content["curve"]) != self.curves.nbytes:
+            self._note_at(even_marks(self.marks[-1]))  # As releases before 0.3.0 did.
         for key, array in self._kept().items():
             array[...] = from_bytes(content[key]).reshape(array.shape)
 
     @abstractmethod
     def _add(self, round_: int, arms: Ints) -> None: ...
+
+    def _note_at(self, marks: list[int]) -> None:
+        self.marks, self._marks = marks, {round_: i for i, round_ in enumerate(marks)}
+        self.curves: Floats = np.zeros((len(self._pulls), len(marks)))
 
     def _kept(self) -> dict[str, Any]:
         return {"pulls": self.pulls, "curve": self.curves}

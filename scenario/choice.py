@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..bandit.catalogue import (
+    IMPLIED,
     LEAST_WAIT,
     OwnPolicy,
     built_in,
@@ -64,6 +65,8 @@ def policy_fields(
             except ValueError as error:
                 raise InputError(f"the parameter '{key}' of {name} {error}") from None
         own = None if isinstance(choice, str) else choice
+        if not own:
+            values = {key: one for key, one in values.items() if (key, one) not in IMPLIED.items()}
         sha256 = own and own.sha256
         found.append({"policy": name, "policy_sha256": sha256, "parameters": values, "own": own})
     return found

@@ -10,11 +10,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..bandit.catalogue import LEAST_WAIT, PolicyRecord, check_policy_name
+from ..bandit.checked import new_player
 from ..bandit.links import Links
-from ..bandit.network import Network
+from ..bandit.network import GraphAt, Network
 from ..bandit.player import Cohort, Player
 from ..bandit.situation import Situation, View
-from ..base.arrays import Flags, Floats
+from ..bandit.traffic import Traffic
+from ..base.arrays import Flags, Floats, Ints
 from ..base.checks import limits
 from ..base.checks.errors import InputError, some
 from ..base.storage.versioned import Record, Since, Stored
@@ -193,14 +195,21 @@ class Scenario(PolicyRecord, Settings, Stored):
 
     @cached_property
     def first_views(self) -> list[View]:
-        return self.world().views(1, with_degrees=self.blueprint.weighs_links)
+        weighs, asks = self.blueprint.weighs_links, "asks" in self.blueprint.needs
+        return self.world().views(1, with_degrees=weighs, with_ranks=asks)
 
-    @cached_property
-    def edge_rounds(self) -> int:
-        """The number of edges, summed over the rounds."""
+    def edge_rounds(self, rounds: Sequence[int]) -> list[int]:
+        """The number of edges, summed over the rounds up to each of these."""
         if self.dynamics and self.dynamics.edges:
-            return self.world().graph.timeline.total(self.rounds)
-        return self.rounds * len(self.senders)
+            return self.world().graph.timeline.totals(rounds)
+        return [t * len(self.senders) for t in rounds]
+
+    def steady_traffic(self, marks: Sequence[int], lost: Ints) -> Traffic:
+        """Of a policy that is never silent, given the messages that were lost in each run."""
+        size = 8 * self.blueprint.share_length(len(self.arms), len(self.agents))
+        curve = np.outer(self.edge_rounds(marks), [size > 0, size])
+        totals = np.hstack([np.tile(curve[-1], (len(lost), 1)), np.outer(lost, [1, size])])
+        return Traffic(totals, curve * len(lost))
 
     @cached_property
     def allowed(self) -> Flags:
@@ -266,19 +275,21 @@ class Scenario(PolicyRecord, Settings, Stored):
             agents=np.arange(len(self.agents)),
             situation=self.situation(1, runs),
             runs=runs,
-            perfect_links=self.links is None,
+            runs_mix_alike=self.links is None and not self.selective,
         )
 
     def network(self, runs: range = range(1)) -> Network:
         """Links on which nothing is sent lose nothing."""
         if not self.blueprint.parts:
             return Network(self.graph, None, self.seed, runs)
-        at = self.world().graph.at if self.graph_moves else None
-        return Network(self.wiring, self.links, self.seed, runs, at)
+        return Network(self.wiring, self.links, self.seed, runs, self.graph_at())
+
+    def graph_at(self) -> GraphAt | None:
+        return self.world().graph.at if self.graph_moves else None
 
     def player(self, state: Floats) -> Player:
         """The policy for every agent in one run, in this final state."""
-        player = Player(self.blueprint, self.cohort())
+        player = new_player(self.blueprint, self.cohort())
         player.resume(self.situation(self.rounds))
         player.memory.restore(state)
         return player

@@ -88,7 +88,7 @@ class World:
             self._situation = Situation(access, available, graph.in_degree, graph.out_degree)
         return self._situation
 
-    def views(self, t: int, *, with_degrees: bool) -> list[View]:
+    def views(self, t: int, *, with_degrees: bool, with_ranks: bool = False) -> list[View]:
         """Each agent's own part of the round, in the first run."""
         situation, (graph, _) = self.situation(t), self.graph.at(t)
         parts: list[Iterable[Ints]] = [
@@ -97,8 +97,11 @@ class World:
         ]
         if self._graph_moves:
             parts += [graph.in_neighbours, graph.out_neighbours]
-            if with_degrees:
-                parts.append(graph.in_degree[senders] for senders in graph.in_neighbours)
+            unsaid = [np.zeros(0, np.int64)] * len(graph.agents)
+            degrees = (graph.in_degree[senders] for senders in graph.in_neighbours)
+            parts.append(degrees if with_degrees else unsaid)
+            if with_ranks:
+                parts += [graph.ranks, (graph.in_degree[to] for to in graph.out_neighbours)]
         return [View(*(tuple(one.tolist()) for one in own)) for own in zip(*parts, strict=True)]
 
     def access_at(self, t: int) -> Flags:

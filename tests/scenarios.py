@@ -79,12 +79,19 @@ def in_a_changing_world(scenario):
 
 
 def random_scenario(
-    seed, policy="a2c-ucb", most_agents=8, rounds=40, kind="beta", varied=False, lossy=False
+    seed,
+    policy="a2c-ucb",
+    most_agents=8,
+    rounds=40,
+    kind="beta",
+    varied=False,
+    lossy=False,
+    **parameters,
 ):
     draw = random.Random(seed)
     agents, arms = draw.randint(2, most_agents), draw.randint(2, 5)
     graph = generate("random", agents, draw.uniform(1, 2.5), seed)
-    (chosen,) = policy_fields([policy_choice(policy)], {})
+    (chosen,) = policy_fields([policy_choice(policy)], parameters)
     needs = (chosen["own"].blueprint if chosen["own"] else built_in(policy)).needs
     if "undirected" in needs:
         ends = zip(graph.senders, graph.receivers, strict=True)

@@ -15,7 +15,6 @@ from a2c_ucb.api import PerArm, Policy
 from a2c_ucb.bandit.catalogue import built_in, policy_names
 from a2c_ucb.lab.simulator.engine import Batch, play
 from a2c_ucb.launch.bundles import agent_spec
-from a2c_ucb.records.summary import traffic_entry
 from a2c_ucb.scenario.load import load
 from a2c_ucb.wire.messages import ENVIRONMENT, Briefing, Dropped, Pull, Share
 from tests.helpers import (
@@ -162,7 +161,7 @@ def test_a2c_ucb_follows_its_formulas_and_regret_is_against_the_best_available_a
     expected = [[x[i, k] for x in (s, n, u) for k in arms] + [y[i]] for i in agents]
     np.testing.assert_allclose(batch.outcome().state, expected, atol=1e-12)
     assert batch.outcome().regret()[0] == pytest.approx(regret)
-    assert traffic_entry(scenario, 0)["messages"] == sent
+    assert batch.outcome().mean_traffic()["messages"] == sent
 
 
 @pytest.mark.parametrize("policy", ["a2c-ucb", "robust-ucb"])

@@ -174,6 +174,6 @@ class World:
         by_function = self.scenario.rewards.kind == "python"
         trace, outcome = simulated(self.scenario, as_called if by_function else None)
         assert self.results.trace.read_bytes() == trace, "the trace differs"
-        for part in ("state", "pulls", "curves", "regrets", "lost"):
+        for part in ("state", "pulls", "curves", "regrets", "traffic", "traffic_curve"):
             ours, theirs = getattr(self.recorder.outcome, part), getattr(outcome, part)
             assert ours.tobytes() == theirs.tobytes(), f"the final {part} differs"

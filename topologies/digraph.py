@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Flags, Floats, Ints
+from ..base.arrays import Flags, Floats, Ints, ranks_of
 from ..base.checks import limits
 from ..base.checks.errors import InputError, some
 from ..base.checks.names import look_alikes, natural_order
@@ -59,6 +59,11 @@ class Digraph:
     @cached_property
     def in_neighbours(self) -> list[Ints]:
         return [self.senders[links] for links in self.in_links]
+
+    @cached_property
+    def ranks(self) -> list[Ints]:
+        """For each agent, its place among the in-neighbours of each of its out-neighbours."""
+        return np.split(ranks_of(self.receivers), np.cumsum(self.out_degree)[:-1])
 
     def one_way_edges(self) -> list[str]:
         answered = np.isin(self.pairs, _reversed(self.pairs, len(self.agents)))

@@ -42,6 +42,7 @@ class _Shape:
         fields = list(kind.__annotations__.values())
         outer = (str if get_origin(f) is Literal else get_origin(f) or f for f in fields)
         self.types = (int, str, int, *outer)
+        self.least = len(self.types) - len(kind._field_defaults)
         self.checks = [(i, check) for i, f in enumerate(fields, 3) if (check := _checker(f))]
 
 
@@ -52,7 +53,10 @@ _NAMES = {shape.kind: name for name, shape in _SHAPES.items()}
 def encode(sender: int, message: Message, pack: Callable[[Any], bytes] = msgpack.packb) -> bytes:
     """A caller on one thread can save time with a Packer of its own."""
     name = _NAMES[type(message)]
-    return pack((LIVE_PROTOCOL if name in _LIVE else PROTOCOL, name, sender, *message))
+    items = [LIVE_PROTOCOL if name in _LIVE else PROTOCOL, name, sender, *message]
+    while items[-1] == () and len(items) > _SHAPES[name].least:
+        items.pop()
+    return pack(items)
 
 
 def decode(data: bytes, sender: int, limit: int) -> Message:
@@ -68,10 +72,12 @@ def decode(data: bytes, sender: int, limit: int) -> Message:
     if items[0] != (ours := LIVE_PROTOCOL if items[1] in _LIVE else PROTOCOL):
         raise OtherProtocol(items[0], ours)
     shape = _SHAPES.get(items[1]) if type(items[1]) is str else None
+    if shape and len(items) >= shape.least:
+        items += ((),) * (len(shape.types) - len(items))
     if shape is None or tuple(map(type, items)) != shape.types:
         raise Dropped("malformed")
     for position, check in shape.checks:
-        if not check(items[position]):
+        if items[position] != () and not check(items[position]):
             raise Dropped("malformed")
     if items[2] != sender:
         raise Dropped("sent in another's name")

@@ -1,6 +1,7 @@
 """Every message of the protocol. docs/protocol.md describes them, and a test keeps it true.
 
 Agents are numbered from 0 in canonical order. `run` and `epoch` tie a message to one attempt.
+A last field that has a default is left off the wire while it is empty.
 """
 
 from typing import Literal, NamedTuple
@@ -22,11 +23,34 @@ class Share(NamedTuple):
     values: bytes
 
 
+class Excerpt(NamedTuple):
+    run: int
+    epoch: int
+    round: int
+    cells: tuple[bytes, ...]
+    values: tuple[bytes, ...]
+
+
 class Pull(NamedTuple):
     run: int
     epoch: int
     round: int
     arm: int
+    told: tuple[int, ...] = ()
+
+
+class Told(NamedTuple):
+    run: int
+    epoch: int
+    round: int
+    told: tuple[int, ...]
+
+
+class Speakers(NamedTuple):
+    run: int
+    epoch: int
+    round: int
+    speakers: tuple[int, ...]
 
 
 class Reward(NamedTuple):
@@ -36,6 +60,7 @@ class Reward(NamedTuple):
     reward: float
     finished: int
     save: bool
+    speakers: tuple[int, ...] = ()
 
 
 class Briefing(NamedTuple):
@@ -50,6 +75,9 @@ class Briefing(NamedTuple):
     senders: tuple[int, ...]
     receivers: tuple[int, ...]
     degrees: tuple[int, ...]
+    ranks: tuple[int, ...] = ()
+    receiver_degrees: tuple[int, ...] = ()
+    speakers: tuple[int, ...] = ()
 
 
 class PullRecords(NamedTuple):
@@ -134,14 +162,15 @@ class Beats(NamedTuple):
     ages: tuple[float, ...]
 
 
-_InRounds = (
-    Share | Pull | Reward | Briefing | PullRecords | Open | Hello | Order | Query | RunStatus
-)
-Message = _InRounds | News | Load | Beats
+_InPlay = Share | Excerpt | Pull | Told | Speakers | Reward | Briefing
+Message = _InPlay | PullRecords | Open | Hello | Order | Query | RunStatus | News | Load | Beats
 # Each kind under its name on the wire.
 KINDS: dict[str, type[Message]] = {
     "share": Share,
+    "excerpt": Excerpt,
     "pull": Pull,
+    "told": Told,
+    "speakers": Speakers,
     "reward": Reward,
     "briefing": Briefing,
     "report": PullRecords,

@@ -86,13 +86,13 @@ def _loading(file: str) -> Iterator[None]:
 def explain(error: BaseException, *files: str) -> str:
     """The error, with the last line of the user's files that it passed through."""
     frames = traceback.walk_tb(error.__traceback__)
-    places = [_place(f.f_code, line) for f, line in frames if f.f_code.co_filename in files]
+    places = [place(f.f_code, line) for f, line in frames if f.f_code.co_filename in files]
     return f"{type(error).__name__}: {error}{''.join(places[-1:])}"
 
 
 def place_of(function: FunctionType) -> str:
-    return _place(function.__code__, function.__code__.co_firstlineno)
+    return place(function.__code__, function.__code__.co_firstlineno)
 
 
-def _place(code: CodeType, line: int) -> str:
+def place(code: CodeType, line: int) -> str:
     return f" ({Path(code.co_filename).name}, line {line})"

@@ -103,7 +103,8 @@ def _connection(scenario: Scenario) -> Iterator[tuple[str, str]]:
     dynamics = scenario.dynamics
     if dynamics and dynamics.edges:
         last, _ = scenario.world().graph.at(scenario.rounds)
-        yield "edges in a round, on average", number(scenario.edge_rounds / scenario.rounds)
+        (total,) = scenario.edge_rounds([scenario.rounds])
+        yield "edges in a round, on average", number(total / scenario.rounds)
         yield "strongly connected in the last round", "yes" if last.strongly_connected else "no"
         yield "the figures below are of", "the union of all rounds' edges"
     elif dynamics and dynamics.shuffle:

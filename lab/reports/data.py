@@ -8,28 +8,27 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from ...bandit.traffic import COUNTS
 from ...base.storage.files import write_atomically
-from ...records.summary import format_with, optional_entries, regret_entry, traffic_entry
-from ...records.tally import curve_rounds
+from ...records.summary import format_with, optional_entries, regret_entry
 from ...records.trace import csv_cell
 from .series import Series, as_text, by_point
 
-_TRAFFIC = "messages", "bytes", "lost_messages", "lost_bytes"
 _Cells = Iterator[tuple[Any, ...]]
 
 
 def _runs(one: Series) -> _Cells:
     outcome, known = one.outcome, one.scenario.means is not None
-    for run, lost in enumerate(outcome.lost.tolist()):
+    for run, traffic in enumerate(outcome.traffic.tolist()):
         regrets = outcome.curves.item(run, -1), outcome.regrets[run].max().item()
-        traffic = traffic_entry(one.scenario, lost).values()
         yield run, *(regrets if known else (None, None)), *traffic
 
 
 def _curves(one: Series) -> _Cells:
     mean, stderr = one.outcome.mean_curve()
-    for i, round_ in enumerate(curve_rounds(one.scenario.rounds) if one.scenario.means else ()):
-        yield round_, mean.item(i), None if stderr is None else stderr.item(i)
+    for i, round_ in enumerate(one.outcome.marks.tolist() if one.scenario.means else ()):
+        traffic = map(one.outcome.per_run, one.outcome.traffic_curve[i].tolist())
+        yield round_, mean.item(i), None if stderr is None else stderr.item(i), *traffic
 
 
 def _means(one: Series) -> _Cells:
@@ -45,9 +44,9 @@ def _agents(one: Series) -> _Cells:
 
 # Each table's columns after the policy and the varied keys, and their cells.
 TABLES = {
-    "runs": (("run", "regret", "worst_agent_regret", *_TRAFFIC), _runs),
-    "curves": (("round", "mean_regret", "stderr"), _curves),
-    "means": (("regret", "stderr", "worst_agent_regret", *_TRAFFIC), _means),
+    "runs": (("run", "regret", "worst_agent_regret", *COUNTS), _runs),
+    "curves": (("round", "mean_regret", "stderr", "messages", "bytes"), _curves),
+    "means": (("regret", "stderr", "worst_agent_regret", *COUNTS), _means),
     "agents": (("agent", "regret"), _agents),
 }
 COLUMNS = {name for columns, _ in TABLES.values() for name in columns}

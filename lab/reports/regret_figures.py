@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Floats
-from ...records.tally import curve_rounds
 from ...scenario.spec import full_key
 from .canvas import Canvas, is_wide
 from .changes import change_rounds
@@ -44,7 +43,7 @@ def regret(canvas: Canvas, series: Sequence[Series]) -> str:
     every_round, every_mean = [], []
     for place, line in enumerate(lines):
         (one,) = line.series
-        rounds, (mean, stderr) = curve_rounds(one.scenario.rounds), one.outcome.mean_curve()
+        rounds, (mean, stderr) = one.outcome.marks.tolist(), one.outcome.mean_curve()
         (drawn,) = axes.plot(rounds, mean, markevery=staggered(place, len(lines)), **line.look.line)
         canvas.add_to_legend(drawn, line.name)
         if stderr is not None:

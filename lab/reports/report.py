@@ -70,7 +70,7 @@ def _write_report(
     else:
         regret = regret_entry(scenario, outcome)
         top = [regret_table(scenario, regret, first.worst_agent_regret, outcome.runs)]
-        top.append(traffic_table(scenario, outcome.lost.mean()))
+        top.append(traffic_table(first.traffic))
         bottom = [agent_table(scenario, agent_entries(scenario, outcome))]
     if varied_keys(series):
         top, bottom = [], top  # A sweep's table is long, and its figures say more.
@@ -88,7 +88,7 @@ def _facts(series: Sequence[Series]) -> str:
 
     def settings(one: Scenario) -> dict[str, object]:
         alpha = {"alpha": one.alpha} if "alpha" in one.blueprint.needs else {}
-        return {"rewards": one.rewards.kind, "seed": one.seed, **alpha, **one.parameters}
+        return {"rewards": one.rewards.kind, "seed": one.seed, **alpha, **one.all_parameters}
 
     values: dict[str, dict[str, None]] = {}
     for one in series:

@@ -8,7 +8,6 @@ from typing import Any
 
 from ...base.arrays import Floats
 from ...records.outcome import Outcome
-from ...records.summary import traffic_entry
 from ...scenario.model import Scenario
 
 # The value of each varied key, under the name that the user gave it.
@@ -37,7 +36,7 @@ class Series(Case):
 
     @property
     def traffic(self) -> dict[str, float]:
-        return traffic_entry(self.scenario, float(self.outcome.lost.mean()))
+        return self.outcome.mean_traffic()
 
     @cached_property
     def estimates(self) -> Floats | None:

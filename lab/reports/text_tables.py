@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ...base.checks.errors import some
-from ...records.summary import traffic_entry
 from ...scenario.model import Scenario
 from .series import Series, as_text, by_point
 
@@ -41,7 +40,7 @@ def counted(count: int, thing: str) -> str:
 
 def comparison_table(series: Sequence[Series]) -> TextTable:
     first, rows = series[0], []
-    lossy = any(one.outcome.lost.any() for one in series)
+    lossy = any(one.traffic["lost_messages"] for one in series)
     for together in by_point(series):
         for one in together:
             mean, stderr = one.outcome.regret()
@@ -114,8 +113,7 @@ def regret_table(
     return TextTable(title, ("network", f"mean of {runs:,} runs" if runs > 1 else "this run"), rows)
 
 
-def traffic_table(scenario: Scenario, lost: float) -> TextTable:
-    traffic = traffic_entry(scenario, lost)
+def traffic_table(traffic: Mapping[str, float]) -> TextTable:
     rows = [
         (key, number(traffic[key], 0), number(traffic[f"lost_{key}"], 0))
         for key in ("messages", "bytes")

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...base.marks import even_marks
 from ...records.outcome import standard_error
-from ...records.tally import curve_rounds
 from ..reports.series import Series
 from .tracking import Tracking
 
@@ -32,7 +32,8 @@ def beats(ours: Series, rival: Series) -> Finding:
 
 def logarithmic(series: Series) -> Finding:
     """Doubling the rounds adds the same to a logarithm each time, and twice as much to a line."""
-    rounds, curve = curve_rounds(series.scenario.rounds), series.outcome.mean_curve()[0]
+    rounds, curve = even_marks(series.scenario.rounds), series.outcome.mean_curve()[0]
+    curve = curve[-len(rounds) :]
     quarter, half, whole = (float(curve[max(len(rounds) // part - 1, 0)]) for part in (4, 2, 1))
     growth = (whole - half) / max(half - quarter, 1e-9)
     return Finding(

@@ -12,15 +12,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...bandit.blueprint import PolicyError
-from ...bandit.player import Cohort, Player
+from ...bandit.checked import new_player
+from ...bandit.player import Cohort, Decision, Player
+from ...bandit.selective.mixer import SelectiveMixer
+from ...bandit.selective.wiring import Receivers
 from ...bandit.situation import Situation
-from ...base.arrays import Floats, Ints
+from ...base.arrays import Flags, Floats, Ints
 from ...scenario.model import Scenario
 from ...scenario.rewards import Kind, Rewards
 from ...scenario.world import Dynamics
 from ...topologies.generators import generate
 from ...topologies.moving import Shuffle
-from .engine import network_mixer, seeded_rewards
+from .engine import new_mixer, seeded_rewards
 
 _ROUNDS, _PROBES, _LONE_AGENTS = 40, 40, 6
 # Past either of these, a small grid stands in for the network.
@@ -39,9 +42,9 @@ _HIDDEN = (
 _ACROSS = (
     "differs when {0} is played alone, as a process plays it. It looks across {1}, as a sum over "
     "{1} does, or .mean(), .max() or .any() of a whole array; or it adds in an order that depends "
-    "on the array's shape. Work entry by entry, with np.where, self.sum_over_arms and "
-    "self.max_over_arms, give loops a fixed number of steps, and leave the other agents to "
-    "`sharing`"
+    "on the array's shape. Work entry by entry, with np.where, self.sum_over_arms, "
+    "self.max_over_arms and self.sum_over_neighbours, give loops a fixed number of steps, and "
+    "leave the other agents to `sharing`"
 )
 
 
@@ -58,6 +61,9 @@ class _Step:
     rewards: Floats
     heard: list[Floats]
     after: Floats
+    # If the policy is selective: what it was told of its receivers, and what it chose to send.
+    to: Receivers | None
+    sent: Flags
 
 
 def check_policy(scenario: Scenario) -> None:
@@ -67,11 +73,13 @@ def check_policy(scenario: Scenario) -> None:
     scenario = _small(scenario)
     blueprint, cohort = scenario.blueprint, scenario.cohort()
     steps = _record(scenario, range(1))
+    hook = next((one.__name__ for p in blueprint.parts for one in (p.when, p.passes_on) if one), "")
 
     def require_same(others: Sequence[_Step], reason: str, rows: slice = slice(None)) -> None:
         for step, other in zip(steps, others, strict=False):
             for method, what, ours, theirs in (
                 ("scores", "what `scores` returns", step.scores, other.scores),
+                (hook, "what it chooses to send", step.sent, other.sent),
                 ("learn", "the state after `learn` and `hear`", step.after, other.after),
             ):
                 if ours[rows].tobytes() != theirs.tobytes():
@@ -79,12 +87,13 @@ def check_policy(scenario: Scenario) -> None:
                     raise blueprint.mistake(f"{problem} {reason}", method)
 
     require_same(_record(scenario, range(1)), _UNREPEATABLE)
-    require_same([_replay(Player(blueprint, cohort), step) for step in steps], _HIDDEN)
+    require_same([_replay(new_player(blueprint, cohort), step) for step in steps], _HIDDEN)
     if "all_agents" not in blueprint.needs:
         for agent in range(0, len(cohort.agents), -(-len(cohort.agents) // _LONE_AGENTS)):
             rows = slice(agent, agent + 1)
-            alone = Player(blueprint, _part_of(cohort, rows))
-            replayed = [_replay(alone, step, rows) for step in steps]
+            alone = new_player(blueprint, _part_of(cohort, rows))
+            degrees = scenario.wiring.in_degree[agent], scenario.wiring.out_degree[agent]
+            replayed = [_replay(alone, step, rows, *degrees) for step in steps]
             require_same(replayed, _ACROSS.format("one agent", "agents"), rows)
     require_same(_record(scenario, range(3)), _ACROSS.format("one run", "runs"))
 
@@ -122,8 +131,8 @@ def _cut_down(dynamics: Dynamics, agents: int, arms: int) -> Dynamics:
 
 
 def _record(scenario: Scenario, runs: range) -> list[_Step]:
-    player = Player(scenario.blueprint, scenario.cohort(runs))
-    mixer, draw = network_mixer(player, scenario.network(runs)), seeded_rewards(scenario, runs)
+    player = new_player(scenario.blueprint, scenario.cohort(runs))
+    mixer, draw = new_mixer(scenario, player), seeded_rewards(scenario, runs)
 
     world = scenario.world(runs)
     heard: list[Floats] = []
@@ -137,8 +146,11 @@ def _record(scenario: Scenario, runs: range) -> list[_Step]:
         player.begin_round(t, situations[1])
         scores, arms = _own_scores(player, t), player.choose(t)
         player.update(t, arms, rewards := draw(t, arms), mix)
-        after = player.memory.first_run()
-        return _Step(t, situations, before, scores, arms, rewards, list(heard), after)
+        after, to, decisions = player.memory.first_run(), None, []
+        if isinstance(mixer, SelectiveMixer):
+            to, decisions = mixer.exchange.receivers, mixer.exchange.decisions
+        sent = _sent(player, decisions, to)
+        return _Step(t, situations, before, scores, arms, rewards, list(heard), after, to, sent)
 
     steps = [play(t) for t in range(1, min(_ROUNDS, scenario.rounds) + 1)]
     player.estimates()
@@ -163,16 +175,42 @@ def _probes(state: Floats, rounds: int) -> Iterator[tuple[int, Floats]]:
         yield t, state * growth
 
 
-def _replay(player: Player, step: _Step, rows: slice = slice(None)) -> _Step:
-    """The step as this player makes it, given the same pull and the same news."""
+def _replay(
+    player: Player,
+    step: _Step,
+    rows: slice = slice(None),
+    in_links: int | None = None,
+    out_links: int | None = None,
+) -> _Step:
+    """The step as this player makes it, given the same pull and the same news.
+
+    An agent that is played alone has places for its own neighbours, and no more.
+    """
     player.memory.restore(step.before[rows])
     player.resume(step.situations[0].of(rows))
     player.begin_round(step.t, step.situations[1].of(rows))
-    scores = _own_scores(player, step.t)
+    scores, decisions = _own_scores(player, step.t), list[Decision]()
     player.choose(step.t)
-    heard = [part[rows].copy() for part in step.heard]
-    player.update(step.t, step.arms[rows], step.rewards[rows], lambda *_: heard)
-    return replace(step, scores=scores, after=player.memory.first_run())
+
+    def mix(t: int, _: object) -> list[Floats]:
+        if step.to:
+            decisions.extend(player.decide(t, step.to.of((slice(out_links), rows))))
+        return [(x[rows, :in_links] if x.ndim == 3 else x[rows]).copy() for x in step.heard]
+
+    player.update(step.t, step.arms[rows], step.rewards[rows], mix)
+    sent = _sent(player, decisions, step.to and step.to.of((slice(None), rows)))
+    return replace(step, scores=scores, after=player.memory.first_run(), sent=sent)
+
+
+def _sent(player: Player, decisions: Sequence[Decision], to: Receivers | None) -> Flags:
+    """Agents × decisions × slots × arms, in the first run and on the links that exist."""
+    agents, arms = player.situation.access.shape
+    said = [flags[..., 0].swapaxes(0, 1) for one in decisions for flags in one if flags is not None]
+    exists = to.agent[..., 0].swapaxes(0, 1) >= 0 if to else np.zeros((agents, 0, 1), bool)
+    sent = np.zeros((agents, len(said), exists.shape[1], arms), bool)
+    for i, flags in enumerate(said):
+        sent[:, i, : flags.shape[1] if flags.shape[1] > 1 else None] = flags
+    return sent & exists[:, None]
 
 
 def _own_scores(player: Player, t: int) -> Floats:

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ...bandit.checked import new_player
 from ...bandit.draws import Purpose, derive, streams
 from ...bandit.network import Network
-from ...bandit.player import Mix, Player
+from ...bandit.player import Player
+from ...bandit.selective.mixer import SelectiveMixer, floats_needed
 from ...bandit.situation import NO_PULL
 from ...base.arrays import Floats, Ints
 from ...base.checks.limits import check_memory
@@ -36,7 +38,11 @@ def _batch_size(scenario: Scenario) -> int:
 
 
 def _link_floats(scenario: Scenario) -> int:
-    """About how many more numbers a run holds because its links fail or move."""
+    """About how many more numbers a run holds because its links fail, move or fall silent."""
+    if scenario.selective:
+        return floats_needed(
+            scenario.blueprint, len(scenario.arms), scenario.wiring, scenario.links
+        )
     if scenario.links is None and not scenario.graph_moves:
         return 0
     agents, arms, edges = len(scenario.agents), len(scenario.arms), len(scenario.senders)
@@ -59,7 +65,7 @@ def memory_needed(scenario: Scenario) -> int:
     floats: int = runs * (
         agents * (4 * policy.state_length(arms) + 12 * arms) + _link_floats(scenario)
     )
-    for part in policy.parts:
+    for part in () if scenario.selective else policy.steady_parts:
         length, edges = policy.message_length(part, arms) * runs, len(scenario.wiring.senders)
         floats += part.network_floats(
             length, agents, edges, lambda: diameter(scenario.graph, 200)[0]
@@ -101,14 +107,15 @@ class Batch:
     """Runs that are played side by side, in the same arrays."""
 
     def __init__(self, scenario: Scenario, runs: range, draw: Draw | None = None) -> None:
-        self.player = Player(scenario.blueprint, scenario.cohort(runs))
+        self.player = new_player(scenario.blueprint, scenario.cohort(runs))
         self._world = scenario.world(runs) if scenario.dynamics else None
-        self.tally, self._network = new_tally(scenario, runs, self._world), scenario.network(runs)
+        self.tally, self._scenario = new_tally(scenario, runs, self._world), scenario
+        self._mixer = new_mixer(scenario, self.player)
         self._draw = draw or seeded_rewards(scenario, runs)
 
     def rounds(self) -> Iterator[tuple[int, Ints, Floats]]:
         """Plays each round, and yields its number, its arms and their rewards."""
-        player, mix = self.player, network_mixer(self.player, self._network)
+        player, mix = self.player, self._mixer
         for round_ in range(1, player.cohort.rounds + 1):
             if self._world:
                 player.begin_round(round_, self._world.situation(round_))
@@ -119,21 +126,32 @@ class Batch:
             yield round_, arms, rewards
 
     def outcome(self) -> Outcome:
-        return Outcome.of(self.tally, self.player.memory.first_run(), self._network.losses)
+        mixer = self._mixer
+        if isinstance(mixer, SelectiveMixer):
+            traffic = mixer.exchange.post.traffic
+        else:
+            traffic = self._scenario.steady_traffic(self.tally.marks, mixer.network.lost)
+        return Outcome.of(self.tally, self.player.memory.first_run(), traffic)
 
 
-def network_mixer(player: Player, network: Network) -> Mix:
-    blueprint, arms = player.blueprint, player.policy.arm_count
-    mixers = [
-        part.in_network(network, blueprint.message_length(part, arms), player.link_weights)
-        for part in blueprint.parts
-    ]
+class SteadyMixer:
+    def __init__(self, player: Player, network: Network) -> None:
+        blueprint, arms = player.blueprint, player.policy.arm_count
+        self.network = network
+        self._mixers = [
+            part.in_network(network, blueprint.message_length(part, arms), player.link_weights)
+            for part in blueprint.steady_parts
+        ]
 
-    def mix(round_: int, messages: Sequence[Floats]) -> list[Floats]:
-        network.begin_round(round_)
-        return [mixer(round_, rows) for mixer, rows in zip(mixers, messages, strict=True)]
+    def __call__(self, t: int, messages: Sequence[Floats]) -> list[Floats]:
+        self.network.begin_round(t)
+        return [mixer(t, rows) for mixer, rows in zip(self._mixers, messages, strict=True)]
 
-    return mix
+
+def new_mixer(scenario: Scenario, player: Player) -> SteadyMixer | SelectiveMixer:
+    if scenario.selective:
+        return SelectiveMixer(player, scenario.wiring, scenario.links, scenario.graph_at())
+    return SteadyMixer(player, scenario.network(player.cohort.runs))
 
 
 def seeded_rewards(scenario: Scenario, runs: range) -> Draw:

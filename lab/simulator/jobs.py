@@ -1,7 +1,6 @@
 """A range of runs as bytes, for another process or machine to play. No object is pickled."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -9,7 +8,7 @@ import msgpack
 import numpy as np
 
 from ...bandit.catalogue import OwnPolicy
-from ...base.arrays import from_bytes, to_bytes
+from ...base.arrays import Floats
 from ...records.outcome import Outcome
 from ...scenario.model import Scenario
 from .engine import play
@@ -31,13 +30,17 @@ def play_job(job: bytes) -> bytes:
 
 
 def pack_outcome(outcome: Outcome) -> bytes:
-    arrays: Sequence[Any] = [getattr(outcome, field.name) for field in fields(outcome)]
-    return msgpack.packb([(a.shape, to_bytes(a.astype(np.float64))) for a in arrays])  # type: ignore[no-any-return]
+    arrays = {field.name: getattr(outcome, field.name) for field in fields(outcome)}
+    little = {name: a.astype(a.dtype.newbyteorder("<")) for name, a in arrays.items()}
+    return msgpack.packb({name: (a.shape, a.tobytes()) for name, a in little.items()})  # type: ignore[no-any-return]
 
 
 def unpack_outcome(data: bytes) -> Outcome:
-    curves, regrets, *counts, state = (
-        from_bytes(values).reshape(shape) for shape, values in msgpack.unpackb(data)
-    )
-    lost, all_pulls, pulls = (one.astype(np.int64) for one in counts)
-    return Outcome(curves, regrets, lost, all_pulls, pulls, state)
+    arrays = msgpack.unpackb(data)
+    found: dict[str, Any] = {}
+    for field in fields(Outcome):
+        shape, values = arrays[field.name]
+        found[field.name] = np.frombuffer(values, "<f8" if field.type is Floats else "<i8").reshape(
+            shape
+        )
+    return Outcome(**found)

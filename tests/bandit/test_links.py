@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from a2c_ucb.agent.shares import SteadyShares
 from a2c_ucb.bandit.links import InLinks, Links, LossModel
 from a2c_ucb.lab.simulator.engine import play, seeded_rewards
 from a2c_ucb.launch.bundles import agent_spec
@@ -54,7 +55,7 @@ def test_what_is_held_and_what_is_on_the_links_is_all_that_was_put_in(seed, monk
     graph, arms = scenario.graph, len(scenario.arms)
     specs = [agent_spec(scenario, i) for i in range(len(scenario.agents))]
     players = [spec.new_player() for spec in specs]
-    exchanges = [spec.new_exchange(one) for spec, one in zip(specs, players, strict=True)]
+    exchanges = [SteadyShares(spec, one).exchange for spec, one in zip(specs, players, strict=True)]
     deliver, pay = InLinks.deliver, seeded_rewards(scenario, range(1))
 
     def with_a_blackout(links, t, sent):
@@ -112,7 +113,7 @@ def test_robust_ucb_follows_its_formulas():
             reserve[i, :, arm] += reward, 1
         moved = np.minimum(1, x[:, 3:]) * reserve
         x[:, :2], reserve = x[:, :2] + moved, reserve - moved
-    assert outcome.lost[0] == losses.lost[0] > 100
+    assert outcome.traffic[0, 2] == losses.lost[0] > 100
     np.testing.assert_allclose(scenario.player(outcome.state).policy.n_hat[:, :, 0], x[:, 1])
 
 

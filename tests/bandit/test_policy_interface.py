@@ -34,6 +34,7 @@ class Base(Policy):
 class Mine(Base):
 """
 SCORES, LEARN = "def scores(self, t):\n    ", "def learn(self, t, pulled, reward):\n    "
+WHEN, GATED = "def due(self, t, to):\n    ", "\nsharing = PushSum(Base.s, Base.n, when=due)"
 START = "\ndef start(self):\n    "
 # The body of a class, the words that its error must hold, and the line of the body that it names.
 MISTAKES = {
@@ -118,6 +119,17 @@ MISTAKES = {
     "no way": ("sharing = PushSum", "must be a way of sharing", None),
     "sent twice": ("sharing = PushSum(Base.s), Maximum(Base.s)", "in `sharing` twice", None),
     "deaf relay": ("sharing = Relay(Base.s)", "a `hear` method must keep it", None),
+    "deaf to neighbours": ("sharing = Neighbours(Base.s)", "must combine them", None),
+    "no method": ("sharing = PushSum(Base.s, when=lambda *_: True)", "written above", None),
+    "when in numbers": (WHEN + "return self.n" + GATED, "must return True or False", 1),
+    "flat when": (WHEN + "return np.ones(9, bool)" + GATED, "wrong shape: (9,)", 1),
+    "when across agents": (
+        WHEN + "return self.n > self.n.mean(axis=0, keepdims=True)" + GATED,
+        "what it chooses to send differs when one agent is played alone",
+        1,
+    ),
+    "when fails": (WHEN + "return to.asks" + GATED, 'list "asks" in', 2),
+    "growth of nothing": ("sharing = Relay(Base.s, growth=2)", "needs count=", 1),
     "bad default": ("c = Parameter(-1.0, above=0)", "must be above 0", 1),
 }
 
@@ -194,6 +206,17 @@ def test_a_policy_that_uses_everything_equals_the_simulator_through_faults(after
         assert world.recorder.recoveries == 1
 
 
+def test_a_large_state_that_is_not_finite_is_named_with_its_line_soon_after():
+    class Spoilt(Drawing):
+        def learn(self, t, pulled, reward):
+            self.bell += np.sqrt(70.0 - t)
+
+    line = Spoilt.learn.__code__.co_firstlineno + 1
+    for rounds, found in ((200, 80), (75, 75)):
+        with pytest.raises(InputError, match=rf"by round {found}, `bell` is not .* line {line}\)"):
+            simulate("paper-30", policy=Spoilt, rounds=rounds, runs=20)
+
+
 class Drawing(Policy):
     first, second, bell, share = (PerArm() for _ in range(4))
     coin = PerAgent()
@@ -251,7 +274,7 @@ def test_a_score_of_minus_infinity_never_leads_to_anothers_arm():
     ("parameter", "good", "bad"),
     [
         (Parameter(0.5, above=0, at_most=1), {"1e-3": 0.001, 1: 1.0}, [0, 1.5, "nan", "x", True]),
-        (Parameter(3, at_least=1), {" 7": 7, 1: 1}, ["2.5", 2.0, 0, None]),
+        (Parameter(3, at_least=1), {" 7": 7, 1: 1, 2.0: 2, "1e3": 1000}, ["2.5", 2.5, 0, None]),
         (Parameter(False), {"True": True, False: False}, ["yes", 1]),
         (Parameter("a", choices=("a", "1")), {"1": "1"}, ["b", 1]),
         (Parameter(None), {None: None, "None": None, "2": 2.0}, [[1], 10**400]),

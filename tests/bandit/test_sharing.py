@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from a2c_ucb.api import PerAgent, PerArm, Relay, RunningSums
 from a2c_ucb.bandit.links import InLinks, Links
 from a2c_ucb.bandit.network import Network
-from a2c_ucb.bandit.sharing import Position, Sharing
+from a2c_ucb.bandit.sharing import Position, Steady
 from a2c_ucb.base.checks import limits
 from a2c_ucb.topologies.generators import generate
 from tests.scenarios import random_links
 
 WAYS = {
     way.__name__: way(PerArm(), weight=PerAgent()) if way is RunningSums else way(PerArm())
-    for way in Sharing.__subclasses__()
+    for way in Steady.__subclasses__()
 }
 WAYS["Relay with terms"] = Relay(PerArm(), terms=lambda x: [x, 1 + x * x])
 

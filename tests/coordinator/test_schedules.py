@@ -8,8 +8,11 @@ from collections import Counter
 import pytest
 
 from a2c_ucb.agent.machine import AgentMachine
+from a2c_ucb.bandit.catalogue import built_in
 from a2c_ucb.bandit.exchange import Exchange
-from a2c_ucb.bandit.sharing import Sharing
+from a2c_ucb.bandit.selective.exchange import SelectiveExchange
+from a2c_ucb.bandit.selective.post import Post
+from a2c_ucb.bandit.sharing import Neighbours, Steady
 from a2c_ucb.environment.journal import Journal
 from a2c_ucb.records.trace import TraceWriter
 from a2c_ucb.wire.messages import PullRecords
@@ -24,6 +27,9 @@ def play_schedule(seed, folder, monkeypatch):
     scenario = random_scenario(
         seed, policy, 4, draw.randint(1, 14), kind, varied=seed % 2, lossy=seed % 5 > 2
     )
+    if "growth" in built_in(policy).parameters and seed % 3:
+        absorb = {"absorb": seed % 4 == 0} if policy == "flooding-ucb" else {}
+        scenario = scenario.changed(parameters=scenario.parameters | {"growth": 1.4} | absorb)
     if seed % 7 < 3:
         scenario = in_a_changing_world(scenario)
     world = World(scenario, folder / str(seed), seed, draw.choice([1, 1, 3, 20]), draw.random() / 2)
@@ -55,6 +61,8 @@ def play_schedule(seed, folder, monkeypatch):
     if scenario.dynamics and world.recorder.recoveries:
         world.seen.update(scenario.dynamics.phrases())
         world.seen.update((type(part), scenario.graph_moves) for part in scenario.blueprint.parts)
+    if scenario.selective and world.recorder.recoveries:
+        world.seen[f"selective {policy}"] += 1
     return world.seen
 
 
@@ -70,7 +78,9 @@ def test_every_schedule_ends_equal_to_the_simulator(first, tmp_path, monkeypatch
         assert seen[fault] >= 10, fault
     for change in ("arms sleep", "agents idle", "access changes", "the graph moves"):
         assert seen[change] >= 10, f"few recoveries where {change}"
-    for way in Sharing.__subclasses__():
+    for policy in ("relay-thompson", "adaptive-thompson", "flooding-ucb", "gosine"):
+        assert seen[f"selective {policy}"] >= 3, policy
+    for way in (*Steady.__subclasses__(), Neighbours):
         assert seen[way], f"no recovery on imperfect links with {way}"
         assert seen[way, True], f"no recovery on a moving graph with {way}"
 
@@ -89,11 +99,20 @@ def journal_in_memory(journal, statement, *values, run=Journal._run, **options):
     ("owner", "method", "broken", "symptom"),
     [
         (Exchange, "restore", lambda *_: None, "differs"),
+        (SelectiveExchange, "restore", lambda *_: None, "differs"),
+        (Post, "hold_back", lambda *_: None, "differs"),
         (TraceWriter, "rewind", append_without_rewinding, "the trace differs"),
         (AgentMachine, "resend", lambda _: [], "stuck"),
         (Journal, "_run", journal_in_memory, "made again"),
     ],
-    ids=["incomplete checkpoint", "trace not rewound", "nothing sent again", "journal in memory"],
+    ids=[
+        "incomplete checkpoint",
+        "announcements forgotten",
+        "delayed entries forgotten",
+        "trace not rewound",
+        "nothing sent again",
+        "journal in memory",
+    ],
 )
 def test_broken_recovery_is_caught(owner, method, broken, symptom, tmp_path, monkeypatch):
     monkeypatch.setattr(owner, method, broken)

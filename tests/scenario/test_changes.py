@@ -140,7 +140,7 @@ def test_a_link_exists_while_any_of_its_rows_holds_in_whatever_order_they_stand(
         held |= {pair[::-1] for pair in held if undirected}
         assert edges_in(scenario, t) == " ".join(sorted(held))
         total += len(held)
-    assert scenario.edge_rounds == total
+    assert scenario.edge_rounds([scenario.rounds]) == [total]
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 from a2c_ucb.bandit.catalogue import built_in, policy_names
+from a2c_ucb.base.marks import curve_rounds
 from a2c_ucb.lab.simulator.engine import play, seeded_rewards
-from a2c_ucb.records.tally import curve_rounds
 from a2c_ucb.scenario.load import load
 from a2c_ucb.scenario.random_access import random_access
 from tests.helpers import PAIR, TRIANGLE, assert_equals_simulator, write_scenario
