@@ -11,9 +11,9 @@ from ..bandit.player import Player
 from ..bandit.running_sums import RunningSums
 from ..bandit.selective.entries import ADDRESS, Entries, Mail
 from ..bandit.selective.exchange import SelectiveExchange
-from ..bandit.selective.wiring import ABSENT, Present, Side
 from ..bandit.sharing import Position
 from ..bandit.situation import View
+from ..bandit.wiring import ABSENT, Present, Side
 from ..base.arrays import Floats, pack
 from ..wire.codec import decode_values
 from ..wire.messages import MISSHAPEN, OUT_OF_RANGE, Dropped, Excerpt, Send, Share

@@ -11,6 +11,7 @@ from ..base.arrays import Floats, Ints
 from ..base.checks.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from .opening import open_study
     from .scenarios import Scenario, from_graph, load
     from .simulation import Simulation, simulate
     from .study import Study, compare
@@ -37,6 +38,7 @@ __all__ = [
     "compare",
     "from_graph",
     "load",
+    "open_study",
     "simulate",
 ]
 
@@ -45,9 +47,9 @@ def __getattr__(name: str) -> object:
     """The simulator loads on first use, since every agent's process imports this for its policy."""
     if name not in __all__:
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    from . import scenarios, simulation, study
+    from . import opening, scenarios, simulation, study
 
-    return {**vars(scenarios), **vars(study), **vars(simulation)}[name]
+    return {**vars(opening), **vars(scenarios), **vars(study), **vars(simulation)}[name]
 
 
 def __dir__() -> list[str]:

@@ -11,6 +11,7 @@ from ..bandit.catalogue import OwnPolicy
 from ..bandit.policy import Policy
 from ..base.checks.errors import InputError
 from ..base.checks.names import distinct_names
+from ..base.checks.numbers import as_integer
 from ..base.tables.notes import ReadingNotes
 from ..scenario import model
 from ..scenario.choice import Choice
@@ -134,6 +135,7 @@ def choice_of(policy: str | type[Policy]) -> Choice:
 
 
 def whole_number(value: Any, what: str) -> int:
-    if not isinstance(plain(value), int) or value < 1:
+    number = as_integer(plain(value)) if not isinstance(value, str) else value
+    if not isinstance(number, int) or number < 1:
         raise InputError(f"{what} must be a whole number from 1, not {value!r}")
-    return int(value)
+    return int(number)

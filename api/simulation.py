@@ -57,8 +57,11 @@ class Simulation:
         log_x: bool | None = None,
         log_y: bool | None = None,
         legend: bool = True,
+        quantiles: Sequence[float] | None = None,
     ) -> "Axes":
-        return self._as_study().plot(figure, ax, log_x=log_x, log_y=log_y, legend=legend)
+        return self._as_study().plot(
+            figure, ax, log_x=log_x, log_y=log_y, legend=legend, quantiles=quantiles
+        )
 
     def _as_study(self) -> Study:
         study: Study | None = vars(self).get("_study")

@@ -2,19 +2,22 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..bandit.policy import Policy
 from ..base.checks.errors import InputError, some, suggest
+from ..base.system.progress import progress as showing
 from ..lab.reports import data
 from ..lab.reports.scales import AUTOMATIC, Scales
 from ..lab.reports.series import Series, by_point, varied_keys
 from ..lab.reports.text_tables import counted
-from ..lab.studies.compare import Comparison
-from ..lab.studies.plan import plan
+from ..lab.studies.request import Request
 from ..records.folder import Results
 from ..scenario.spec import full_key
 from .labels import plain
@@ -25,7 +28,7 @@ if TYPE_CHECKING:
 
 
 class Study:
-    """Each policy's runs, at each point of a sweep. Made by `compare`."""
+    """Each policy's runs, at each point of a sweep. Made by `compare` and `open_study`."""
 
     def __init__(self, series: Sequence[Series]) -> None:
         self._series = series
@@ -66,6 +69,7 @@ class Study:
         log_x: bool | None = None,
         log_y: bool | None = None,
         legend: bool = True,
+        quantiles: Sequence[float] | None = None,
     ) -> "Axes":
         """Draws a figure of the report on `ax`, or on a new pyplot figure, and returns the axes."""
         from ..lab.reports.figures import draw_onto
@@ -75,7 +79,7 @@ class Study:
             key = self._varied(x)
             series = [replace(one, point={key: one.point[key], **one.point}) for one in series]
         name = figure or ("sweep" if varied_keys(series) else "regret")
-        return draw_onto(ax, name, series, Scales(log_x, log_y), legend)
+        return draw_onto(ax, name, series, Scales(log_x, log_y, quantiles), legend)
 
     def __repr__(self) -> str:
         policies = some(dict.fromkeys(one.label for one in self._series), 12)
@@ -97,7 +101,7 @@ def compare(
     *,
     vary: Mapping[str, Iterable[Any]] | None = None,
     parameters: Mapping[str, object] | None = None,
-    runs: int = 50,
+    runs: int | None = None,
     rounds: int | None = None,
     seed: int | None = None,
     alpha: float | None = None,
@@ -105,6 +109,9 @@ def compare(
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    extend: bool = False,
+    labels: Mapping[Any, str] | None = None,
+    progress: bool = False,
 ) -> Study:
     """Simulates the policies on the same reward draws, at every combination of `vary`'s values."""
     varied = {key: _as_list(values) for key, values in table_of(vary or {}, "vary").items()}
@@ -113,14 +120,25 @@ def compare(
     spec = with_options(base, parameters, rounds=rounds, seed=seed, alpha=alpha)
     if isinstance(policies, str | type):
         policies = [policies]
-    cases = plan(spec, [choice_of(policy) for policy in policies], varied)
     if not isinstance(scheduler, str | None):
         raise InputError("scheduler must be an address, such as a Client's scheduler.address")
     workers = None if workers is None else whole_number(workers, "workers")
-    comparison = Comparison(cases, whole_number(runs, "runs"), workers, scheduler)
-    if out is None:
-        return Study(comparison.play())
-    return Study(comparison.play_into(Results(Path(out)), overwrite, AUTOMATIC))
+    runs = None if runs is None else whole_number(runs, "runs")
+    choices, folder = [choice_of(policy) for policy in policies], None if out is None else Path(out)
+    request = Request(spec, choices, varied, (), _by_name(labels or {}), runs, workers, scheduler)
+    comparison = request.extending(folder) if extend else request.comparison()
+    total, say = comparison.runs * len(comparison.cases), partial(print, file=sys.stderr)
+    with showing(total, "run", say) if progress else nullcontext(lambda *_: None) as show:
+        if folder is None:
+            return Study(comparison.play(show))
+        return Study(comparison.play_into(Results(folder), overwrite, AUTOMATIC, show))
+
+
+def _by_name(labels: object) -> dict[str, str]:
+    if not isinstance(labels, Mapping) or not all(isinstance(x, str) for x in labels.values()):
+        raise InputError("labels must be a dictionary from each policy to its text")
+    choices = ((choice_of(policy), text) for policy, text in labels.items())
+    return {one if isinstance(one, str) else one.name: text for one, text in choices}
 
 
 def _as_list(values: Any) -> list[Any]:

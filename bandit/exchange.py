@@ -7,9 +7,9 @@ import numpy as np
 from ..base.arrays import Floats, pack, to_bytes, unpack_into
 from .links import DelayLine, InLinks
 from .player import Player
-from .selective.wiring import ABSENT
 from .sharing import Position
 from .situation import View
+from .wiring import ABSENT
 
 
 class Exchange:

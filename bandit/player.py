@@ -15,9 +15,9 @@ from .choosing import Chooser
 from .memory import Memory
 from .policy import Policy
 from .policy_draws import PolicyDraws
-from .selective.wiring import Receivers
 from .sharing import Hook
 from .situation import NO_PULL, Situation
+from .wiring import Receivers
 
 # From the round and each way of sharing's messages, to what is heard in each.
 Mix = Callable[[int, Sequence[Floats]], Sequence[Floats]]

@@ -5,12 +5,13 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
 from ..base.checks import limits
 from ..base.checks.errors import InputError
+from ..base.checks.numbers import as_integer
 
 log = logging.getLogger(__name__)
 
@@ -23,14 +24,36 @@ def _finite(seconds: float | None) -> float | None:
     return seconds
 
 
+def integer(text: str) -> int:
+    """It may be written as 1e3."""
+    try:
+        return int(as_integer(text))
+    except ValueError:
+        raise BadParameter(f"{text!r} is not a valid integer.") from None
+
+
+def _count(text: str) -> int:
+    if (count := integer(text)) < 1:
+        raise BadParameter(f"{count} is not in the range x>=1.")
+    return count
+
+
+def count_option(help: str) -> Any:
+    return Option(parser=_count, metavar="INTEGER", help=help)
+
+
 SCENARIO = Argument(
     metavar="[SCENARIO]",
     help="A TOML file, or a built-in name such as paper-6 (the default), paper-30 or regions-30.",
     show_default=False,
 )
 Source = Annotated[str, SCENARIO]
-Rounds = Annotated[int | None, Option(help="Override the scenario's rounds.")]
-Seed = Annotated[int | None, Option(help="Override the scenario's seed.")]
+Rounds = Annotated[
+    int | None, Option(parser=integer, metavar="INTEGER", help="Override the scenario's rounds.")
+]
+Seed = Annotated[
+    int | None, Option(parser=integer, metavar="INTEGER", help="Override the scenario's seed.")
+]
 Policy = Annotated[
     str | None,
     Option(help="Override the scenario's policy: a2c-ucb, relay-thompson, …, or FILE.py:CLASS."),
@@ -50,7 +73,7 @@ Overwrite = Annotated[
 NoReport = Annotated[
     bool, Option("--no-report", help="Leave out the page and the figures, which take time to draw.")
 ]
-Runs = Annotated[int, Option(min=1, help="Monte Carlo runs.")]
+Runs = Annotated[int, count_option("Monte Carlo runs.")]
 Workers = Annotated[
     int | None, Option(min=1, help="Processes to use; by default one for each core.")
 ]
@@ -68,6 +91,14 @@ LogY = Annotated[
         "--log-y/--linear-y",
         help="The scale of regret in figures; by default logarithmic where regrets differ widely.",
         show_default=False,
+    ),
+]
+Quantiles = Annotated[
+    tuple[float, float] | None,
+    Option(
+        metavar="LOW HIGH",
+        help="Let bands and bars span these quantiles of the runs, such as 0.1 0.9.",
+        show_default="the 95% interval of the mean",
     ),
 ]
 Window = Annotated[

@@ -35,13 +35,13 @@ def run(
     no_report: o.NoReport = False,
 ) -> None:
     """Run every role as its own process on this machine."""
+    from ..base.system.progress import progress
     from ..lab.inspection.pitfalls import warn_of_pitfalls
     from ..lab.simulator.check import check_policy
     from ..launch.supervisor import Supervision, check_capacity, supervise
     from ..records.folder import latest_unfinished, results_at
     from ..scenario.load import load
     from ..scenario.model import Scenario
-    from .progress import progress
 
     if resume:
         if overwrite:
@@ -122,10 +122,12 @@ def simulate(
     workers: o.Workers = None,
     log_x: o.LogX = None,
     log_y: o.LogY = None,
+    quantiles: o.Quantiles = None,
     overwrite: o.Overwrite = False,
     no_report: o.NoReport = False,
 ) -> None:
     """Play the scenario in the centralized simulator."""
+    from ..base.system.progress import progress
     from ..lab.inspection.pitfalls import warn_of_pitfalls
     from ..lab.reports.scales import Scales
     from ..lab.simulator.check import check_policy
@@ -134,8 +136,8 @@ def simulate(
     from ..records.folder import results_at
     from ..records.summary import agent_entries
     from ..scenario.load import load
-    from .progress import progress
 
+    scales = Scales(log_x, log_y, quantiles)
     scenario = load(source, o.settings(rounds, seed, policy, alpha, parameters))
     scenario.require_rounds()
     workers = count_workers([scenario], runs, workers)
@@ -143,7 +145,7 @@ def simulate(
     warn_of_pitfalls(scenario)
     results = results_at(out, "simulation", with_report=not no_report)
     with results.replaced(overwrite) as new, progress(scenario.rounds) as show:
-        head, outcome = simulate_into(new, scenario, runs, workers, Scales(log_x, log_y), show)
+        head, outcome = simulate_into(new, scenario, runs, workers, scales, show)
     # Not from the summary, which for a large network is too long to read back.
     _show(results, scenario, head, agent_entries(scenario, outcome))
 

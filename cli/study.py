@@ -48,7 +48,18 @@ def compare(
         ),
     ] = None,
     parameters: o.Parameters = None,
-    runs: o.Runs = 50,
+    label: Annotated[
+        list[str] | None,
+        Option(metavar="POLICY=TEXT", help="Name a policy in the results; repeat for each."),
+    ] = None,
+    runs: Annotated[
+        int | None,
+        o.count_option("Monte Carlo runs; by default 50, or those of an extended study."),
+    ] = None,
+    extend: Annotated[
+        bool,
+        Option("--extend", help="Add these runs, policies or values to the study in --out."),
+    ] = False,
     out: o.Out = None,
     rounds: o.Rounds = None,
     seed: o.Seed = None,
@@ -58,26 +69,31 @@ def compare(
     ] = None,
     log_x: o.LogX = None,
     log_y: o.LogY = None,
+    quantiles: o.Quantiles = None,
     overwrite: o.Overwrite = False,
     no_report: o.NoReport = False,
 ) -> None:
     """Simulate several policies on the same reward draws. If interrupted, give it again."""
+    from ..base.system.progress import progress
     from ..lab.reports.scales import Scales
     from ..lab.reports.text_tables import comparison_table
-    from ..lab.studies.compare import Comparison
-    from ..lab.studies.plan import plan
+    from ..lab.studies.request import Request
     from ..records.folder import results_at
     from ..scenario.spec import ScenarioSpec
     from .display import show_tables
-    from .progress import progress
-    from .varied import read_varied
+    from .varied import read_labels, read_varied
 
     spec = ScenarioSpec.read(source).overridden(o.settings(rounds, seed, None, None, parameters))
-    cases = plan(spec, policy or (), read_varied(vary or []), alpha or ())
-    comparison = Comparison(cases, runs, workers, scheduler)
+    scales, varied, labels = (
+        Scales(log_x, log_y, quantiles),
+        read_varied(vary or []),
+        read_labels(label or []),
+    )
+    request = Request(spec, policy or (), varied, alpha or (), labels, runs, workers, scheduler)
+    comparison = request.extending(out) if extend else request.comparison()
     results = results_at(out or comparison.interrupted_in(), "comparison", not no_report)
-    with progress(runs * len(comparison.cases), "run") as show:
-        series = comparison.play_into(results, overwrite, Scales(log_x, log_y), show)
+    with progress(comparison.runs * len(comparison.cases), "run") as show:
+        series = comparison.play_into(results, overwrite, scales, show)
     show_tables([comparison_table(series)])
     print(f"Results are in {results.path}")
 
@@ -91,10 +107,10 @@ def reproduce(
     no_report: o.NoReport = False,
 ) -> None:
     """Run the paper's experiments, and check its claims."""
+    from ..base.system.progress import progress
     from ..lab.reproduction import experiments
     from ..records.folder import results_at
     from .display import show_tables
-    from .progress import progress
 
     comparisons = experiments.comparisons(workers, rounds=rounds, seed=seed)
     results = results_at(out, "reproduction", with_report=not no_report)

@@ -1,4 +1,4 @@
-"""Reading `--vary KEY=A,B,…`."""
+"""Reading `--vary KEY=A,B,…` and `--label POLICY=TEXT`."""
 
 import tomllib
 from collections.abc import Sequence
@@ -18,6 +18,12 @@ def read_varied(assignments: Sequence[str]) -> dict[str, list[Any]]:
             raise InputError(f"--vary names {key} twice. Give all its values at once")
         varied[key] = _as_toml(values) or [_value(word.strip()) for word in values.split(",")]
     return varied
+
+
+def read_labels(assignments: Sequence[str]) -> dict[str, str]:
+    for text in (text for text in assignments if "=" not in text):
+        raise InputError(f"--label takes POLICY=TEXT, not '{text}'")
+    return {name.strip(): text for name, _, text in (one.partition("=") for one in assignments)}
 
 
 def _as_toml(values: str) -> list[Any] | None:

@@ -11,7 +11,7 @@ from ..bandit.catalogue import copy_name
 from ..base.checks.errors import InputError
 from ..base.storage.files import locked, make_folder
 from ..scenario.model import FILE_NAME, Scenario
-from .ownership import DATA_FILES, REPORT_FILES, WORK, results_in, work_in
+from .ownership import DATA_FILES, REPORT_FILES, STUDY_FILE, WORK, results_in, work_in
 from .replacement import Claim, move, numbered_folder, remove
 from .trace import HEADER
 
@@ -78,6 +78,8 @@ class Results:
                 pass
         state = "an unfinished run" if self.unfinished else "results"
         resume = ", or go on with `a2c-ucb run --resume`" if self.unfinished else ""
+        if (self.path / STUDY_FILE).exists():
+            resume = ", or add to the study with `compare --extend`"
         objection = f"{state}. Give another --out, or add --overwrite{resume}"
         return Claim(
             self.path,

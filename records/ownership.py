@@ -20,6 +20,7 @@ WORK = "in-progress"
 COMPOSE_FILE, STACK_FILE = "docker-compose.yml", "stack.yml"
 FUNCTION_COPY = "reward_function.py"
 YAML_HEADER = "# Written by `a2c-ucb deploy`.\n"
+STUDY_FILE, STUDY_HEADER = "study.bin", "a2c-ucb study, format "
 SWEEP_FIGURES = 24
 
 
@@ -55,6 +56,7 @@ _BEGINNINGS = {
     "curves.csv": r"policy,([^\n]*,)?round,mean_regret,stderr(,messages,bytes)?\n",
     "runs.csv": r"policy,([^\n]*,)?run,regret,worst_agent_regret,messages,bytes,",
     "report.html": r"\s*<!doctype html>.*? · a2c-ucb</title>",
+    STUDY_FILE: STUDY_HEADER,
     COMPOSE_FILE: re.escape(YAML_HEADER),
     STACK_FILE: re.escape(YAML_HEADER),
 }
@@ -74,7 +76,7 @@ _IN_WORK = (
 def results_in(folder: Path) -> list[Path]:
     """What `run`, `simulate`, `compare` or a coordinator left, finished or not."""
     work = work_in(folder)
-    names = *DATA_FILES, "report.html"
+    names = *DATA_FILES, STUDY_FILE, "report.html"
     found = [path for name in names if _begins_as_ours(path := folder / name)]
     if any(path.parent.name == "checkpoints" for path in work):
         # An unfinished run writes these again if they are damaged.

@@ -1,5 +1,6 @@
 """Writing into a user's folder: our earlier files go only once their successors are ready."""
 
+import filecmp
 import itertools
 import os
 import shutil
@@ -59,8 +60,13 @@ class Claim:
         with staging(self.folder) as stage:
             yield stage
             new = [path for path in stage.rglob("*") if path.is_file()]
-            # Again, since the user may have put something here in the meantime.
-            remove(self.check(path.relative_to(stage).as_posix() for path in new))
+            places = {path.relative_to(stage).as_posix(): path for path in new}
+            # Again, since the user may have put something here in the meantime. A file that is
+            # already as it should be is in nobody's way, though a kill has left it unaccounted for.
+            ours = self.check(n for n, path in places.items() if not _same(path, self.folder / n))
+            # A file that has a successor stays until that takes its place, so a kill loses neither.
+            kept = {self.folder / name for name, path in places.items() if path.name not in _SEALS}
+            remove(path for path in ours if path not in kept)
             move(new, stage, self.folder)
 
     def set_aside(self) -> Path | None:
@@ -71,6 +77,10 @@ class Claim:
             move(files, self.folder, aside)
         remove(ours)
         return aside
+
+
+def _same(new: Path, old: Path) -> bool:
+    return old.is_file() and not old.is_symlink() and filecmp.cmp(new, old, shallow=False)
 
 
 @contextmanager

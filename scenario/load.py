@@ -15,7 +15,7 @@ from ..base.checks.names import Names, as_name, natural_order
 from ..base.switches import Switches
 from ..base.tables.notes import ReadingNotes
 from ..topologies.digraph import Digraph, digraph_from, require_strongly_connected
-from ..topologies.generators import generate
+from ..topologies.generators import Redraw, generate
 from ..topologies.moving import Shuffle
 from ..topologies.readers.files import read_network
 from ..topologies.source import NetworkSource
@@ -81,7 +81,8 @@ def _read(
     else:
         choices = [policy_choice(file.policy, path.parent), *rivals]
         first, *others = policy_fields(choices, {**file.parameters, **parameters})
-    graph, of_network = _network(file.network, file.seed, path)
+    seed = file.seed if file.network.seed is None else file.network.seed
+    graph, of_network = _network(file.network, seed, path)
     if file.network.changes:
         graph = changed_graph(graph, file.network, path)
         require_strongly_connected(graph, f"{path}: network")
@@ -110,11 +111,12 @@ def _read(
         "arms": arms,
         "senders": graph.senders.tolist(),
         "receivers": graph.receivers.tolist(),
+        "redraw": Redraw(degree=file.network.degree, seed=seed) if file.network.redraw else None,
         "links": links,
         "budget": file.network.budget,
         "access": access_rows(allowed),
         "rewards": rewards,
-        "dynamics": _dynamics(file, graph, arms, switches, path),
+        "dynamics": _dynamics(file, graph, seed, arms, switches, path),
     }
     scenario = Scenario.checked(fields | first, source)
     all_notes = [one for one in (of_network, of_rewards, of_access) if one]
@@ -173,7 +175,6 @@ def check_size(agents: int, arms: int) -> None:
 
 def _network(source: NetworkSource, seed: int, path: Path) -> tuple[Digraph, ReadingNotes | None]:
     if source.generator and source.agents:
-        seed = seed if source.seed is None else source.seed
         most, given = source.agents - 1, "degree" in source.model_fields_set
         if given and source.generator == "random" and source.degree > most:
             log.warning(
@@ -192,11 +193,15 @@ def _network(source: NetworkSource, seed: int, path: Path) -> tuple[Digraph, Rea
 
 
 def _dynamics(
-    file: ScenarioFile, graph: Digraph, arms: Sequence[str], access: Switches | None, path: Path
+    file: ScenarioFile,
+    graph: Digraph,
+    seed: int,
+    arms: Sequence[str],
+    access: Switches | None,
+    path: Path,
 ) -> Dynamics | None:
     """None if the world is fixed."""
     network, agents = file.network, Names.of_agents(graph.agents)
-    seed = file.seed if network.seed is None else network.seed
     dynamics = Dynamics(
         availability=read_chances(
             file.rewards.availability, Names.of_arms(arms), f"{path}: rewards.availability"

@@ -22,6 +22,7 @@ from ..base.checks.errors import InputError, some
 from ..base.storage.versioned import Record, Since, Stored
 from ..topologies.diagnostics import metropolis_eigenvalue
 from ..topologies.digraph import Digraph
+from ..topologies.generators import Redraw, generate
 from ..topologies.moving import MovingGraph
 from .means import Means
 from .periods import Period
@@ -61,6 +62,8 @@ class Scenario(PolicyRecord, Settings, Stored):
     arms: tuple[str, ...]
     senders: tuple[int, ...]
     receivers: tuple[int, ...]
+    # With it, those edges are the first run's.
+    redraw: Annotated[Redraw | None, Since(3)] = None
     # None where they are perfect.
     links: Annotated[Links | None, Since(2)] = None
     # The bytes a second that a live agent may send on each link, if the user has said.
@@ -86,6 +89,8 @@ class Scenario(PolicyRecord, Settings, Stored):
             self._check_dynamics(self.dynamics)
         if self.means and self.means.agents_differ:
             self._check_complete(self.means)
+        if self.live and self.redraw:
+            raise ValueError("live agents have no runs, so [network] takes no redraw")
         if self.live:
             self.require_live_policy(self.rewards.worst, self.rewards.best)
         elif self.policy == LEAST_WAIT:
@@ -294,6 +299,14 @@ class Scenario(PolicyRecord, Settings, Stored):
         player.memory.restore(state)
         return player
 
+    def in_run(self, run: int) -> "Scenario":
+        """With that run's digraph."""
+        if not (self.redraw and run):
+            return self
+        graph = generate("random", len(self.agents), self.redraw.degree, self.redraw.seed, run)
+        edges = graph.senders.tolist(), graph.receivers.tolist()
+        return self.changed(senders=edges[0], receivers=edges[1], redraw=None)
+
     def changed(self, **fields: object) -> "Scenario":
         return self.replacing(self.name, **fields)
 
@@ -307,7 +320,9 @@ class Scenario(PolicyRecord, Settings, Stored):
         found = [f"{k} was {ours[k]} and is now {theirs[k]}" for k in ours if ours[k] != theirs[k]]
         free = {"function_file", "call_timeout"}
         parts = {
-            "network": [(s.agents, s.senders, s.receivers, s.links) for s in (self, other)],
+            "network": [
+                (s.agents, s.senders, s.receivers, s.redraw, s.links) for s in (self, other)
+            ],
             "access": [s.access for s in (self, other)],
             "rewards": [(s.arms, s.rewards.model_dump(exclude=free)) for s in (self, other)],
         }

@@ -143,6 +143,20 @@ TABLES = {
 }
 
 
+_MODELS: dict[str, type[Record]] = {
+    "": Settings,
+    "network": NetworkSource,
+    "rewards": RewardSection,
+    "access": RandomAccess,
+}
+
+
+def typed(key: str, value: Any) -> Any:
+    """As a scenario takes this value for a setting, or for TABLE.KEY."""
+    table, _, name = key.rpartition(".")
+    return _MODELS[table].typed(name, value) if table in _MODELS else value
+
+
 class ScenarioFile(Settings):
     format: Literal[1] = 1
     network: NetworkSource

@@ -4,17 +4,27 @@ import itertools
 import math
 
 import numpy as np
+from pydantic import Field
 
 from ..bandit.draws import Purpose, derive, streams, uniform
 from ..base.checks import limits
 from ..base.checks.errors import InputError, suggest
+from ..base.storage.versioned import Record
 from ..base.tables.notes import ReadingNotes
 from .digraph import Digraph, digraph_from
+from .source import Seed
 
 _Edges = set[tuple[int, int]]
 
 
-def generate(kind: str, agents: int, degree: float, seed: int) -> Digraph:
+class Redraw(Record):
+    """Each run has a random digraph of its own."""
+
+    degree: float = Field(ge=1, le=1e6)
+    seed: Seed
+
+
+def generate(kind: str, agents: int, degree: float, seed: int, run: int = 0) -> Digraph:
     limits.check_limit("agents", agents, limits.AGENTS)
     if kind == "ring":
         edges = _cycle(list(range(agents)))
@@ -26,7 +36,7 @@ def generate(kind: str, agents: int, degree: float, seed: int) -> Digraph:
     elif kind == "grid":
         edges = _grid(agents)
     elif kind == "random":
-        edges = _random(agents, degree, seed)
+        edges = _random(agents, degree, seed, run)
     else:
         known = ["ring", "complete", "star", "grid", "random"]
         raise InputError(f"unknown generator '{kind}': {suggest(kind, known)}")
@@ -47,14 +57,14 @@ def _grid(agents: int) -> _Edges:
     return across | {(i, i + columns) for i in range(agents - columns)}
 
 
-def _random(agents: int, degree: float, seed: int) -> _Edges:
+def _random(agents: int, degree: float, seed: int, run: int) -> _Edges:
     """A cycle through everyone, then chords until the mean out-degree is `degree`.
 
     The draws are our own, since libraries' streams may change between their releases.
     """
     wanted = min(round(agents * degree), agents * (agents - 1))
     limits.check_limit("edges", wanted, limits.EDGES)
-    keys = streams(seed, Purpose.GRAPH, np.arange(agents), range(1))[:, 0]
+    keys = streams(seed, Purpose.GRAPH, np.arange(agents), range(run, run + 1))[:, 0]
     edges = _cycle(np.argsort(keys).tolist())
     for attempt in itertools.count():
         if len(edges) >= wanted:

@@ -31,6 +31,7 @@ class NetworkSource(PairSource):
     agents: StrictInt | None = Field(None, ge=2)
     degree: float = Field(3, ge=1, le=1e6)
     seed: Seed | None = None
+    redraw: StrictBool = False
     undirected: StrictBool = False
     layout: Literal["edges", "matrix", "adjacency"] | None = None
     senders: Literal["rows", "columns"] | None = None
@@ -64,6 +65,8 @@ class NetworkSource(PairSource):
             raise ValueError("where, weight_column and min_weight need a file")
         if self.generator and self.undirected:
             raise ValueError("undirected applies to edges and files, not to a generator")
+        if self.redraw and (self.generator != "random" or self.changes):
+            raise ValueError('redraw needs generator = "random", and takes no changes of the edges')
         if self.delivery_column and self.delivery is not None:
             raise ValueError("give delivery or delivery_column, not both")
         if self.delivery_column and (not self.file or self.layout == "matrix" or self.senders):

@@ -13,8 +13,8 @@ from ...base.arrays import Flags, Floats, Ints
 from ..player import Player
 from ..running_sums import pay_out
 from ..sharing import Sharing, weight_row
+from ..wiring import ABSENT, Side
 from .entries import Entries, places_of
-from .wiring import ABSENT, Side
 
 
 class End(ABC):

@@ -12,11 +12,11 @@ from ..player import Player
 from ..relay import Relay
 from ..running_sums import RunningSums
 from ..sharing import Average, Maximum, Neighbours, PushSum, Sharing, WeightedAverage
+from ..wiring import ABSENT, Present, Receivers, Side
 from . import ends
 from .announcements import RelayEnd
 from .entries import Mail
 from .post import Post
-from .wiring import ABSENT, Present, Receivers, Side
 
 _ENDS: dict[type[Sharing], type[ends.End]] = {
     PushSum: ends.PushSumEnd,

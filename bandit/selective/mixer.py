@@ -10,8 +10,8 @@ from ..links import Links
 from ..network import Graph, GraphAt
 from ..player import Player
 from ..relay import Relay
+from ..wiring import ABSENT, Present, Side
 from .exchange import SelectiveExchange
-from .wiring import ABSENT, Present, Side
 
 
 class SelectiveMixer:

@@ -11,9 +11,9 @@ from ...base.marks import curve_rounds
 from ..links import DelayLine, Links, LossModel
 from ..player import Cohort
 from ..traffic import Traffic
+from ..wiring import Side
 from .ends import End
 from .entries import Entries, Mail, message_bytes
-from .wiring import Side
 
 
 class Post:

@@ -4,12 +4,14 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self, get_args
+from types import UnionType
+from typing import Annotated, Any, Self, Union, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic.fields import FieldInfo
 
 from ..checks.errors import InputError, some, suggest
+from ..checks.numbers import as_integer
 from .files import write_atomically
 
 
@@ -33,7 +35,16 @@ class Record(BaseModel):
             for key in data:
                 if key not in cls.model_fields:
                     raise ValueError(f"unknown key '{key}': {suggest(key, cls.model_fields)}")
+            return {key: cls.typed(key, value) for key, value in data.items()}
         return data
+
+    @classmethod
+    def typed(cls, key: str, value: Any) -> Any:
+        """A whole float, such as 1e3, as an integer if the key takes those and no floats."""
+        if isinstance(value, float) and key in cls.model_fields:
+            kinds = set(_alternatives(cls.model_fields[key].annotation))
+            return as_integer(value) if int in kinds and float not in kinds else value
+        return value
 
     @classmethod
     def checked(cls, data: object, where: str) -> Self:
@@ -77,6 +88,16 @@ class Record(BaseModel):
 
 def _since(field: FieldInfo) -> int:
     return next((mark.format for mark in field.metadata if isinstance(mark, Since)), 1)
+
+
+def _alternatives(annotation: Any) -> Iterator[Any]:
+    if (origin := get_origin(annotation)) in (Union, UnionType):
+        for one in get_args(annotation):
+            yield from _alternatives(one)
+    elif origin is Annotated:
+        yield from _alternatives(get_args(annotation)[0])
+    else:
+        yield origin or annotation
 
 
 def _record_types(annotation: Any) -> Iterator[type[Record]]:

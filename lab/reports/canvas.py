@@ -17,7 +17,7 @@ from matplotlib.font_manager import FontProperties
 from numpy.typing import ArrayLike
 
 from . import layout
-from .lettering import fitted, tick_text, width
+from .lettering import fitted, tick_texts, width
 from .scales import Scales
 
 Side = Literal["x", "y"]
@@ -52,10 +52,21 @@ def journal_style() -> Iterator[None]:
         yield
 
 
+class _TickTexts(ticker.Formatter):
+    def __call__(self, value: float, pos: int | None = None) -> str:
+        return tick_texts([value])[0]
+
+    def format_ticks(self, values: Sequence[float]) -> list[str]:
+        """Ticks beyond the limits are not drawn, and have no say in the notation."""
+        low, high = sorted(self.axis.get_view_interval()) if self.axis else (-math.inf, math.inf)
+        slack = 1e-10 * (high - low)
+        return tick_texts([x if low - slack <= x <= high + slack else 0 for x in values])
+
+
 class Canvas:
     def __init__(self, axes: Axes, scales: Scales, *, alone: bool = False) -> None:
         """`alone` says that the figure is ours, and may take the height that it needs."""
-        self.axes, self._scales, self._alone = axes, scales, alone
+        self.axes, self.scales, self._alone = axes, scales, alone
         self._figure: Any = axes.figure.figure
         self._entries: list[tuple[Artist, str]] = []
         self.logarithmic: list[str] = []
@@ -104,12 +115,12 @@ class Canvas:
 
     def regret_axis(self, side: Side, title: str, typical: ArrayLike, shown: ArrayLike) -> bool:
         """It follows `log_y` on either side. `typical` decides if that says nothing."""
-        log = self._is_log(side, self._scales.log_y, by_values=is_wide(typical))
+        log = self._is_log(side, self.scales.log_y, by_values=is_wide(typical))
         return self.number_axis(side, title, shown, log=log, from_zero=side == "y")
 
     def input_axis(self, title: str, shown: ArrayLike, *, log: bool = False) -> bool:
         """The horizontal axis of what regret is plotted against. It follows `log_x`."""
-        log = self._is_log("x", self._scales.log_x, by_values=log)
+        log = self._is_log("x", self.scales.log_x, by_values=log)
         return self.number_axis("x", title, shown, log=log)
 
     def number_axis(
@@ -137,7 +148,7 @@ class Canvas:
             axis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 2.5, 5], integer=whole))
             if from_zero:
                 self.axes.set(**{f"{side}lim": (0, 1.05 * self.highest(side) or 1)})
-        axis.set_major_formatter(tick_text)
+        axis.set_major_formatter(_TickTexts())
         return log
 
     def _make_logarithmic(self, side: Side, values: Any, most: int) -> None:
@@ -169,7 +180,7 @@ class Canvas:
         to_axes = self.axes.transScale + self.axes.transLimits
         self.axes.get_xlim()  # Settles the limits.
         places = to_axes.transform([(value, 1) for value in sorted(values)])[:, 0]
-        widest = max(width(tick_text(value), self.font()) for value in values)
+        widest = max(width(text, self.font()) for text in tick_texts(values))
         if (np.diff(places) * 0.9 * self.size("x") > widest + 3).all():
             self.axes.xaxis.set_major_locator(ticker.FixedLocator(values))
             self.axes.xaxis.set_minor_locator(ticker.NullLocator())

@@ -92,11 +92,9 @@ def shown(series: Sequence[Series]) -> Iterator[tuple[str, Kind, Sequence[Series
         yield f"sweep-{number}" if number > 1 else "sweep", FIGURES["sweep"], panel, where
     last = by_point(series)[-1]
     lines = series if _fit_together(series, len(series)) else last
-    # Where the varied key leaves the bytes as they are, its points would only lie in a stack.
-    along = panels and any(map(_traffic_differs, grouped(panels[-1], lambda one: one.label)))
     chosen = {
         "regret": lines,
-        "traffic": panels[-1] if along else last,
+        "traffic": series if len(keys) < 2 else panels[-1],
         "spread": lines,
         "agents": lines,
         "pulls": series,

@@ -1,6 +1,7 @@
 """Users' text and numbers, made to fit a figure. Widths are in points."""
 
 import textwrap
+from collections.abc import Sequence
 from functools import lru_cache
 
 from matplotlib.font_manager import FontProperties
@@ -36,9 +37,14 @@ def fitted(text: str, size: float, room: float, most_lines: int = 1) -> str:
         letters = max(3, min(letters - 1, int(1.2 * letters * room / found)))
 
 
-def tick_text(value: float, _: object = None) -> str:
-    if value == 0 or 1e-4 <= abs(value) < 1e6:
-        return f"{round(value, 12) + 0.0:,.6g}".replace("-", "−")
+def tick_texts(values: Sequence[float]) -> list[str]:
+    """In one notation: with powers of ten if any of them needs that."""
+    if all(value == 0 or 1e-4 <= abs(value) < 1e6 for value in values):
+        return [f"{round(value, 12) + 0.0:,.6g}".replace("-", "−") for value in values]
+    return [_with_power(value) if value else "0" for value in values]
+
+
+def _with_power(value: float) -> str:
     digits, exponent = f"{value:.2e}".split("e")
     factor = f"{float(digits):g}×".removeprefix("1×").replace("-", "−")
     return f"{factor}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"

@@ -121,7 +121,8 @@ def _short_texts(values: Sequence[object]) -> dict[str, str]:
 
 
 def _name(one: Series, texts: Mapping[str, Mapping[str, str]], policy: str) -> str:
-    name = policy + one.label.removeprefix(one.scenario.policy).replace(" alpha=", ", α = ")
+    rest = one.label.removeprefix(one.title or one.scenario.policy)
+    name = (one.title or policy) + rest.replace(" alpha=", ", α = ")
     for key, short in texts.items():
         word = key.rpartition(".")[2]
         name += f", {_SYMBOLS.get(word, word)} = {short[as_text(one.point[key])]}"

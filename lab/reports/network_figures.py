@@ -24,6 +24,7 @@ def network(canvas: Canvas, series: Sequence[Series]) -> str:
     sizes = f"{len(scenario.agents):,} agents and {len(scenario.senders):,} edges"
     if scenario.dynamics and scenario.graph_moves:
         sizes += " before the first shuffle" if scenario.dynamics.shuffle else " that ever exist"
+    sizes += ", in the first run" * bool(scenario.redraw)
     if len(scenario.agents) > _MOST_DRAWN or len(scenario.senders) > _MOST_EDGES:
         _degrees(canvas, scenario)
         return f"The degrees in the digraph of {sizes}, which is too large to draw."

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Floats
+from ...base.marks import even_marks
 from ...scenario.spec import full_key
 from .canvas import Canvas, is_wide
 from .changes import change_rounds
@@ -19,12 +20,25 @@ _FINAL = "Network regret R(T)"
 _MOST_LINES, _MOST_TICKS = 12, 500
 
 
-def over_runs(series: Sequence[Series], interval: str = "") -> str:
-    if (runs := series[0].outcome.runs) == 1:
-        return "in one run"
-    return f"as the mean of {runs:,} runs" + f", with {interval} for its 95% interval" * bool(
-        interval
-    )
+def over_runs(series: Sequence[Series]) -> str:
+    runs = series[0].outcome.runs
+    return "in one run" if runs == 1 else f"as the mean of {runs:,} runs"
+
+
+def _with_interval(canvas: Canvas, series: Sequence[Series], mark: str) -> str:
+    meaning = "for its 95% interval"
+    if (quantiles := canvas.scales.quantiles) is not None:
+        meaning = "from the {:g} to the {:g} quantile of the runs".format(*quantiles)
+    return over_runs(series) + f", with {mark} {meaning}" * (series[0].outcome.runs > 1)
+
+
+def _interval(canvas: Canvas, one: Series) -> Floats:
+    """The two ends of a band, at each noted round."""
+    if canvas.scales.quantiles is not None:
+        return np.quantile(one.outcome.curves, canvas.scales.quantiles, axis=0)  # type: ignore[no-any-return]
+    mean, stderr = one.outcome.mean_curve()
+    reach = 0 if stderr is None else CONFIDENCE * stderr
+    return np.array([np.maximum(mean - reach, 0), mean + reach])
 
 
 def at_horizon(series: Sequence[Series]) -> str:
@@ -43,19 +57,21 @@ def regret(canvas: Canvas, series: Sequence[Series]) -> str:
     every_round, every_mean = [], []
     for place, line in enumerate(lines):
         (one,) = line.series
-        rounds, (mean, stderr) = one.outcome.marks.tolist(), one.outcome.mean_curve()
+        rounds, mean = one.outcome.marks.tolist(), one.outcome.mean_curve()[0]
         (drawn,) = axes.plot(rounds, mean, markevery=staggered(place, len(lines)), **line.look.line)
         canvas.add_to_legend(drawn, line.name)
-        if stderr is not None:
-            band = np.maximum(mean - CONFIDENCE * stderr, 0), mean + CONFIDENCE * stderr
-            axes.fill_between(rounds, *band, color=line.look.colour, alpha=0.2, linewidth=0)
+        if one.outcome.runs > 1:
+            low, high = _interval(canvas, one)
+            axes.fill_between(rounds, low, high, color=line.look.colour, alpha=0.2, linewidth=0)
         every_round += rounds
-        every_mean += mean.tolist()
+        # On a linear axis the first few rounds lie against the edge, and need no room of their own.
+        first = 0 if canvas.scales.log_x else -len(even_marks(rounds[-1]))
+        every_mean += mean[first:].tolist()
     marks = _mark_changes(canvas, series)
     if not canvas.input_axis("Round t", every_round):
         axes.set_xlim(0, canvas.highest("x"))
     canvas.regret_axis("y", "Cumulative network regret", [one.regret for one in series], every_mean)
-    caption = f"Regret summed over the agents, {over_runs(series, 'a band')}."
+    caption = f"Regret summed over the agents, {_with_interval(canvas, series, 'a band')}."
     return caption + marks
 
 
@@ -107,28 +123,39 @@ def sweep(canvas: Canvas, series: Sequence[Series]) -> str:
         canvas.tick_at(values)
     else:
         canvas.name_axis("x", name, [as_text(value) for value in values])
-    return f"Regret {at_horizon(series)} against {key}, {over_runs(series, 'a bar')}."
+    return f"Regret {at_horizon(series)} against {key}, {_with_interval(canvas, series, 'a bar')}."
 
 
 def sending(series: Sequence[Series]) -> list[Series]:
     """A centralized baseline sends nothing only because it is told everything."""
-    return [one for one in series if "all_agents" not in one.scenario.blueprint.needs]
+    return [one for one in series if not one.centralized]
 
 
 def traffic(canvas: Canvas, series: Sequence[Series]) -> str:
-    key = next(iter(varied_keys(series)), None)
+    key, along = next(iter(varied_keys(series)), None), False
     for line in lines_of(series, along=key):
-        if ordered := sorted(sending(line.series), key=lambda one: one.traffic["bytes"]):
-            sent = [one.traffic["bytes"] for one in ordered]
-            _error_bars(canvas, line, ordered, sent, joined=len(set(sent)) == len(sent) > 1)
+        # A policy that ignores the varied key has one point.
+        points = list({(one.traffic["bytes"], one.regret): one for one in line.series}.values())
+        along |= len(points) > 1
+        if points[0].centralized:
+            style = line.look.line | {"marker": ""}
+            levels = [canvas.axes.axhline(one.regret, **style) for one in points]
+            canvas.add_to_legend(levels[0], line.name)
+            continue
+        if key and all(type(one.point[key]) in (int, float) for one in points):
+            points.sort(key=lambda one: one.point[key])
+        else:
+            points.sort(key=lambda one: one.traffic["bytes"])
+        sent = [one.traffic["bytes"] for one in points]
+        _error_bars(canvas, line, points, sent, joined=len(points) > 1)
     sent = [one.traffic["bytes"] for one in sending(series)]
     canvas.input_axis("Bytes sent in a run", sent, log=is_wide(sent))
-    _final_regret_axis(canvas, sending(series))
+    _final_regret_axis(canvas, series)
     return (
         f"Regret {at_horizon(series)} against the bytes sent along all edges, "
-        f"{over_runs(series, 'a bar')}."
-        + f" A policy has a point for each value of {key}." * bool(key)
-        + " The centralized baselines are left out." * (len(sending(series)) < len(series))
+        f"{_with_interval(canvas, series, 'a bar')}."
+        + f" A curve joins a policy's points for the values of {key}." * along
+        + " A level line is a centralized baseline." * (len(sending(series)) < len(series))
     )
 
 
@@ -141,26 +168,25 @@ def _error_bars(
     canvas: Canvas, line: Line, series: Sequence[Series], places: Sequence[float], *, joined: bool
 ) -> None:
     style = line.look.line if joined else line.look.points
-    means, errors = _means_and_errors(series)
-    if errors.any():
-        bars = np.minimum(errors, means), errors
+    means, low, high = _finals(canvas, series)
+    if (low < high).any():
+        # A mean need not lie between two quantiles.
+        bars = np.zeros_like(low), high - low
         thin: dict[str, Any] = {"elinewidth": 0.7, "capsize": 2.5, "capthick": 0.7}
-        canvas.axes.errorbar(places, means, bars, fmt="none", color=line.look.colour, **thin)
+        canvas.axes.errorbar(places, low, bars, fmt="none", color=line.look.colour, **thin)
     (drawn,) = canvas.axes.plot(places, means, clip_on=False, zorder=3, **style)
     drawn.set_in_layout(False)
     canvas.add_to_legend(drawn, line.name)
 
 
-def _means_and_errors(series: Sequence[Series]) -> tuple[Floats, Floats]:
-    regrets = [one.outcome.regret() for one in series]
-    return np.array([r[0] for r in regrets]), CONFIDENCE * np.array([r[1] or 0 for r in regrets])
+def _finals(canvas: Canvas, series: Sequence[Series]) -> Floats:
+    """Three rows: the final regrets, and the low and high ends of their bars."""
+    return np.array([(one.regret, *_interval(canvas, one)[:, -1]) for one in series]).T
 
 
 def _final_regret_axis(canvas: Canvas, series: Sequence[Series]) -> None:
-    means, errors = _means_and_errors(series)
-    canvas.regret_axis(
-        "y", _FINAL, means, [means, means + errors, np.maximum(means - errors, means / 2)]
-    )
+    means, low, high = _finals(canvas, series)
+    canvas.regret_axis("y", _FINAL, means, [means, high, np.maximum(low, means / 2)])
 
 
 def spread(canvas: Canvas, series: Sequence[Series]) -> str:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,8 @@ class Case:
     label: str
     scenario: Scenario
     point: Point
+    # The user's own name for the policy. The label then begins with it.
+    title: str = field(default="", kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,10 @@ class Series(Case):
     @property
     def traffic(self) -> dict[str, float]:
         return self.outcome.mean_traffic()
+
+    @property
+    def centralized(self) -> bool:
+        return "all_agents" in self.scenario.blueprint.needs
 
     @cached_property
     def estimates(self) -> Floats | None:

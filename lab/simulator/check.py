@@ -15,8 +15,8 @@ from ...bandit.blueprint import PolicyError
 from ...bandit.checked import new_player
 from ...bandit.player import Cohort, Decision, Player
 from ...bandit.selective.mixer import SelectiveMixer
-from ...bandit.selective.wiring import Receivers
 from ...bandit.situation import Situation
+from ...bandit.wiring import Receivers
 from ...base.arrays import Flags, Floats, Ints
 from ...scenario.model import Scenario
 from ...scenario.rewards import Kind, Rewards

@@ -33,7 +33,7 @@ _BATCH_LINK_FLOATS = 4_000_000
 
 
 def _batch_size(scenario: Scenario) -> int:
-    runs = _BATCH_CELLS // scenario.allowed.size
+    runs = 1 if scenario.redraw else _BATCH_CELLS // scenario.allowed.size
     return max(1, min(runs, _BATCH_LINK_FLOATS // max(_link_floats(scenario), 1)))
 
 
@@ -83,7 +83,8 @@ def play(
         function = RewardFunction(scenario.rewards, scenario.agents, scenario.arms, scenario.seed)
     outcome = None
     for some_runs in split(runs, count_batches(scenario, len(runs))):
-        batch = Batch(scenario, some_runs, _calling(function, some_runs) if function else draw)
+        paying = _calling(function, some_runs) if function else draw
+        batch = Batch(scenario.in_run(some_runs.start), some_runs, paying)
         for round_, arms, rewards in batch.rounds():
             if observe:
                 observe(round_, arms[:, 0].tolist(), rewards[:, 0].tolist())

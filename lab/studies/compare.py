@@ -2,20 +2,24 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
+from ...base.checks.errors import InputError
 from ...records.folder import Results
 from ...records.outcome import Outcome
+from ...records.ownership import STUDY_FILE
 from ..reports.report import write_comparison
 from ..reports.scales import Scales
 from ..reports.series import Case, Series, as_text, describe
 from ..simulator.release import release
 from .finished import Finished, fingerprint, interrupted
 from .playing import check_playable, play_all
+from .stored import StoredSeries, write_study
 
 log = logging.getLogger(__name__)
 
@@ -29,9 +33,16 @@ class Comparison:
     runs: int
     workers: int | None = None
     scheduler: str | None = None
+    # What a later extension must know of how the cases were made.
+    options: Mapping[str, Any] = field(default_factory=dict)
+    # The study that this one extends.
+    earlier: Sequence[StoredSeries] = ()
 
     def __post_init__(self) -> None:
         check_playable([case.scenario for case in self.cases], self.runs, self.scheduler)
+        for one in self.earlier:
+            if one.fingerprint not in self._earlier_keys:
+                raise InputError(self._why_not_kept(one))
         for key in self.cases[0].point:
             if self._changes_nothing(key):
                 log.warning("varying %s changes nothing for these policies on this scenario", key)
@@ -41,6 +52,24 @@ class Comparison:
         """Cases with the same one are played once, as a policy is that ignores the varied key."""
         code = release()
         return [fingerprint(case.scenario, self.runs, code) for case in self.cases]
+
+    @cached_property
+    def _earlier_keys(self) -> dict[int, int]:
+        """From each case's fingerprint with the earlier number of runs, to its present one."""
+        code, runs = release(), self.earlier[0].outcome.runs
+        pairs = zip(self.cases, self._fingerprints, strict=True)
+        return {fingerprint(case.scenario, runs, code): key for case, key in pairs}
+
+    def _why_not_kept(self, one: StoredSeries) -> str:
+        alike = (case for case in self.cases if case.scenario.policy == one.scenario.policy)
+        changes = min((one.scenario.differences(case.scenario) for case in alike), key=len)
+        where = f" at {describe(one.point)}" if one.point else ""
+        return (
+            f"the study cannot be extended, as its result for {one.label}{where} would be lost: "
+            f"{'; '.join(changes) or 'the code of its policy or rewards may differ'}. Give the "
+            f"scenario ({one.scenario.name}) and the settings that it was played with. A key that "
+            "is newly varied needs its earlier value too"
+        )
 
     def _changes_nothing(self, key: str) -> bool:
         rest = [(case.label, describe({**case.point, key: ""})) for case in self.cases]
@@ -52,33 +81,44 @@ class Comparison:
         return interrupted(self._fingerprints)
 
     def play(self, show: Show = lambda *_: None, finished: Finished | None = None) -> list[Series]:
-        outcomes: dict[int, Outcome] = dict(finished.outcomes) if finished else {}
-        pairs = list(zip(self._fingerprints, self.cases, strict=True))
-        left = list({key: case for key, case in pairs if key not in outcomes}.items())
-        uses = Counter(self._fingerprints)
-        played = self.runs * sum(uses[key] for key in outcomes)
+        outcomes = {self._earlier_keys[one.fingerprint]: one.outcome for one in self.earlier}
+        outcomes |= finished.outcomes if finished else {}
+        cases, uses = (
+            dict(zip(self._fingerprints, self.cases, strict=True)),
+            Counter(self._fingerprints),
+        )
+        missing = {
+            key: range(outcomes[key].runs if key in outcomes else 0, self.runs) for key in cases
+        }
+        left = [key for key in cases if missing[key]]
+        played = sum(uses[key] * missing[key].start for key in cases)
 
         def advance(number: int, runs: int) -> None:
             nonlocal played
-            key, case = left[number]
-            played += runs * uses[key]
-            show(played, describe(case.point) or case.label)
+            played += runs * uses[key := left[number]]
+            show(played, describe(cases[key].point) or cases[key].label)
 
         show(played, "")
-        scenarios = [case.scenario for _, case in left]
-        with closing(play_all(scenarios, self.runs, self.workers, self.scheduler, advance)) as done:
+        scenarios, ranges = [cases[key].scenario for key in left], [missing[key] for key in left]
+        with closing(play_all(scenarios, ranges, self.workers, self.scheduler, advance)) as done:
             for number, outcome in done:
-                outcomes[left[number][0]] = outcome
+                key = left[number]
+                outcomes[key] = (
+                    Outcome.joined([outcomes[key], outcome]) if key in outcomes else outcome
+                )
                 if finished:
-                    finished.add(left[number][0], outcome)
-        return [Series(c.label, c.scenario, c.point, outcomes[key]) for key, c in pairs]
+                    finished.add(key, outcomes[key])
+        return [
+            Series(case.label, case.scenario, case.point, outcomes[key], title=case.title)
+            for key, case in zip(self._fingerprints, self.cases, strict=True)
+        ]
 
     def play_into(
         self, results: Results, overwrite: bool, scales: Scales, show: Show = lambda *_: None
     ) -> list[Series]:
         """Goes on from what an interrupted attempt finished there."""
         with results.lock():
-            claim = results.claim(overwrite)
+            claim = results.claim(overwrite or bool(self.earlier), (*results.names, STUDY_FILE))
             claim.check()
             finished, written = Finished(results.path, set(self._fingerprints), overwrite), False
             try:
@@ -87,6 +127,7 @@ class Comparison:
                 series = self.play(show, finished)
                 with claim.staged() as stage:
                     write_comparison(results.at(stage), series, scales)
+                    write_study(stage, release(), self.options, series, self._fingerprints)
                 written = True
             finally:
                 finished.close(written=written)

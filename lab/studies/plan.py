@@ -5,18 +5,21 @@ import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import PurePath
 from typing import Any
 
 from ...base.checks import limits
 from ...base.checks.errors import InputError, some
 from ...base.checks.names import check_name
+from ...base.checks.numbers import as_integer
 from ...scenario.choice import Choice
 from ...scenario.load import under_each
 from ...scenario.model import Scenario
+from ...scenario.schema import typed
 from ...scenario.spec import LATER_KEYS, SHORT_KEYS, ScenarioSpec, full_key
 from ..inspection.pitfalls import warn_of_pitfalls
 from ..reports.data import COLUMNS
-from ..reports.series import Case, as_text, describe
+from ..reports.series import Case, Point, as_text, describe
 from ..simulator.check import check_policy
 
 RIVALS = "a2c-ucb", "ucb1", "relay-thompson"
@@ -27,6 +30,7 @@ def plan(
     policies: Sequence[Choice] = (),
     vary: Mapping[str, Sequence[Any]] | None = None,
     alphas: Sequence[float] = (),
+    labels: Mapping[str, str] | None = None,
 ) -> list[Case]:
     """Every case is loaded and checked here, so that none fails for its input hours later."""
     vary = dict(vary or {})
@@ -38,13 +42,17 @@ def plan(
             point = dict(zip(vary, values, strict=True))
             try:
                 scenarios = under_each(spec.changed(point), policies, RIVALS)
-                cases += [Case(*one, point) for one in _labelled(scenarios, alphas).items()]
+                cases += _cases(scenarios, _as_read(point, scenarios), alphas, labels or {})
             except InputError as error:
                 raise InputError(f"with {describe(point)}: {error}" if point else error) from None
         warn_of_pitfalls(*(case.scenario for case in cases))
     for key, case in itertools.product((SHORT_KEYS.keys() - LATER_KEYS) & vary.keys(), cases):
         if key in case.scenario.parameters:
             raise InputError(f"'{key}' is ambiguous. Write {full_key(key)} or parameters.{key}")
+    for name in labels or ():
+        if not any(_is_named(case.scenario, name) for case in cases):
+            known = dict.fromkeys(case.scenario.policy for case in cases)
+            raise InputError(f"there is a label for '{name}', but the policies are {some(known)}")
     return cases
 
 
@@ -64,24 +72,49 @@ def _check_keys(
     limits.check_limit("points of a sweep", math.prod(map(len, vary.values())), limits.POINTS)
 
 
-def _labelled(scenarios: Sequence[Scenario], alphas: Sequence[float]) -> dict[str, Scenario]:
-    """Each policy's scenario, and one for each alpha where the policy has one."""
+def _as_read(point: Point, scenarios: Sequence[Scenario]) -> Point:
+    """With 1e3 as 1000 wherever it was taken for an integer."""
+    counts = {name for one in scenarios for name, x in one.parameters.items() if type(x) is int}
+    return {
+        key: as_integer(value)
+        if key.removeprefix("parameters.") in counts
+        else typed(full_key(key), value)
+        for key, value in point.items()
+    }
+
+
+def _is_named(scenario: Scenario, name: str) -> bool:
+    """A user's policy also goes by its class alone, or with the path of its file."""
+    return PurePath(name).name in (scenario.policy, scenario.policy.rpartition(":")[2])
+
+
+def _cases(
+    scenarios: Sequence[Scenario], point: Point, alphas: Sequence[float], labels: Mapping[str, str]
+) -> list[Case]:
+    """One for each policy, and for each alpha where the policy has one."""
     scenarios[0].require_rounds()
     if scenarios[0].means is None:
         raise InputError(f"{scenarios[0].name}: comparing needs regret, so give means in [rewards]")
-    found: dict[str, Scenario] = {}
+    found: dict[str, Case] = {}
     for scenario in scenarios:
         check_policy(scenario)
-        label = scenario.policy
-        namesakes = [other for other in scenarios if other.policy == label]
+        titles = [text for name, text in labels.items() if _is_named(scenario, name)]
+        title = check_name(titles[-1].strip(), "a label") if titles else ""
+        label = title or scenario.policy
+        namesakes = [other for other in scenarios if other.policy == scenario.policy]
         if any(other.identity != scenario.identity for other in namesakes):
             label += f" {scenario.policy_sha256:.6}"  # Two versions of one file.
         elif any(other.own != scenario.own for other in namesakes):
-            raise InputError(f"two classes are named {label}. Give each a name of its own")
+            raise InputError(
+                f"two classes are named {scenario.policy}. Give each a name of its own"
+            )
         varied = len(alphas) > 1 and "alpha" in scenario.blueprint.needs
         for alpha in alphas or [scenario.alpha]:
-            found[f"{label} alpha={alpha:g}" if varied else label] = scenario.changed(alpha=alpha)
-    return found
+            name = f"{label} alpha={alpha:g}" if varied else label
+            if name in found and found[name].scenario.policy != scenario.policy:
+                raise InputError(f"two policies would have the label '{name}'")
+            found[name] = Case(name, scenario.changed(alpha=alpha), point, title=title)
+    return list(found.values())
 
 
 @contextmanager

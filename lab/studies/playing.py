@@ -31,12 +31,12 @@ def check_playable(scenarios: Sequence[Scenario], runs: int, scheduler: str | No
 
 def play_all(
     scenarios: Sequence[Scenario],
-    runs: int,
+    runs: Sequence[range],
     workers: int | None,
     scheduler: str | None,
     advance: Callable[[int, int], None],
 ) -> Generator[tuple[int, Outcome], None, None]:
-    """Each scenario's number and outcome, as soon as it is finished.
+    """Each scenario's number and the outcome of its range of runs, as soon as that is finished.
 
     `advance` is told a scenario's number, and how many more of its runs have been played.
     """
@@ -46,7 +46,7 @@ def play_all(
         pool = None
         if scheduler:
             pool = stack.enter_context(cluster(scheduler))
-        elif (count := count_workers(scenarios, runs, workers)) > 1:
+        elif (count := count_workers(scenarios, max(map(len, runs)), workers)) > 1:
             pool = stack.enter_context(worker_pool(count))
         jobs = _jobs(scenarios, runs, pool.count() if pool else 1)
         answers = (
@@ -58,19 +58,19 @@ def play_all(
         for (number, some_runs), outcome in answers:
             own = parts[number]
             own[some_runs.start] = outcome
-            if sum(part.runs for part in own.values()) == runs:
+            if sum(part.runs for part in own.values()) == len(runs[number]):
                 yield number, Outcome.joined([own.pop(start) for start in sorted(own)])
             advance(number, len(some_runs))
 
 
-def _jobs(scenarios: Sequence[Scenario], runs: int, workers: int) -> Iterator[_Job]:
+def _jobs(scenarios: Sequence[Scenario], runs: Sequence[range], workers: int) -> Iterator[_Job]:
     """Runs are quickest in whole batches, so those are cut only to keep every worker busy."""
     least = min(workers, -(-3 * workers // len(scenarios)))
     for number, scenario in enumerate(scenarios):
-        parts = max(count_batches(scenario, runs), least)
+        parts = max(count_batches(scenario, len(runs[number])), least)
         if scenario.rewards.kind == "python":
             parts = 1  # The function may keep state from run to run.
-        yield from ((number, part) for part in split(range(runs), parts))
+        yield from ((number, part) for part in split(runs[number], parts))
 
 
 def _on_workers(

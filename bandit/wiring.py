@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Flags, Ints, ranks_of
+from ..base.arrays import Flags, Ints, ranks_of
 
 # In place of a number, for a link that does not exist in a round.
 ABSENT = -1

@@ -11,7 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 from rich.table import Column
 from rich.text import Text
 
-from ..base.checks.names import printable
+from ..checks.names import printable
 
 log = logging.getLogger(__name__)
 
@@ -36,8 +36,10 @@ class _Bar(Progress):
 
 
 @contextmanager
-def progress(total: int, unit: str = "round") -> Iterator[Callable[[int, str], None]]:
-    """Yields a function to call with the count and a remark."""
+def progress(
+    total: int, unit: str = "round", say: Callable[[str], object] = log.info
+) -> Iterator[Callable[[int, str], None]]:
+    """Yields a function to call with the count and a remark. `say` is given the lines."""
     if sys.stderr.isatty():
         with _Bar() as bar:
             task = bar.add_task("", total=total)
@@ -49,6 +51,6 @@ def progress(total: int, unit: str = "round") -> Iterator[Callable[[int, str], N
         nonlocal next_line
         if time.monotonic() >= next_line:
             next_line = time.monotonic() + _LINE_EVERY
-            log.info("%s %d of %d%s", unit, count, total, f", {remark}" if remark else "")
+            say(f"{unit} {count} of {total}" + f", {remark}" * bool(remark))
 
     yield line
