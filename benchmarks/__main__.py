@@ -21,6 +21,7 @@ from . import (
     release,
     rounds,
     scale,
+    silence,
     simulator,
 )
 
@@ -33,6 +34,7 @@ USUAL = {
     "lossy-edges": partial(simulator.growth, lossy=True),
     "simulator": simulator.speed,
     "adaptive": simulator.adaptive,
+    "own-policy": simulator.own_policy,
     "checkpoints": faults.checkpoints,
     "recovery": faults.recovery,
     "start-up": scale.start_up,
@@ -48,6 +50,10 @@ LONG = {
     "loss": regret.loss_figure,
     "availability": regret.availability_figure,
     "shuffle": regret.shuffle_figure,
+    "traffic": silence.figure,
+    "silent-baselines": silence.baselines,
+    "silent-rounds": silence.rate,
+    "silent-bytes": silence.socket_bytes,
     "pings": pings.mean_times,
     "load": load.worlds,
     "load-joined": load.joined,

@@ -2,17 +2,21 @@
 
 import contextlib
 import io
+import itertools
 import os
 import random
 import subprocess
 import time
+from collections import deque
 from functools import partial
 from pathlib import Path
 
 import scipy.special
 
+from a2c_ucb.bandit.catalogue import built_in
+from a2c_ucb.lab.simulator.engine import Batch
 from a2c_ucb.scenario.load import load
-from tests.helpers import COMMAND, write_scenario
+from tests.helpers import COMMAND, ROOT, write_scenario
 
 from .measure import alternate, judge, round_rate, seconds
 
@@ -55,6 +59,21 @@ def adaptive(folder: Path) -> None:
     names = "relay-thompson", "adaptive-thompson"
     relay, ours = alternate({name: partial(rate, name) for name in names}, "rounds/s").values()
     judge("time of adaptive-thompson / relay-thompson", relay / ours, most=3)
+
+
+def own_policy(_: Path) -> None:
+    """The two take turns of a few rounds, since the machine's speed drifts."""
+    for scenario, runs in (("paper-6", 1), ("paper-6", 200), ("paper-30", 50)):
+        for name in ("a2c-ucb", "ucb1", "relay-thompson", "adaptive-thompson", "robust-ucb"):
+            file = ROOT / "policies" / f"{name.replace('-', '_')}.py"
+            both = name, f"{file}:{built_in(name).policy.__name__}"
+            games = [Batch(load(scenario, {"policy": one}), range(runs)).rounds() for one in both]
+            times = [0.0, 0.0]
+            for turn in range(200):
+                started = time.process_time()
+                deque(itertools.islice(games[turn % 2], 32), 0)
+                times[turn % 2] += time.process_time() - started
+            judge(f"{scenario} × {runs}, a copy / {name}", times[1] / times[0], most=1.1)
 
 
 def random_network(folder: Path, agents: int, rounds: int, lossy: bool = False) -> Path:

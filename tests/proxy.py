@@ -14,7 +14,7 @@ class Proxy:
     def __init__(self, ports, loss=0.0, delay=0.0, seed=0):
         """`ports` maps each port to listen at to the port behind it."""
         self.loss, self.delay, self.cut = loss, delay, set()
-        self.lost = self.passed = self.resets = 0
+        self.lost = self.passed = self.bytes = self.resets = 0
         self._random, self._ports, self._connections = random.Random(seed), ports, set()
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
@@ -91,5 +91,6 @@ class Proxy:
                     self.lost += 1
                 else:
                     self.passed += is_message
+                    self.bytes += len(flags + size + body)
                     later(write, flags + size + body)
         later(writer.close)

@@ -9,6 +9,7 @@ from typing import get_args
 import pytest
 import typer
 
+from a2c_ucb.api import simulate
 from a2c_ucb.bandit.catalogue import policy_names
 from a2c_ucb.cli.app import app
 from a2c_ucb.lab.simulator.engine import play
@@ -73,6 +74,18 @@ def test_the_python_example(capsys):
     for block in blocks("docs/python.md", "python")[1:]:
         exec(block, {})
         assert block.endswith(f"  # {capsys.readouterr().out.splitlines()[-1]}\n")
+
+
+def test_the_policies_that_hear_neighbours_apart_learn_and_one_is_mostly_silent():
+    names = {}
+    for block in blocks("docs/own-policy.md", "python") + blocks("docs/silence.md", "python"):
+        exec(block, names)
+    trimmed, doubling, alone = (
+        simulate("paper-30", policy=policy, rounds=1000, runs=2).rows("means")[0]
+        for policy in (names["Trimmed"], names["Doubling"], "ucb1")
+    )
+    assert max(trimmed["regret"], doubling["regret"]) < alone["regret"]
+    assert 0 < doubling["messages"] < trimmed["messages"] / 20
 
 
 @pytest.mark.long

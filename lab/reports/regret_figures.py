@@ -35,7 +35,7 @@ def _with_interval(canvas: Canvas, series: Sequence[Series], mark: str) -> str:
 def _interval(canvas: Canvas, one: Series) -> Floats:
     """The two ends of a band, at each noted round."""
     if canvas.scales.quantiles is not None:
-        return np.quantile(one.outcome.curves, canvas.scales.quantiles, axis=0)  # type: ignore[no-any-return]
+        return np.quantile(one.outcome.curves, canvas.scales.quantiles, axis=0)
     mean, stderr = one.outcome.mean_curve()
     reach = 0 if stderr is None else CONFIDENCE * stderr
     return np.array([np.maximum(mean - reach, 0), mean + reach])
@@ -138,7 +138,7 @@ def traffic(canvas: Canvas, series: Sequence[Series]) -> str:
         points = list({(one.traffic["bytes"], one.regret): one for one in line.series}.values())
         along |= len(points) > 1
         if points[0].centralized:
-            style = line.look.line | {"marker": ""}
+            style: dict[str, Any] = line.look.line | {"marker": ""}
             levels = [canvas.axes.axhline(one.regret, **style) for one in points]
             canvas.add_to_legend(levels[0], line.name)
             continue

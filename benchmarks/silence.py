@@ -1,0 +1,70 @@
+"""What sending rarely saves on processes, and what it costs in regret."""
+
+import json
+from functools import partial
+from pathlib import Path
+from shutil import copy
+
+from a2c_ucb.api import compare
+from a2c_ucb.scenario.load import load
+from tests.helpers import COMMAND, ROOT, Processes, free_ports, write_hosts
+from tests.proxy import Proxy
+
+from .measure import alternate, judge, output_of, round_rate
+
+_RARELY = "--policy", "relay-thompson", "--set", "growth=1.2"
+_DRAWN = "a2c-ucb", "flooding-ucb", "gosine", "relay-thompson", "central-thompson"
+
+
+def rate(folder: Path) -> None:
+    """A short run understates the gain, since most announcements come early."""
+    run = partial(round_rate, folder, "paper-30", "--rounds", 3000)
+    contestants = {"growth 1": partial(run, *_RARELY[:2]), "growth 1.2": partial(run, *_RARELY)}
+    always, rarely = alternate(contestants, "rounds/s").values()
+    judge("rounds a second with growth 1.2 / 1", rarely / always, least=1.5)
+
+
+def socket_bytes(folder: Path) -> None:
+    ours, paper = _at_sockets(folder / "ours", *_RARELY), _at_sockets(folder / "paper")
+    judge("bytes of a2c-ucb / relay-thompson with growth 1.2", paper / ours, least=20)
+
+
+def _at_sockets(folder: Path, *options: object) -> int:
+    """Of a whole run of paper-30, counted by a proxy in front of each agent."""
+    agents = load("paper-30").agents
+    ports = iter(free_ports(2 * len(agents) + 2))
+    fronts = {name: next(ports) for name in ("coordinator", "environment", *agents)}
+    behind = {fronts[name]: next(ports) for name in agents}
+    places = {
+        name: {"address": f"127.0.0.1:{port}", "bind": f"127.0.0.1:{behind.get(port, port)}"}
+        for name, port in fronts.items()
+    }
+    folder.mkdir()
+    hosts, processes = write_hosts(folder, places), Processes(folder)
+    output_of(COMMAND, "deploy", "paper-30", *options, "--hosts", hosts, "--out", folder / "fleet")
+    with Proxy(behind) as proxy:
+        try:
+            for role in processes.fleet(folder / "fleet", "--no-report").values():
+                role.wait(500)
+        finally:
+            processes.end()
+    counted = json.loads((folder / "out/summary.json").read_text()).get("traffic", "")
+    print(f"  {folder.name}: {proxy.bytes:,} bytes in {proxy.passed:,} messages {counted}")
+    return proxy.bytes
+
+
+def _show(scenario: str, policies: list[str], runs: int, **options: object) -> None:
+    for row in compare(scenario, policies, runs=runs, **options).rows("means"):
+        print(f"{scenario}: {row}", flush=True)
+
+
+def baselines(_: Path) -> None:
+    _show("many-arms-15", ["gosine", "ucb1"], 50)
+    for scenario in ("paper-6", "paper-30", "funnel-30"):
+        _show(scenario, ["flooding-ucb"], 20, vary={"absorb": [False, True]})
+
+
+def figure(folder: Path) -> None:
+    """Draws docs/traffic.svg."""
+    _show("paper-30", list(_DRAWN), 20, vary={"growth": [1, 1.05, 1.2, 2, 5, 20]}, out=folder)
+    copy(folder / "figures/traffic.svg", ROOT / "docs/traffic.svg")
