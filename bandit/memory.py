@@ -42,7 +42,7 @@ class Memory:
         arrays: list[Any] = []
         for rows, names in zip(heard, self._heard, strict=True):
             views = self._views(rows, names)
-            if rows.ndim == 2:
+            if rows.ndim < 3:
                 arrays += views
             else:
                 # Neighbours gives a row for each agent and neighbour, and ends with flags.
@@ -51,10 +51,11 @@ class Memory:
         return arrays
 
     def _views(self, rows: Floats, names: list[str]) -> list[Floats]:
-        views, stop, outer = [], 0, rows.shape[:-1]
+        views, stop, slots = [], 0, rows.shape[1:-1]
         for name in names:
             start, stop = stop, stop + self._width(name)
-            views.append(rows[..., start:stop].reshape(outer + self._shapes[name][1:]))
+            shape = self._shapes[name]
+            views.append(rows[..., start:stop].reshape(shape[:1] + slots + shape[1:]))
         return views
 
     def first_run(self) -> Floats:

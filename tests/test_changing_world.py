@@ -232,7 +232,8 @@ def test_each_policy_plays_as_in_a_fixed_world_until_the_first_change_or_says_wh
         return
     moved = api.simulate(keys, policy=policy)
     assert (moved.choices[:40] == fixed.choices[:40]).all()
-    assert (moved.estimates != fixed.estimates).any()
+    # GosInE next sends in round 64. test_selective.py asks its neighbours on moving graphs.
+    assert (moved.estimates != fixed.estimates).any() == (policy != "gosine")
 
 
 @pytest.mark.parametrize("seed", range(24))

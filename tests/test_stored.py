@@ -10,10 +10,12 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from a2c_ucb import api
 from a2c_ucb.agent import ArmStatus, LiveAgent
 from a2c_ucb.base.storage.checkpoints import Checkpoints
 from a2c_ucb.coordinator.recorder import Attempts
 from a2c_ucb.scenario.load import load
+from a2c_ucb.wire.messages import Pull
 from tests.helpers import files_in, wait_until
 from tests.stored_files import (
     STORED,
@@ -25,6 +27,7 @@ from tests.stored_files import (
     read,
     services_of,
 )
+from tests.world import World
 
 FINISHED = [
     "a2c-ucb-replay",
@@ -304,6 +307,28 @@ def test_an_interrupted_run_in_a_changing_world_goes_on(processes, tmp_path):
         role.ends_with(0)
     assert "going on from round 21" in roles["coordinator"].said
     assert_same_results(tmp_path / "out", STORED / "format-3/changes")
+
+
+def test_a_stored_study_opens_and_its_policies_play_as_they_did():
+    folder = STORED / "silence"
+    policies, growths = ["relay-thompson", "flooding-ucb", "gosine"], {"growth": [1, 1.5]}
+    again = api.compare(folder / "scenario.toml", policies, vary=growths, runs=2)
+    for table in ("runs", "curves", "agents"):
+        stored = api.open_study(folder / "study").rows(table)
+        assert stored == [pytest.approx(row) for row in again.rows(table)]
+
+
+@pytest.mark.parametrize(
+    ("policy", "parameters"), [("gosine", {}), ("relay-thompson", {"growth": 1.5})]
+)
+def test_an_interrupted_run_of_a_silent_policy_goes_on(policy, parameters, tmp_path):
+    options = {"policy": policy, "parameters": parameters}
+    world = World(load(str(STORED / "silence/scenario.toml"), options), tmp_path)
+    shutil.copytree(STORED / "silence" / policy, tmp_path, dirs_exist_ok=True)
+    rounds = set()
+    world.tap = lambda _, __, message: type(message) is Pull and rounds.add(message.round)
+    world.finish_and_check()
+    assert min(rounds) > 27
 
 
 def test_a_newer_format_is_refused(cli, tmp_path):

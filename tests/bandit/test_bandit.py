@@ -70,7 +70,7 @@ def test_a_run_does_not_depend_on_its_batch(policy, varied):
     scenario = random_scenario(5, policy, rounds=60, varied=varied, lossy=varied)
     whole = play(scenario, range(7))
     parts = Outcome.joined([play(scenario, runs) for runs in (range(1), range(1, 3), range(3, 7))])
-    for field in ("curves", "regrets", "lost", "all_pulls", "pulls", "state"):
+    for field in ("curves", "regrets", "traffic", "traffic_curve", "all_pulls", "pulls", "state"):
         assert getattr(whole, field).tobytes() == getattr(parts, field).tobytes()
     assert len(set(whole.curves[:, -1])) > 1
 

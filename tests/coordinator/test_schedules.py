@@ -11,7 +11,6 @@ from a2c_ucb.agent.machine import AgentMachine
 from a2c_ucb.bandit.catalogue import built_in
 from a2c_ucb.bandit.exchange import Exchange
 from a2c_ucb.bandit.selective.exchange import SelectiveExchange
-from a2c_ucb.bandit.selective.post import Post
 from a2c_ucb.bandit.sharing import Neighbours, Steady
 from a2c_ucb.environment.journal import Journal
 from a2c_ucb.records.trace import TraceWriter
@@ -67,11 +66,11 @@ def play_schedule(seed, folder, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "first", [0, *(pytest.param(first, marks=pytest.mark.long) for first in (250, 500, 750))]
+    "first", [0, *(pytest.param(first, marks=pytest.mark.long) for first in (300, 600, 900))]
 )
 def test_every_schedule_ends_equal_to_the_simulator(first, tmp_path, monkeypatch):
     seen = Counter()
-    for seed in range(first, first + 250):
+    for seed in range(first, first + 300):
         seen += play_schedule(seed, tmp_path, monkeypatch)
     crashes = "crash of -1", "crash of -2", "crash of 0", "crash while writing"
     for fault in ("lost", "repeated", "damaged checkpoint", "full disk", *crashes):
@@ -100,7 +99,6 @@ def journal_in_memory(journal, statement, *values, run=Journal._run, **options):
     [
         (Exchange, "restore", lambda *_: None, "differs"),
         (SelectiveExchange, "restore", lambda *_: None, "differs"),
-        (Post, "hold_back", lambda *_: None, "differs"),
         (TraceWriter, "rewind", append_without_rewinding, "the trace differs"),
         (AgentMachine, "resend", lambda _: [], "stuck"),
         (Journal, "_run", journal_in_memory, "made again"),
@@ -108,7 +106,6 @@ def journal_in_memory(journal, statement, *values, run=Journal._run, **options):
     ids=[
         "incomplete checkpoint",
         "announcements forgotten",
-        "delayed entries forgotten",
         "trace not rewound",
         "nothing sent again",
         "journal in memory",

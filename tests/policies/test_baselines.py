@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from a2c_ucb import api
 from a2c_ucb.api import simulate
 from a2c_ucb.lab.simulator.engine import play
 from a2c_ucb.scenario.load import load
@@ -37,6 +38,67 @@ def test_dec_thompson_mixes_n_times_each_pull_after_it_is_made():
     for _, pull in pulls_of(result):
         x = metropolis() @ (x + N * pull)
     np.testing.assert_allclose(result.estimates, x[0] / np.maximum(x[1], 1))
+
+
+@pytest.mark.parametrize("absorb", [False, True])
+def test_flooding_ucb_uses_the_samples_that_have_reached_it(absorb):
+    access = np.array([[1, 1, 0], [0, 1, 1], [1, 0, 1]] * 2 + [[1, 1, 1]], bool)
+    options = {"policy": "flooding-ucb", "rounds": ROUNDS, "parameters": {"absorb": absorb}}
+    result, hops = simulate(GRAPH, MEANS, access, **options), np.full((N, N, K), ROUNDS)
+    for j, k in np.ndindex(N, K):
+        passing = [
+            (a, b) for a, b in GRAPH.to_directed().edges if a == j or not absorb * access[a, k]
+        ]
+        for i, length in nx.shortest_path_length(nx.DiGraph(passing), j).items():
+            hops[i, j, k] = length
+    totals = [np.zeros((2, N, K))]
+    for t, pull in pulls_of(result):
+        s, n = known = np.zeros((2, N, K))
+        for i, j, k in np.ndindex(N, N, K):
+            known[:, i, k] += totals[max(t - 1 - hops[i, j, k], 0)][:, j, k]
+        index = np.where(n > 0, (s + np.sqrt(2 * math.log(t) * n)) / np.maximum(n, 1), 99)
+        assert_top_is_pulled(index * access, pull)
+        totals.append(totals[-1] + pull)
+
+
+def test_gosine_follows_its_rule_on_a_ring_where_it_is_plain_who_is_asked():
+    agents, arms, means = 4, 14, np.random.default_rng(1).random(14)
+    result = simulate(nx.cycle_graph(agents, nx.DiGraph), means, policy="gosine", rounds=1400)
+    held = [[(4 * i + k) % arms for k in range(6)] for i in range(agents)]
+    (s, n, recent), swaps = np.zeros((3, agents, arms)), 0
+    for t, (pulled, rewards) in enumerate(zip(result.choices, result.rewards, strict=True), 1):
+        index = np.where(n > 0, (s + np.sqrt(2 * math.log(t) * n)) / np.maximum(n, 1), 99)
+        for i, arm in enumerate(pulled):
+            assert arm in held[i] and index[i, arm] == pytest.approx(index[i, held[i]].max())
+            s[i, arm], n[i, arm], recent[i, arm] = (
+                s[i, arm] + rewards[i],
+                n[i, arm] + 1,
+                recent[i, arm] + 1,
+            )
+        if t in [j**3 for j in range(12)]:
+            for i, own in enumerate(held):
+                own[4:] = sorted(own[4:], key=lambda k, i=i: -recent[i, k])
+                if (advice := recent[i - 1].argmax()) not in own:
+                    own[5], swaps = advice, swaps + 1
+            recent[:] = 0
+    assert swaps > 8 and result.rows()[0]["messages"] == 11 * agents
+
+
+@pytest.mark.parametrize(
+    ("scenario", "changes", "runs", "regret", "most_bytes"),
+    [
+        ("many-arms-15", {"policy": "gosine"}, 16, 2870, 8 * 315),
+        ("paper-6", {"policy": "flooding-ucb"}, 16, 124, 2e7),
+        ("funnel-30", {"policy": "flooding-ucb", "absorb": True}, 4, 1026, 1e8),
+        ("paper-30", {"policy": "relay-thompson", "growth": 1.2}, 16, 62, 9.24e6),
+    ],
+)
+@pytest.mark.long
+def test_those_that_send_rarely_agree_with_a_separate_implementation(
+    scenario, changes, runs, regret, most_bytes
+):
+    (means,) = simulate(api.load(scenario, changes), runs=runs).rows("means")
+    assert means["regret"] == pytest.approx(regret, rel=0.15) and means["bytes"] <= most_bytes
 
 
 def test_coop_ucb2_follows_its_formula():
