@@ -38,6 +38,8 @@ class Relay(Steady):
             raise TypeError("a Relay with growth needs count=, which is one of its own states")
         if not all(isinstance(x, Parameter | int | float) for x in (growth, half_life or 0)):
             raise TypeError("the growth and half_life of a Relay are each a number or a Parameter")
+        if not isinstance(growth, Parameter) and growth < 1:
+            raise ValueError(f"the growth of a Relay must be at least 1, not {growth}")
         options = terms or when or passes_on or count
         if options and not all(isinstance(state, PerArm) for state in self.state):
             raise TypeError("a Relay with terms, or any other option, takes only PerArm state")

@@ -39,7 +39,7 @@ class Present(NamedTuple):
     degrees: Ints
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Receivers:
     """What `when` is told of the out-neighbours, as slots × agents × 1 × runs."""
 
@@ -52,6 +52,9 @@ class Receivers:
         if self._draw is None:
             raise AttributeError(name="asks")
         return self._draw()
+
+    def __eq__(self, other: object) -> bool:
+        raise TypeError("compare to.agent or to.place, and not `to` itself")
 
     def of(self, cells: tuple[slice, slice]) -> "Receivers":
         draw = (lambda: self.asks[cells]) if self._draw else None

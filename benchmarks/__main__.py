@@ -52,6 +52,7 @@ LONG = {
     "shuffle": regret.shuffle_figure,
     "traffic": silence.figure,
     "silent-baselines": silence.baselines,
+    "silent-worlds": silence.worlds,
     "silent-rounds": silence.rate,
     "silent-bytes": silence.socket_bytes,
     "pings": pings.mean_times,

@@ -13,7 +13,7 @@ from tests.proxy import Proxy
 from .measure import alternate, judge, output_of, round_rate
 
 _RARELY = "--policy", "relay-thompson", "--set", "growth=1.2"
-_DRAWN = "a2c-ucb", "flooding-ucb", "gosine", "relay-thompson", "central-thompson"
+_DRAWN = "a2c-ucb", "flooding-ucb", "gosine", "relay-thompson", "thompson", "central-thompson"
 
 
 def rate(folder: Path) -> None:
@@ -55,13 +55,21 @@ def _at_sockets(folder: Path, *options: object) -> int:
 
 def _show(scenario: str, policies: list[str], runs: int, **options: object) -> None:
     for row in compare(scenario, policies, runs=runs, **options).rows("means"):
-        print(f"{scenario}: {row}", flush=True)
+        cells = (f"{k} {v:,.1f}" if isinstance(v, float) else f"{k} {v}" for k, v in row.items())
+        print(f"{scenario}: {', '.join(cells)}", flush=True)
 
 
 def baselines(_: Path) -> None:
     _show("many-arms-15", ["gosine", "ucb1"], 50)
     for scenario in ("paper-6", "paper-30", "funnel-30"):
         _show(scenario, ["flooding-ucb"], 20, vary={"absorb": [False, True]})
+
+
+def worlds(_: Path) -> None:
+    for scenario in ("paper-30", "ring-30", "funnel-30", "outages-30", "shuffled-30"):
+        _show(scenario, ["relay-thompson"], 20, vary={"growth": [1, 1.2]})
+    for scenario in ("similar-30", "regions-30"):
+        _show(scenario, ["adaptive-thompson"], 20, vary={"growth": [1, 1.2]})
 
 
 def figure(folder: Path) -> None:

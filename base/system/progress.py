@@ -45,12 +45,12 @@ def progress(
             task = bar.add_task("", total=total)
             yield lambda count, remark: bar.update(task, completed=count, description=remark)
         return
-    next_line = 0.0
+    next_line, said = 0.0, -1
 
     def line(count: int, remark: str) -> None:
-        nonlocal next_line
-        if time.monotonic() >= next_line:
-            next_line = time.monotonic() + _LINE_EVERY
+        nonlocal next_line, said
+        if time.monotonic() >= next_line or said < count == total:
+            next_line, said = time.monotonic() + _LINE_EVERY, count
             say(f"{unit} {count} of {total}" + f", {remark}" * bool(remark))
 
     yield line

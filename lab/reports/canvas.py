@@ -162,7 +162,7 @@ class Canvas:
             rescale("symlog", linthresh=10.0**first, linscale=gap)
             limits = -0.2 * 10.0**first, high * margin
         else:
-            rescale("log")
+            rescale("log", subs=range(1, 10))
             limits = low / margin, high * margin
         self.axes.set(**{f"{side}lim": limits})
         for factors in (range(1, 10), (1, 2, 5), (1, 3), (1,)):

@@ -11,7 +11,7 @@ from ...records.ownership import SWEEP_FIGURES
 from . import agent_figures, network_figures, regret_figures
 from .canvas import Canvas, journal_style
 from .scales import Scales
-from .series import Series, as_text, by_point, describe, grouped, varied_keys
+from .series import Series, as_text, by_point, describe, distinct, grouped, varied_keys
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def draw_onto(
             from matplotlib import pyplot
 
             canvas = Canvas.column(scales, pyplot.figure(dpi=200))
-        kind.draw(canvas, series)
+        kind.draw(canvas, series if name in ("sweep", "traffic") else distinct(series))
         canvas.finish(legend=legend)
     return canvas.axes
 
@@ -91,7 +91,7 @@ def shown(series: Sequence[Series]) -> Iterator[tuple[str, Kind, Sequence[Series
             where += f" Another {len(panels) - number:,} such figures are left out."
         yield f"sweep-{number}" if number > 1 else "sweep", FIGURES["sweep"], panel, where
     last = by_point(series)[-1]
-    lines = series if _fit_together(series, len(series)) else last
+    lines = distinct(series) if _fit_together(series, len(distinct(series))) else last
     chosen = {
         "regret": lines,
         "traffic": series if len(keys) < 2 else panels[-1],

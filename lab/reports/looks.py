@@ -9,7 +9,10 @@ from typing import Any
 
 from matplotlib.colors import to_hex, to_rgb
 
-from .series import Series, as_text, describe, grouped, varied_keys
+from .series import Series, as_text, describe, grouped, is_parameter, varied_keys
+
+# One of Matplotlib's letters, or its way of asking for a star with so many points.
+Marker = str | tuple[int, int, int]
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Look:
     colour: str
     # Lengths of ink and gap in turn, in line widths. Empty for a solid line.
     dash: tuple[float, ...]
-    marker: str
+    marker: Marker
     hollow: bool = False
 
     @property
@@ -27,7 +30,7 @@ class Look:
             "color": self.colour,
             "linestyle": "none",
             "marker": self.marker,
-            "markersize": 5.5 if self.marker == "*" else 4,
+            "markersize": 5.5 if self.marker == "*" or isinstance(self.marker, tuple) else 4,
             "markeredgewidth": 0.7 if self.hollow else 0.3,
             "markerfacecolor": "white" if self.hollow else self.colour,
         }
@@ -52,8 +55,8 @@ POLICIES = {
     "dducb": ("DDUCB", Look("#1fc4d0", (4, 1, 1, 1, 1, 1, 1, 1), "*")),
     "central-ucb": ("Centralized UCB", Look("#808080", (1, 3), "h")),
     "central-thompson": ("Centralized TS", Look("#66c21f", (7, 1.5, 3, 1.5), "d")),
-    "flooding-ucb": ("Flooding UCB", Look("#56b4e9", (3, 1, 3, 1, 1, 1), "H")),
-    "gosine": ("GosInE", Look("#b2182b", (5, 2, 2, 2), "8")),
+    "flooding-ucb": ("Flooding UCB", Look("#56b4e9", (3, 1, 3, 1, 1, 1), (3, 1, 0))),
+    "gosine": ("GosInE", Look("#b2182b", (5, 2, 2, 2), (4, 1, 0))),
 }
 # For users' policies, which have hollow markers.
 _SPARE = (
@@ -99,6 +102,8 @@ def lines_of(series: Sequence[Series], along: str | None = None) -> list[Line]:
     keys = [key for key in varied_keys(series) if key != along]
     groups = grouped(series, lambda one: (one.label, describe({k: one.point[k] for k in keys})))
     firsts = [group[0] for group in groups]
+    # A parameter is named even where it has one value, since a figure may show a part of a sweep.
+    keys += [k for k in series[0].point if k not in (along, *keys) and is_parameter(k)]
     texts = {key: _short_texts([one.point[key] for one in firsts]) for key in keys}
     names = [_name(one, texts, _short_name(one.scenario.policy)) for one in firsts]
     # Two files may have classes of one name.
@@ -124,9 +129,20 @@ def _name(one: Series, texts: Mapping[str, Mapping[str, str]], policy: str) -> s
     rest = one.label.removeprefix(one.title or one.scenario.policy)
     name = (one.title or policy) + rest.replace(" alpha=", ", α = ")
     for key, short in texts.items():
-        word = key.rpartition(".")[2]
-        name += f", {_SYMBOLS.get(word, word)} = {short[as_text(one.point[key])]}"
+        if not one.ignores(key):
+            name += f", {_symbol(key)} = {short[as_text(one.point[key])]}"
     return name
+
+
+def _symbol(key: str) -> str:
+    word = key.rpartition(".")[2]
+    return _SYMBOLS.get(word, word)
+
+
+def with_ends(name: str, key: str, first: Series, last: Series) -> str:
+    """A curve's name, with the values at its two ends."""
+    ends = _short_texts([first.point[key], last.point[key]]).values()
+    return f"{name}, {_symbol(key)} = {' … '.join(ends)}"
 
 
 def _looks(policies: Sequence[str]) -> list[Look]:
@@ -150,7 +166,7 @@ def _looks(policies: Sequence[str]) -> list[Look]:
     return looks
 
 
-def _other_markers(taken: set[tuple[str, bool]]) -> Iterator[tuple[str, bool]]:
+def _other_markers(taken: set[tuple[Marker, bool]]) -> Iterator[tuple[Marker, bool]]:
     every = [(look.marker, hollow) for hollow in (True, False) for _, look in POLICIES.values()]
     return itertools.chain((one for one in every if one not in taken), itertools.cycle(every))
 

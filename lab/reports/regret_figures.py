@@ -1,6 +1,7 @@
 """Figures of the network's regret. Each draws on a canvas, and returns its caption."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...base.marks import even_marks
 from ...scenario.spec import full_key
 from .canvas import Canvas, is_wide
 from .changes import change_rounds
-from .looks import Line, Look, key_name, lines_of
+from .looks import Line, Look, key_name, lines_of, with_ends
 from .series import Series, as_text, varied_keys
 from .text_tables import counted
 
@@ -147,6 +148,9 @@ def traffic(canvas: Canvas, series: Sequence[Series]) -> str:
         else:
             points.sort(key=lambda one: one.traffic["bytes"])
         sent = [one.traffic["bytes"] for one in points]
+        if key and len(points) > 1:
+            ends = sorted([points[0], points[-1]], key=lambda one: one.traffic["bytes"])
+            line = replace(line, name=with_ends(line.name, key, *ends))
         _error_bars(canvas, line, points, sent, joined=len(points) > 1)
     sent = [one.traffic["bytes"] for one in sending(series)]
     canvas.input_axis("Bytes sent in a run", sent, log=is_wide(sent))
@@ -154,7 +158,7 @@ def traffic(canvas: Canvas, series: Sequence[Series]) -> str:
     return (
         f"Regret {at_horizon(series)} against the bytes sent along all edges, "
         f"{_with_interval(canvas, series, 'a bar')}."
-        + f" A curve joins a policy's points for the values of {key}." * along
+        + f" A curve runs along {key}. The legend has its values at the left and right." * along
         + " A level line is a centralized baseline." * (len(sending(series)) < len(series))
     )
 

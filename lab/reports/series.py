@@ -9,6 +9,7 @@ from typing import Any
 from ...base.arrays import Floats
 from ...records.outcome import Outcome
 from ...scenario.model import Scenario
+from ...scenario.spec import full_key
 
 # The value of each varied key, under the name that the user gave it.
 Point = Mapping[str, Any]
@@ -21,6 +22,11 @@ class Case:
     point: Point
     # The user's own name for the policy. The label then begins with it.
     title: str = field(default="", kw_only=True)
+
+    def ignores(self, key: str) -> bool:
+        """Whether the key is a parameter of other policies only."""
+        own = self.scenario.all_parameters if self.scenario.playable else self.scenario.parameters
+        return is_parameter(key) and key.removeprefix("parameters.") not in own
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,10 @@ class Series(Case):
         return self.regret / other.regret if other.regret else None
 
 
+def is_parameter(key: str) -> bool:
+    return full_key(key).startswith("parameters.")
+
+
 def as_text(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
@@ -67,6 +77,15 @@ def grouped(series: Iterable[Series], by: Callable[[Series], Hashable]) -> list[
     for one in series:
         groups.setdefault(by(one), []).append(one)
     return list(groups.values())
+
+
+def distinct(series: Iterable[Series]) -> list[Series]:
+    """A policy appears once for all the values of a parameter that it ignores."""
+
+    def identity(one: Series) -> Hashable:
+        return one.label, describe({k: x for k, x in one.point.items() if not one.ignores(k)})
+
+    return [group[0] for group in grouped(series, identity)]
 
 
 def by_point(series: Iterable[Series]) -> list[list[Series]]:

@@ -15,6 +15,7 @@ from ...bandit.blueprint import PolicyError
 from ...bandit.checked import new_player
 from ...bandit.player import Cohort, Decision, Player
 from ...bandit.selective.mixer import SelectiveMixer
+from ...bandit.sharing import Neighbours
 from ...bandit.situation import Situation
 from ...bandit.wiring import Receivers
 from ...base.arrays import Flags, Floats, Ints
@@ -46,6 +47,7 @@ _ACROSS = (
     "self.max_over_arms and self.sum_over_neighbours, give loops a fixed number of steps, and "
     "leave the other agents to `sharing`"
 )
+_SPARE = ". It may also count the spare places that Neighbours gives, so mask by `arrived`"
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,8 @@ def check_policy(scenario: Scenario) -> None:
             alone = new_player(blueprint, _part_of(cohort, rows))
             degrees = scenario.wiring.in_degree[agent], scenario.wiring.out_degree[agent]
             replayed = [_replay(alone, step, rows, *degrees) for step in steps]
-            require_same(replayed, _ACROSS.format("one agent", "agents"), rows)
+            spare = any(isinstance(part, Neighbours) for part in blueprint.parts)
+            require_same(replayed, _ACROSS.format("one agent", "agents") + _SPARE * spare, rows)
     require_same(_record(scenario, range(3)), _ACROSS.format("one run", "runs"))
 
 

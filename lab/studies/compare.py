@@ -16,6 +16,7 @@ from ...records.ownership import STUDY_FILE
 from ..reports.report import write_comparison
 from ..reports.scales import Scales
 from ..reports.series import Case, Series, as_text, describe
+from ..simulator.engine import play
 from ..simulator.release import release
 from .finished import Finished, fingerprint, interrupted
 from .playing import check_playable, play_all
@@ -41,8 +42,7 @@ class Comparison:
     def __post_init__(self) -> None:
         check_playable([case.scenario for case in self.cases], self.runs, self.scheduler)
         for one in self.earlier:
-            if one.fingerprint not in self._earlier_keys:
-                raise InputError(self._why_not_kept(one))
+            self._require_kept(one)
         for key in self.cases[0].point:
             if self._changes_nothing(key):
                 log.warning("varying %s changes nothing for these policies on this scenario", key)
@@ -53,12 +53,27 @@ class Comparison:
         code = release()
         return [fingerprint(case.scenario, self.runs, code) for case in self.cases]
 
+    def _lasting(self, runs: int) -> list[int]:
+        code = release()
+        return [fingerprint(case.scenario, runs, code, lasting=True) for case in self.cases]
+
     @cached_property
-    def _earlier_keys(self) -> dict[int, int]:
-        """From each case's fingerprint with the earlier number of runs, to its present one."""
-        code, runs = release(), self.earlier[0].outcome.runs
-        pairs = zip(self.cases, self._fingerprints, strict=True)
-        return {fingerprint(case.scenario, runs, code): key for case, key in pairs}
+    def _case_of(self) -> dict[int, int]:
+        """From the fingerprint that an earlier series would have, to the number of its case."""
+        return {key: i for i, key in enumerate(self._lasting(self.earlier[0].outcome.runs))}
+
+    def _require_kept(self, one: StoredSeries) -> None:
+        if one.fingerprint not in self._case_of:
+            raise InputError(self._why_not_kept(one))
+        scenario = self.cases[self._case_of[one.fingerprint]].scenario
+        if scenario.own and scenario.own.defined:
+            # A class has no source to be known by, and may read globals that have changed.
+            now, then = play(scenario, range(1)), one.outcome
+            if (now.state != then.state).any() or (now.traffic != then.traffic[:1]).any():
+                raise InputError(
+                    f"the study cannot be extended, as {one.label} no longer plays run 0 as it "
+                    "did. Its class has changed, or something that the class reads"
+                )
 
     def _why_not_kept(self, one: StoredSeries) -> str:
         alike = (case for case in self.cases if case.scenario.policy == one.scenario.policy)
@@ -81,12 +96,10 @@ class Comparison:
         return interrupted(self._fingerprints)
 
     def play(self, show: Show = lambda *_: None, finished: Finished | None = None) -> list[Series]:
-        outcomes = {self._earlier_keys[one.fingerprint]: one.outcome for one in self.earlier}
+        keys = self._fingerprints
+        outcomes = {keys[self._case_of[one.fingerprint]]: one.outcome for one in self.earlier}
         outcomes |= finished.outcomes if finished else {}
-        cases, uses = (
-            dict(zip(self._fingerprints, self.cases, strict=True)),
-            Counter(self._fingerprints),
-        )
+        cases, uses = dict(zip(keys, self.cases, strict=True)), Counter(keys)
         missing = {
             key: range(outcomes[key].runs if key in outcomes else 0, self.runs) for key in cases
         }
@@ -110,7 +123,7 @@ class Comparison:
                     finished.add(key, outcomes[key])
         return [
             Series(case.label, case.scenario, case.point, outcomes[key], title=case.title)
-            for key, case in zip(self._fingerprints, self.cases, strict=True)
+            for key, case in zip(keys, self.cases, strict=True)
         ]
 
     def play_into(
@@ -127,7 +140,7 @@ class Comparison:
                 series = self.play(show, finished)
                 with claim.staged() as stage:
                     write_comparison(results.at(stage), series, scales)
-                    write_study(stage, release(), self.options, series, self._fingerprints)
+                    write_study(stage, release(), self.options, series, self._lasting(self.runs))
                 written = True
             finally:
                 finished.close(written=written)

@@ -18,13 +18,16 @@ from ..simulator.jobs import pack_outcome, unpack_outcome
 _FOLDER = ".a2c-ucb-finished"
 
 
-def fingerprint(scenario: Scenario, runs: int, release: str) -> int:
-    """A hash of all that the outcome depends on. It serves as the number of a checkpoint."""
+def fingerprint(scenario: Scenario, runs: int, release: str, *, lasting: bool = False) -> int:
+    """A hash of all that the outcome depends on. It serves as the number of a checkpoint.
+
+    A `lasting` one is the same in another process, and so knows a class by its name alone.
+    """
     unused = {"name"} | ({"alpha"} - scenario.blueprint.needs)
     digest = hashlib.sha256(f"{release} {runs} {scenario.model_dump_json(exclude=unused)}".encode())
     if function := scenario.rewards.function_file:
         digest.update(Path(function).read_bytes())
-    if scenario.own and scenario.own.defined:
+    if scenario.own and scenario.own.defined and not lasting:
         digest.update(_token(scenario.own))
     return int.from_bytes(digest.digest()[:8])
 

@@ -107,4 +107,11 @@ def _as_named(record: Scenario, named: Sequence[Choice], folder: Path) -> Choice
     for choice in named:
         if isinstance(choice, OwnPolicy) and record.is_of(choice):
             return record.adopted(choice)
+    if record.is_of(OwnPolicy("", record.policy.rpartition(":")[2], b"")):
+        raise InputError(f"the study has {record.policy}. Give that class again, from Python")
+    if any(isinstance(one, OwnPolicy) and one.name == record.policy for one in named):
+        raise InputError(
+            f"{record.policy} has changed since the study was played. To keep its results, also "
+            f"give --policy {record.copy_in(folder)}"
+        )
     raise record.unnamed(folder)

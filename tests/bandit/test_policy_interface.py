@@ -129,6 +129,8 @@ MISTAKES = {
         1,
     ),
     "when fails": (WHEN + "return to.asks" + GATED, 'list "asks" in', 2),
+    "whole receivers": (WHEN + "return to == 0" + GATED, "compare to.agent or to.place", 2),
+    "shrinking": ("sharing = Relay(Base.s, growth=0.5, count=Base.s)", "at least 1", 1),
     "growth of nothing": ("sharing = Relay(Base.s, growth=2)", "needs count=", 1),
     "bad default": ("c = Parameter(-1.0, above=0)", "must be above 0", 1),
 }

@@ -331,7 +331,7 @@ def test_a_mean_over_the_places_of_neighbours_is_refused():
         def hear(self, t, heard):
             self.x = self.normal() + heard[0].mean(axis=0)
 
-    with pytest.raises(InputError, match="sum_over_neighbours"):
+    with pytest.raises(InputError, match=r"sum_over_neighbours.* spare places"):
         api.simulate("paper-6", policy=Padded, rounds=20)
 
 

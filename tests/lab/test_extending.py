@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from a2c_ucb.api import InputError, compare, load, open_study, simulate
+from a2c_ucb.api import InputError, Relay, compare, load, open_study, simulate
 from a2c_ucb.lab.reports.figures import FIGURES
 from a2c_ucb.lab.simulator.engine import Batch, play
 from a2c_ucb.lab.studies import playing
+from a2c_ucb.policies.relay_thompson import RelayThompson
 from a2c_ucb.topologies.generators import generate
 from tests.helpers import ROOT
 
@@ -110,8 +111,30 @@ def test_a_users_policy_is_run_only_if_it_is_named_again(cli, tmp_path):
     refused = cli("compare", "--out", "out", "--extend", "--runs", 3)
     assert refused.code == 2 and not (tmp_path / "ran").exists()
     copy = refused.err.split()[-1]
+    (tmp_path / "mine.py").write_text(source + "# edited\n")
+    edited = cli("compare", "--out", "out", "--extend", "--policy", policies[0])
+    assert "has changed since" in edited.err and copy in edited.err
     study = compare("paper-6", [copy], runs=3, out="out", extend=True)
     assert len(study.where({"policy": "ε-greedy"}).rows()) == 3
+
+
+def test_a_class_is_known_again_by_how_it_plays(tmp_path):
+    def defined(period):
+        class Periodic(RelayThompson):
+            def due(self, t, to):
+                return t % period == 0
+
+            sharing = Relay(RelayThompson.s, RelayThompson.n, when=due)
+
+        return Periodic
+
+    options = {"rounds": 30, "out": tmp_path / "out"}
+    compare("paper-6", defined(2), runs=2, **options)
+    for policies, cause in (([defined(3)], "no longer plays run 0"), ([], "Give that class again")):
+        with pytest.raises(InputError, match=cause):
+            compare("paper-6", policies, runs=3, extend=True, **options)
+    extended = compare("paper-6", defined(2), runs=3, extend=True, **options)
+    assert tables(extended) == tables(compare("paper-6", defined(2), runs=3, rounds=30))
 
 
 def test_an_extension_that_is_killed_at_any_step_loses_nothing(played, cli, tmp_path, monkeypatch):
@@ -172,13 +195,23 @@ def test_traffic_joins_each_policys_points_and_draws_a_centralized_baseline_leve
     axes, means = study.plot("traffic", Figure().subplots()), study.rows("means")
     lines = {line.get_label(): line for line in axes.lines}
     relay = sorted((r["growth"], r["bytes"], r["regret"]) for r in means[::3])
-    assert lines["Relay TS"].get_xydata().tolist() == [list(row[1:]) for row in relay]
-    assert lines["Relay TS"].get_linestyle() != "None" and len(lines["A2C-UCB"].get_xdata()) == 1
+    curve = lines["Relay TS, growth = 2 … 1"]
+    assert curve.get_xydata().tolist() == [list(row[1:]) for row in relay]
+    assert curve.get_linestyle() != "None" and len(lines["A2C-UCB"].get_xdata()) == 1
     assert list(lines["Centralized TS"].get_ydata()) == [means[2]["regret"]] * 2
     ticks = [tick.get_text() for tick in axes.get_xticklabels()]
     assert (
         axes.get_xlim()[0] > 0 and len(ticks) > 2 and all("10" in t and "," not in t for t in ticks)
     )
+
+
+def test_a_policy_is_drawn_once_for_a_parameter_that_it_ignores():
+    study = compare(
+        "paper-6", ["ucb1", "relay-thompson"], vary={"growth": [1, 2]}, rounds=9, runs=1
+    )
+    for part, values in ((study, "12"), (study.where({"growth": 2}), "2")):
+        names = part.plot("regret", Figure().subplots()).get_legend_handles_labels()[1]
+        assert names == ["UCB1 (no comm.)", *(f"Relay TS, growth = {x}" for x in values)]
 
 
 def test_bands_and_bars_can_be_quantiles():
@@ -205,7 +238,7 @@ def test_whole_floats_are_taken_as_integers(capsys):
         "[4, 1, 1.0]",
         "[8, 1, 1.0]",
     ]
-    assert "run 0 of 4" in capsys.readouterr().err
+    assert "run 4 of 4" in capsys.readouterr().err
     for options in ({"rounds": 10.5}, {"runs": 1.5}, {"seed": 1e17}):
         with pytest.raises(InputError, match=next(iter(options))):
             simulate("paper-6", **options)
