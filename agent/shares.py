@@ -106,6 +106,8 @@ class SelectiveShares(_Shares):
 
     def push(self, head: Head) -> list[Send]:
         mail, ends = self.exchange.send(head[2]), self.exchange.ends
+        if not any(mail):
+            return []
         # Equal messages are encoded once.
         receivers: dict[Excerpt, list[int]] = {}
         for link in sorted({link for one in mail if one for link in one.link.tolist()}):

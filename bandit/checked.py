@@ -37,7 +37,8 @@ class CheckedPlayer(Player):
 
     def scores(self, t: int) -> Floats:
         scores = Player.scores(self, t)
-        summary = np.vdot(scores, scores) if scores.size <= _SMALL else scores.min()
+        flat = scores.ravel()
+        summary = self._numpy_settings.run(flat.dot, flat) if len(flat) <= _SMALL else flat.min()
         if math.isnan(summary) and (np.isnan(scores) & self.situation.available).any():
             self._check_state(f"by round {t}")
             raise self.blueprint.mistake(
@@ -54,7 +55,7 @@ class CheckedPlayer(Player):
                 raise self.blueprint.mistake(problem, method)
             state = self.memory.everything
             if state.size <= _SMALL or len(self.cohort.agents) == 1:
-                if not np.vdot(state, state) < _LARGEST:
+                if not self._numpy_settings.run(state.dot, state) < _LARGEST:
                     self._check_state(f"in round {t}", method)
             elif t % _EVERY == 0 or t == self.cohort.rounds:
                 self._check_state(f"by round {t}")

@@ -125,9 +125,12 @@ class Player:
             )
         if value is not self._values[name]:
             # Kept apart until the method ends, since it may have another name for the old value.
-            array = np.empty(self._arrays[name].shape)
-            same = type(value) is np.ndarray and value.shape == array.shape and value.dtype == float
-            array[...] = value if same else self._fitting(value, array.shape, name)
+            shape = self._arrays[name].shape
+            if type(value) is np.ndarray and value.shape == shape and value.dtype == float:
+                array = value.copy()
+            else:
+                array = np.empty(shape)
+                array[...] = self._fitting(value, shape, name)
             self._values[name] = array
             self._reassigned.add(name)
 

@@ -21,7 +21,6 @@ _SIMULATIONS = (
     "paper-6 --runs 200 --workers 1",
     "paper-6 --rounds 20000",
 )
-_TURNS = 40
 
 
 def checked_out(folder: Path) -> Path:
@@ -41,35 +40,36 @@ def speed(folder: Path) -> None:
         return rate_in(folder / name)
 
     for scenario in ("paper-6", "paper-30"):
-        played = _rounds_by_turns(commands, scenario, folder / scenario)
+        runs = {name: [*command, "run", scenario] for name, command in commands.items()}
+        played = rounds_by_turns(runs, folder / scenario, 40)
         judge(f"run {scenario}: time, now / {COMMIT}", played[COMMIT] / played["now"], most=1.1)
     for case in _SIMULATIONS:
         rates = alternate({name: partial(rate, name, case) for name in commands}, "rounds/s")
         judge(f"simulate {case}: time, now / {COMMIT}", rates[COMMIT] / rates["now"], most=1.1)
 
 
-def _rounds_by_turns(commands: dict[str, list[str]], scenario: str, folder: Path) -> dict[str, int]:
+def rounds_by_turns(commands: dict[str, list[str]], folder: Path, turns: int) -> dict[str, int]:
     """Whole runs differ by 20% as the machine drifts, so these take turns of a second."""
     with ExitStack() as stack:
         runs = {
-            name: stack.enter_context(_paused_run(command, scenario, folder / name))
+            name: stack.enter_context(_paused_run(command, folder / name))
             for name, command in commands.items()
         }
         before = {name: rounds_in(folder / name) for name in runs}
-        for processes in [*runs.values()] * _TURNS:
+        for processes in [*runs.values()] * turns:
             for process in processes:
                 process.resume()
             time.sleep(1)
             for process in processes:
                 process.suspend()
         played = {name: rounds_in(folder / name) - before[name] for name in runs}
-    print(f"  rounds in {_TURNS} turns: {played}")
+    print(f"  rounds in {turns} turns: {played}")
     return played
 
 
 @contextmanager
-def _paused_run(command: list[str], scenario: str, out: Path) -> Iterator[list[psutil.Process]]:
-    words = [*command, "run", scenario, "--rounds", "1000000", "--out", str(out)]
+def _paused_run(command: list[str], out: Path) -> Iterator[list[psutil.Process]]:
+    words = [*command, "--rounds", "1000000", "--out", str(out)]
     processes = [psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)]
     try:
         wait_for_round(out, 50)

@@ -1,27 +1,28 @@
 """What sending rarely saves on processes, and what it costs in regret."""
 
 import json
-from functools import partial
 from pathlib import Path
 from shutil import copy
 
-from a2c_ucb.api import compare
-from a2c_ucb.scenario.load import load
-from tests.helpers import COMMAND, ROOT, Processes, free_ports, write_hosts
+from a2c_ucb.api import compare, load
+from a2c_ucb.launch.hosts import local_places
+from tests.helpers import COMMAND, ROOT, Processes, write_hosts
 from tests.proxy import Proxy
 
-from .measure import alternate, judge, output_of, round_rate
+from .measure import judge, output_of
+from .release import rounds_by_turns
 
 _RARELY = "--policy", "relay-thompson", "--set", "growth=1.2"
 _DRAWN = "a2c-ucb", "flooding-ucb", "gosine", "relay-thompson", "thompson", "central-thompson"
 
 
 def rate(folder: Path) -> None:
-    """A short run understates the gain, since most announcements come early."""
-    run = partial(round_rate, folder, "paper-30", "--rounds", 3000)
-    contestants = {"growth 1": partial(run, *_RARELY[:2]), "growth 1.2": partial(run, *_RARELY)}
-    always, rarely = alternate(contestants, "rounds/s").values()
+    """There are turns enough for about 10,000 rounds, since most announcements come early."""
+    options = {"always": _RARELY[:2], "rarely": _RARELY, "never": ("--policy", "thompson")}
+    runs = {name: [str(COMMAND), "run", "paper-30", *more] for name, more in options.items()}
+    always, rarely, never = rounds_by_turns(runs, folder, 110).values()
     judge("rounds a second with growth 1.2 / 1", rarely / always, least=1.5)
+    print(f"the same for thompson, which never sends: {never / always:.2f}")
 
 
 def socket_bytes(folder: Path) -> None:
@@ -32,7 +33,8 @@ def socket_bytes(folder: Path) -> None:
 def _at_sockets(folder: Path, *options: object) -> int:
     """Of a whole run of paper-30, counted by a proxy in front of each agent."""
     agents = load("paper-30").agents
-    ports = iter(free_ports(2 * len(agents) + 2))
+    with local_places(load("random-30", {"agents": 2 * len(agents)})._loaded) as free:
+        ports = iter([int(place.address.split(":")[1]) for place in free.values()])
     fronts = {name: next(ports) for name in ("coordinator", "environment", *agents)}
     behind = {fronts[name]: next(ports) for name in agents}
     places = {

@@ -68,6 +68,8 @@ def own_policy(_: Path) -> None:
             file = ROOT / "policies" / f"{name.replace('-', '_')}.py"
             both = name, f"{file}:{built_in(name).policy.__name__}"
             games = [Batch(load(scenario, {"policy": one}), range(runs)).rounds() for one in both]
+            for game in games:
+                next(game)  # The first round imports and sets up.
             times = [0.0, 0.0]
             for turn in range(200):
                 started = time.process_time()

@@ -15,6 +15,13 @@ from ..relay import Relay
 from .ends import End
 from .entries import Entries, places_of
 
+_NEVER = np.iinfo(np.int32).max
+
+
+def _above(count: Floats | float) -> Floats:
+    """So that a count of 0 is not news again and again."""
+    return np.nextafter(count, np.inf)
+
 
 class RelayEnd(End):
     _way: Relay
@@ -43,23 +50,33 @@ class RelayEnd(End):
         self._first, self._next = np.zeros((2, *shape), np.int32)
         self._owed = np.zeros((len(self._out.rows), *shape[1:]), bool)
         self._sums = np.zeros((agents, len(way.heard), arms, runs))
-        self.memory = [self._table, self._first, self._next, self._owed, self._sums]
+        # The least count of each own arm that is news.
+        self._least = np.full((agents, arms, runs), _above(0.0))
+        self._counts = self._states[..., self._count]
+        self.memory = [self._table, self._first, self._next, self._owed, self._sums, self._least]
+        # Most rounds have nothing to send, and this spares them the search.
+        self._idle_until = 0
 
     def send(self, t: int, gate: Flags, passes_on: Flags | None) -> Entries | None:
         self._announce(t)
-        if (due := self._next == t).any():
-            if self._lossy:
-                self._next[due] += t - self._first[due] + 1
-            if passes_on is not None:
-                own = due[self._own]
-                due &= passes_on[:, None]
-                due[self._own] = own
-            self._owed |= due[self._out.rows]
-        if not self._owed.any():
+        if t < self._idle_until:
             return None
+        due = self._next == t
+        if self._lossy:
+            self._next[due] += t - self._first[due] + 1
+        if passes_on is not None:
+            own = due[self._own]
+            due &= passes_on[:, None]
+            due[self._own] = own
+        self._owed |= due[self._out.rows]
         going = self._owed if gate.all() else self._owed & gate[:, None]
         link, place = places_of(going)
         self._owed ^= going
+        if not self._owed.any():
+            soonest = (
+                self._next.min(initial=_NEVER, where=self._next > t) if self._lossy else _NEVER
+            )
+            self._idle_until = int(soonest)
         sources = self._out.rows[link] * (self.cells * self._runs) + place
         return Entries(link, place, self._rows.take(sources, axis=0)) if len(link) else None
 
@@ -74,23 +91,26 @@ class RelayEnd(End):
             self._rows[targets[newest]] = values[newest]
             self._first.reshape(-1)[targets] = self._next.reshape(-1)[targets] = t + 1
             if len(targets):
+                self._idle_until = t
                 self._add_up(targets)
         return self._sums.copy()
 
     def _announce(self, t: int) -> None:
-        last, now = self._table[self._own], self._states
-        if self._growth > 1:
-            count, before = now[..., self._count], last[..., 1 + self._count]
-            due = (count >= self._growth * before) & (count > before)
-            if self._longest:
-                due |= (t - last[..., 0] >= self._longest) & (count != before)
+        if self._growth == 1:
+            due = (self._states != self._table[self._own][..., 1:]).any(axis=-1)
         else:
-            due = (now != last[..., 1:]).any(axis=-1)
-        if due.any():
+            due = self._counts >= self._least
+        if self._longest:
+            last = self._table[self._own]
+            due |= (t - last[..., 0] >= self._longest) & (
+                self._counts != last[..., 1 + self._count]
+            )
+        if np.count_nonzero(due):
             rows, arms, runs = np.nonzero(due)
-            cells = rows, self._own[1][rows], arms, runs
-            self._table[*cells, 0], self._table[*cells, 1:] = t, now[due]
-            self._first[cells] = self._next[cells] = t
+            cells, counts = (rows, self._own[1][rows], arms, runs), self._counts[due]
+            self._table[*cells, 0], self._table[*cells, 1:] = t, self._states[due]
+            self._first[cells] = self._next[cells] = self._idle_until = t
+            self._least[due] = np.maximum(self._growth * counts, _above(counts))
 
     def _add_up(self, changed: Ints) -> None:
         """Anew over all the other origins, since adding differences would pile up rounding."""

@@ -29,6 +29,7 @@ class End(ABC):
         self.cells = player.blueprint.message_length(way, self._arms)
         message = player.memory.messages[player.blueprint.parts.index(way)]
         self._held: Floats = message.reshape(-1, self.cells, self._runs)
+        self.heard_shape: tuple[int, ...] = len(message), -1
         # What it keeps between rounds, and a checkpoint must hold.
         self.memory: list[Any] = []
         self._prepare()
@@ -161,7 +162,7 @@ class NeighboursEnd(End):
     def _prepare(self) -> None:
         flags = self._way.heard[-1].length(self._arms)
         self._newest = np.zeros((*self._into.shape[::-1], (self.cells + flags) * self._runs))
-        self.memory = [self._newest]
+        self.memory, self.heard_shape = [self._newest], self._newest.shape
 
     @cached_property
     def _flag_of(self) -> Ints:

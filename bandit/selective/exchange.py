@@ -8,7 +8,7 @@ import numpy as np
 from ...base.arrays import Flags, Floats, pack, ranks_of, unpack_into
 from ..draws import Purpose, derive, streams, uniform
 from ..links import Links
-from ..player import Player
+from ..player import Decision, Player
 from ..relay import Relay
 from ..running_sums import RunningSums
 from ..sharing import Average, Maximum, Neighbours, PushSum, Sharing, WeightedAverage
@@ -43,6 +43,10 @@ class SelectiveExchange:
         ]
         self.post = Post(cohort, into, links, self.ends)
         self._arrays = [*self.post.memory, *(array for end in self.ends for array in end.memory)]
+        self._decides = any(part.when or part.passes_on for part in player.blueprint.parts)
+        # Those of the last round, for the check of a user's policy.
+        self.receivers: Receivers | None = None
+        self.decisions = [Decision(None, None)] * len(self.ends)
         self._asking = streams(cohort.seed, Purpose.ASKING, out.others, cohort.runs)
 
     def move(self, present: Present) -> None:
@@ -58,9 +62,10 @@ class SelectiveExchange:
     def send(self, t: int) -> Mail:
         """Its links are numbered as the out-links are."""
         out, mail = self._out, []
-        asks = partial(self._asks, t, self._present) if "asks" in self._player.needs else None
-        self.receivers = Receivers(self._agent, self._place, asks)
-        self.decisions = self._player.decide(t, self.receivers)
+        if self._decides:
+            asks = partial(self._asks, t, self._present) if "asks" in self._player.needs else None
+            self.receivers = Receivers(self._agent, self._place, asks)
+            self.decisions = self._player.decide(t, self.receivers)
         for end, (when, passes_on) in zip(self.ends, self.decisions, strict=True):
             gate = self._sending
             if when is not None:
@@ -72,10 +77,9 @@ class SelectiveExchange:
     def receive(self, t: int, sent: Mail) -> list[Floats]:
         """From what was sent on the in-links in this round, to what each way of sharing gives."""
         mail, degrees = self.post.deliver(t, sent, self._present.degrees)
-        heard = (end.receive(t, one, degrees) for end, one in zip(self.ends, mail, strict=True))
         return [
-            rows if isinstance(end, ends.NeighboursEnd) else rows.reshape(len(rows), -1)
-            for end, rows in zip(self.ends, heard, strict=True)
+            end.receive(t, one, degrees).reshape(end.heard_shape)
+            for end, one in zip(self.ends, mail, strict=True)
         ]
 
     def memory(self) -> list[Any]:
