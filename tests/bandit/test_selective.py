@@ -391,3 +391,9 @@ def test_processes_equal_the_simulator(policy, parameters, processes, cli, tmp_p
     for name in ("runs.csv", "curves.csv"):
         assert (tmp_path / "run" / name).read_bytes() == (tmp_path / "sim" / name).read_bytes()
     assert cli("verify", "run").code == 0
+
+
+def test_live_agents_refuse_a_growth():
+    keys = {"network": {"edges": [[1, 2], [2, 1]]}, "rewards": {"kind": "live", "arms": ["a", "b"]}}
+    with pytest.raises(InputError, match="growth is for rounds"):
+        api.load(keys, {"growth": 1.2})

@@ -242,3 +242,12 @@ def test_whole_floats_are_taken_as_integers(capsys):
     for options in ({"rounds": 10.5}, {"runs": 1.5}, {"seed": 1e17}):
         with pytest.raises(InputError, match=next(iter(options))):
             simulate("paper-6", **options)
+
+
+@pytest.mark.parametrize(
+    "name", ["handover-6", "split-6", "outages-30", "latency-30", "similar-30"]
+)
+def test_a_stored_study_holds_its_whole_scenario(name, tmp_path):
+    study = compare(name, "thompson", rounds=5, runs=1, out=tmp_path / "out")
+    (ours,), (theirs,) = open_study(tmp_path / "out")._series, study._series
+    assert ours.scenario.model_dump() == theirs.scenario.as_written().model_dump()
