@@ -15,7 +15,7 @@ from .sharing import Neighbours, Sharing, Steady, WeightedAverage
 log = logging.getLogger(__name__)
 
 # Policies that were written before these existed may use their names for their own ends.
-_LATER = {"available", "access_changed", "sum_over_neighbours"}
+_LATER = {"available", "access_changed", "sum_over_neighbours", "sum_over_origins"}
 _RESERVED = {*vars(Policy), *Policy.__annotations__} - _LATER
 _SETTINGS = "shares_after_pull", "needs", "published"
 # Words in an error of Python's or NumPy's, and what the author of a policy should do about it.
@@ -59,6 +59,12 @@ class Blueprint:
     @property
     def pools(self) -> bool:
         return self.policy.pools and (bool(self.parts) or "all_agents" in self.needs)
+
+    @property
+    def apart(self) -> list[State]:
+        """The state of which it may read every origin's value."""
+        relays = (part for part in self.parts if isinstance(part, Relay) and part.apart)
+        return [state for relay in relays for state in relay.state]
 
     @property
     def steady_parts(self) -> list[Steady]:
@@ -130,7 +136,7 @@ class Blueprint:
         for name in (name for name in sent if sent.count(name) > 1):
             return f"`{name}` is in `sharing` twice. To send it in two ways, keep a copy as state"
         if policy.hear is Policy.hear and any(isinstance(part, Relay) for part in self.parts):
-            return "Relay gives the sum over the other agents, so a `hear` method must keep it"
+            return "Relay gives only the other agents' values, so a `hear` method must keep it"
         if policy.hear is Policy.hear and any(isinstance(part, Neighbours) for part in self.parts):
             return "Neighbours gives each one's value apart, so a `hear` method must combine them"
         for hook in (hook for part in self.parts for hook in (part.when, part.passes_on) if hook):

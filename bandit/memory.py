@@ -1,12 +1,32 @@
 """Where a policy's state lives. What is shared lies inside the message that will carry it."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Floats
 from .blueprint import Blueprint
+from .sharing import Heard, Tables
+
+
+class HeardSequence(Sequence[Floats]):
+    """A list in which a function holds the places of its arrays, until one of them is read."""
+
+    def __init__(self, items: list[Any]) -> None:
+        self._items = items
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[i] for i in range(len(self))[index]]
+        if callable(make := self._items[index]):
+            arrays = iter(make())
+            self._items = [next(arrays) if item is make else item for item in self._items]
+        return self._items[index]
 
 
 class Memory:
@@ -21,6 +41,7 @@ class Memory:
         # Each way of sharing has one message, with these states in it and a row for each agent.
         sent = [[state.name for state in part.state] for part in blueprint.parts]
         self._heard = [[state.name for state in part.heard] for part in blueprint.parts]
+        self._apart = bool(blueprint.apart)
         groups = sent + [[name] for name in self._shapes if name not in blueprint.shared]
         stops = np.cumsum([agents * sum(map(self._width, names)) for names in groups])
         # One array holds it all, so that one step can check it.
@@ -37,18 +58,22 @@ class Memory:
         for state in (state for part in blueprint.parts for state in part.starts_at_1):
             self.arrays[state.name][...] = 1
 
-    def split(self, heard: Sequence[Floats]) -> list[Any]:
+    def split(self, heard: Sequence[Heard]) -> Sequence[Floats]:
         """What each way of sharing gave, cut up into arrays with the shapes of state."""
         arrays: list[Any] = []
         for rows, names in zip(heard, self._heard, strict=True):
-            views = self._views(rows, names)
-            if rows.ndim < 3:
-                arrays += views
+            if callable(rows):
+                arrays += [partial(self._by_origin, rows, names)] * len(names)
+            elif rows.ndim < 3:
+                arrays += self._views(rows, names)
             else:
                 # Neighbours gives a row for each agent and neighbour, and ends with flags.
-                *values, arrived = (view.swapaxes(0, 1) for view in views)
+                *values, arrived = (view.swapaxes(0, 1) for view in self._views(rows, names))
                 arrays += [*values, arrived > 0]
-        return arrays
+        return HeardSequence(arrays) if self._apart else arrays
+
+    def _by_origin(self, tables: Tables, names: list[str]) -> list[Floats]:
+        return [view.swapaxes(0, 1) for view in self._views(tables().swapaxes(0, 1), names)]
 
     def _views(self, rows: Floats, names: list[str]) -> list[Floats]:
         views, stop, slots = [], 0, rows.shape[1:-1]

@@ -15,12 +15,12 @@ from .choosing import Chooser
 from .memory import Memory
 from .policy import Policy
 from .policy_draws import PolicyDraws
-from .sharing import Hook
+from .sharing import Heard, Hook
 from .situation import NO_PULL, Situation
 from .wiring import Receivers
 
 # From the round and each way of sharing's messages, to what is heard in each.
-Mix = Callable[[int, Sequence[Floats]], Sequence[Floats]]
+Mix = Callable[[int, Sequence[Floats]], Sequence[Heard]]
 # Of a method whose name the user has chosen: what it is for, and how many such came before it.
 Role = tuple[str, int]
 SETTING_STATE = "start", "learn", "hear", "access_changed", "when"
@@ -174,7 +174,7 @@ class Player:
             reward = np.array(rewards)[:, None, :]
         self._call("learn", t, t, pulled, reward)
 
-    def hear(self, t: int, combined: Sequence[Floats]) -> None:
+    def hear(self, t: int, combined: Sequence[Heard]) -> None:
         """Take what sharing has made of each message."""
         if type(self.policy).hear is not Policy.hear:
             self._call("hear", t, t, self.memory.split(combined))
@@ -261,7 +261,9 @@ class Player:
         fits = array.ndim == 3 and all(array.shape[i] in (1, shape[i]) for i in range(3))
         if array.ndim and not fits:
             cure = "Build it from state, draws and self.arm"
-            if name in self._arrays and self.blueprint.state[name].deterministic:
+            if array.ndim == 4:
+                cure = "Reduce it over its first axis, that of the origins or neighbours"
+            elif name in self._arrays and self.blueprint.state[name].deterministic:
                 cure = "It is deterministic, so no pull or draw may affect it"
             raise ValueError(
                 f"`{name}` has the wrong shape: {array.shape}, where agents × arms × runs is "

@@ -13,7 +13,7 @@ import numpy as np
 from ..base.arrays import Flags, Floats, Ints
 from .declarations import State
 from .policy_draws import PolicyDraws
-from .sharing import Sharing
+from .sharing import Sharing, add_up
 from .situation import Situation
 
 # What a policy may list in `needs`: values that it is then given, and conditions on the scenario.
@@ -116,16 +116,18 @@ class Policy:
 
     def sum_over_arms(self, values: Floats | Flags) -> Floats:
         """Unlike NumPy's `sum`, this adds in one fixed order, whatever the array's shape."""
-        return np.cumsum(self._per_arm(values), axis=1, dtype=np.float64)[:, -1:]
+        return np.cumsum(self._per_arm(values), axis=-2, dtype=np.float64)[..., -1:, :]
 
     def max_over_arms(self, values: Floats) -> Floats:
-        return self._per_arm(values).max(axis=1, keepdims=True)  # type: ignore[no-any-return]
+        return self._per_arm(values).max(axis=-2, keepdims=True)  # type: ignore[no-any-return]
 
     def sum_over_neighbours(self, values: Floats | Flags) -> Floats:
         """For what `Neighbours` gives. Places that hold no neighbour must be 0."""
-        if np.ndim(values) != 4:
-            raise ValueError("sum_over_neighbours takes neighbours × agents × arms × runs")
-        return np.cumsum(values, axis=0, dtype=np.float64)[-1] + 0.0  # type: ignore[no-any-return]
+        return _sum_over("neighbours", values, "Neighbours")
+
+    def sum_over_origins(self, values: Floats | Flags) -> Floats:
+        """For what a `Relay` with `apart` gives."""
+        return _sum_over("origins", values, "a Relay with apart=True")
 
     def sum_over_agents(self, values: Floats | Flags) -> Floats:
         """For centralized baselines, which list "all_agents" in `needs`."""
@@ -142,3 +144,10 @@ class Policy:
 
         def __setattr__(self, name: str, value: Any) -> None:
             self._player.assign(name, value)
+
+
+def _sum_over(first_axis: str, values: Any, source: str) -> Floats:
+    if np.ndim(values) != 4:
+        shape = f"{first_axis} × agents × arms × runs"
+        raise ValueError(f"sum_over_{first_axis} takes {shape}, as {source} gives")
+    return add_up(np.zeros(values.shape[1:]), values)

@@ -1,6 +1,7 @@
 """Sharing by relay: every agent's newest message is passed on, hop by hop."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..base.arrays import Floats
 from .declarations import Parameter, PerArm, State
 from .links import DelayLine
 from .network import Network, adder
-from .sharing import End, Hook, Mixer, Position, Steady, Weigh
+from .sharing import End, Heard, Hook, Mixer, Position, Steady, Weigh
 
 
 class Relay(Steady):
@@ -17,6 +18,7 @@ class Relay(Steady):
 
     A message from d hops away is heard d − 1 rounds later than a neighbour's. A lost share only
     leaves the news older. With `terms`, it hears the sums of what that makes of each message.
+    With `apart`, it hears each origin's message by itself, and 0 in place of its own.
     selective/announcements.py explains the other options.
     """
 
@@ -25,6 +27,7 @@ class Relay(Steady):
         first: State,
         *others: State,
         terms: Callable[..., Sequence[Floats]] | None = None,
+        apart: bool = False,
         when: Hook | None = None,
         growth: Parameter | float = 1.0,
         count: State | None = None,
@@ -32,7 +35,7 @@ class Relay(Steady):
         passes_on: Hook | None = None,
     ) -> None:
         super().__init__(first, *others, when=when)
-        self._terms, self.passes_on = terms, passes_on
+        self._terms, self.apart, self.passes_on = terms, apart, passes_on
         self.count, self._settings = count, (growth, half_life)
         if growth != 1 and count not in self.state:
             raise TypeError("a Relay with growth needs count=, which is one of its own states")
@@ -40,9 +43,13 @@ class Relay(Steady):
             raise TypeError("the growth and half_life of a Relay are each a number or a Parameter")
         if not isinstance(growth, Parameter) and growth < 1:
             raise ValueError(f"the growth of a Relay must be at least 1, not {growth}")
-        options = terms or when or passes_on or count
+        if not isinstance(apart, bool):
+            raise TypeError("`apart` is True or False. `hear` chooses the rounds in which it looks")
+        if apart and terms:
+            raise TypeError("a Relay that keeps origins apart adds nothing up, so it has no terms")
+        options = terms or apart or when or passes_on or count
         if options and not all(isinstance(state, PerArm) for state in self.state):
-            raise TypeError("a Relay with terms, or any other option, takes only PerArm state")
+            raise TypeError("a Relay with terms, apart or any other option takes only PerArm state")
         if terms is None:
             return
         sample = terms(*np.ones((len(self.state), 2, 3, 4)))
@@ -66,10 +73,15 @@ class Relay(Steady):
             table[position.index, 0], table[position.index, 1:] = round_, message
             return table.reshape(-1)
 
-        def combine(_: Floats, shares: Sequence[Floats]) -> Floats:
+        def each_origin() -> Floats:
+            return np.where((origins != position.index)[:, None], table[:, 1:], 0.0)[:, None]
+
+        def combine(_: Floats, shares: Sequence[Floats]) -> Heard:
             for incoming in (one.reshape(table.shape) for one in shares):
                 newer = incoming[:, 0] > table[:, 0]
                 table[newer] = incoming[newer]
+            if self.apart:
+                return each_origin
             known = (table[:, 0] > 0) & (origins != position.index)
             others = np.where(known[:, None], self.expanded(table[:, 1:], 1), 0.0)
             # Unlike sum, cumsum promises its order.
@@ -80,7 +92,9 @@ class Relay(Steady):
     def in_network(self, network: Network, length: int, weigh: Weigh) -> Mixer:
         width = length * len(self.heard) // len(self.state)
         steady = network.perfect and not network.moves
-        mix = _by_distance(network) if steady else _by_tables(network, width)
+        mix = (
+            _by_distance(network, self.apart) if steady else _by_tables(network, width, self.apart)
+        )
         return lambda round_, messages: mix(round_, self.expanded(messages, network.runs))
 
     def share_length(self, length: int, network_size: int) -> int:
@@ -99,7 +113,7 @@ class Relay(Steady):
         return terms.reshape(len(messages), -1)
 
 
-def _by_distance(network: Network) -> Mixer:
+def _by_distance(network: Network, apart: bool) -> Mixer:
     """On perfect links the age of news is the distance, so one history serves all listeners."""
     from scipy.sparse.csgraph import shortest_path
 
@@ -110,19 +124,25 @@ def _by_distance(network: Network) -> Mixer:
     add = adder(rows.copy(), np.arange(size + 1) * (size - 1), depth * size)
     history: Floats | None = None
 
-    def mix(round_: int, messages: Floats) -> Floats:
+    def each_origin(history: Floats, round_: int) -> Floats:
+        spoke = (round_ + 1 - hops.T) % depth
+        return _without_own(history[spoke * size + np.arange(size)[:, None]])
+
+    def mix(round_: int, messages: Floats) -> Heard:
         nonlocal history
         if history is None:
             history = np.zeros((depth * size, messages.shape[1]))
         newest = round_ % depth * size
         history[newest : newest + size] = messages
+        if apart:
+            return partial(each_origin, history, round_)
         add.indices[:] = (rows + newest) % len(history)
         return add @ history  # type: ignore[no-any-return]
 
     return mix
 
 
-def _by_tables(network: Network, length: int) -> Mixer:
+def _by_tables(network: Network, length: int, apart: bool) -> Mixer:
     """Otherwise news may be of any age, so every agent has its table, as its process has."""
     size, runs, everyone = network.size, network.runs, np.arange(network.size)
     # Holders × origins × runs: the round in which the origin spoke, and its message.
@@ -133,7 +153,10 @@ def _by_tables(network: Network, length: int) -> Mixer:
         np.flatnonzero(~np.eye(size, dtype=bool)), np.arange(size + 1) * (size - 1), size**2
     )
 
-    def mix(round_: int, messages: Floats) -> Floats:
+    def each_origin() -> Floats:
+        return _without_own(tables.transpose(1, 0, 3, 2).copy().reshape(size, size, -1))
+
+    def mix(round_: int, messages: Floats) -> Heard:
         versions[everyone, everyone] = round_
         tables[everyone, everyone] = messages.reshape(size, length, runs).transpose(0, 2, 1)
         sent_versions, sent = late_versions.swap(round_, versions), late_tables.swap(round_, tables)
@@ -144,7 +167,14 @@ def _by_tables(network: Network, length: int) -> Mixer:
         )
         newer = np.nonzero(newest > versions)
         versions[newer], tables[newer] = newest[newer], sent[senders[newer], *newer[1:]]
+        if apart:
+            return each_origin
         heard: Floats = (add @ tables.reshape(size**2, -1)).reshape(size, runs, length)
         return heard.transpose(0, 2, 1).reshape(size, -1)
 
     return mix
+
+
+def _without_own(tables: Floats) -> Floats:
+    tables[np.diag_indices(len(tables))] = 0
+    return tables

@@ -19,8 +19,12 @@ from .network import Channel, Network, Voices
 
 # From the in-degrees at the two ends of each link, own and neighbour's, to its weight.
 Weigh = Callable[[Ints, Ints], Floats]
-# From the round and every agent's message (rows), to a new array of what each agent hears.
-Mixer = Callable[[int, Floats], Floats]
+# Makes origins × agents × cells. Most rounds have no use for so large an array.
+Tables = Callable[[], Floats]
+# What a way of sharing gives: a new array with a row for each agent, or tables.
+Heard = Floats | Tables
+# From the round and every agent's message (rows), to what each agent hears.
+Mixer = Callable[[int, Floats], Heard]
 # A method of the policy.
 Hook = Callable[..., Any]
 
@@ -51,8 +55,8 @@ class End:
     # From the round and the agent's message, to the share that goes to each out-neighbour. Where
     # the graph moves it may give a row for each of them.
     share: Callable[[int, Floats], Floats]
-    # From its own share and its in-neighbours', to a new array of what it hears.
-    combine: Callable[[Floats, Sequence[Floats]], Floats]
+    # From its own share and its in-neighbours', to what it hears.
+    combine: Callable[[Floats, Sequence[Floats]], Heard]
     # What it keeps between rounds, and a checkpoint must hold.
     memory: Floats = field(default_factory=lambda: np.zeros(0))
     # From its own share and an in-link's number, to what is combined if that link is silent.

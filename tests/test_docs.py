@@ -76,15 +76,15 @@ def test_the_python_example(capsys):
         assert block.endswith(f"  # {capsys.readouterr().out.splitlines()[-1]}\n")
 
 
-def test_the_policies_that_hear_neighbours_apart_learn_and_one_is_mostly_silent():
+def test_the_policies_that_hear_agents_apart_learn_and_one_is_mostly_silent():
     names = {}
     for block in blocks("docs/own-policy.md", "python") + blocks("docs/silence.md", "python"):
         exec(block, names)
-    trimmed, doubling, alone = (
+    trimmed, doubling, hopeful, alone = (
         simulate("paper-30", policy=policy, rounds=1000, runs=2).rows("means")[0]
-        for policy in (names["Trimmed"], names["Doubling"], "ucb1")
+        for policy in (names["Trimmed"], names["Doubling"], names["Hopeful"], "ucb1")
     )
-    assert max(trimmed["regret"], doubling["regret"]) < alone["regret"]
+    assert max(trimmed["regret"], doubling["regret"], hopeful["regret"]) < alone["regret"]
     assert 0 < doubling["messages"] < trimmed["messages"] / 20
 
 

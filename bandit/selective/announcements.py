@@ -12,6 +12,7 @@ import numpy as np
 
 from ...base.arrays import Flags, Floats, Ints
 from ..relay import Relay
+from ..sharing import Heard
 from .ends import End
 from .entries import Entries, places_of
 
@@ -80,7 +81,7 @@ class RelayEnd(End):
         sources = self._out.rows[link] * (self.cells * self._runs) + place
         return Entries(link, place, self._rows.take(sources, axis=0)) if len(link) else None
 
-    def receive(self, t: int, arrived: Entries | None, degrees: Ints) -> Floats:
+    def receive(self, t: int, arrived: Entries | None, degrees: Ints) -> Heard:
         if arrived:
             targets, versions = self._targets(arrived), self._rows[:, 0]
             news = np.flatnonzero(arrived.values[:, 0] > versions[targets])
@@ -92,8 +93,14 @@ class RelayEnd(End):
             self._first.reshape(-1)[targets] = self._next.reshape(-1)[targets] = t + 1
             if len(targets):
                 self._idle_until = t
-                self._add_up(targets)
-        return self._sums.copy()
+                if not self._way.apart:
+                    self._add_up(targets)
+        return self._each_origin if self._way.apart else self._sums.copy()
+
+    def _each_origin(self) -> Floats:
+        tables = self._table[..., 1:].transpose(1, 0, 4, 2, 3).copy()
+        tables[self._own[::-1]] = 0
+        return tables.reshape(*tables.shape[:2], -1)
 
     def _announce(self, t: int) -> None:
         if self._growth == 1:

@@ -12,7 +12,7 @@ import numpy as np
 from ...base.arrays import Flags, Floats, Ints
 from ..player import Player
 from ..running_sums import pay_out
-from ..sharing import Sharing, weight_row
+from ..sharing import Heard, Sharing, weight_row
 from ..wiring import ABSENT, Side
 from .entries import Entries, places_of
 
@@ -42,8 +42,8 @@ class End(ABC):
         return self._entries(self._held[self._out.rows], self._open(gate)) if gate.any() else None
 
     @abstractmethod
-    def receive(self, t: int, arrived: Entries | None, degrees: Ints) -> Floats:
-        """A new array of what is heard. `degrees` is that of the round in which it was sent."""
+    def receive(self, t: int, arrived: Entries | None, degrees: Ints) -> Heard:
+        """`degrees` is that of the round in which it was sent."""
 
     def _open(self, gate: Flags) -> Flags:
         """PerAgent state goes wherever any arm goes."""

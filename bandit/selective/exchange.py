@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Flags, Floats, pack, ranks_of, unpack_into
+from ...base.arrays import Flags, pack, ranks_of, unpack_into
 from ..draws import Purpose, derive, streams, uniform
 from ..links import Links
 from ..player import Decision, Player
 from ..relay import Relay
 from ..running_sums import RunningSums
-from ..sharing import Average, Maximum, Neighbours, PushSum, Sharing, WeightedAverage
+from ..sharing import Average, Heard, Maximum, Neighbours, PushSum, Sharing, WeightedAverage
 from ..wiring import ABSENT, Present, Receivers, Side
 from . import ends
 from .announcements import RelayEnd
@@ -74,12 +74,13 @@ class SelectiveExchange:
             mail.append(end.send(t, gate, None if passes_on is None else passes_on[0]))
         return mail
 
-    def receive(self, t: int, sent: Mail) -> list[Floats]:
+    def receive(self, t: int, sent: Mail) -> list[Heard]:
         """From what was sent on the in-links in this round, to what each way of sharing gives."""
         mail, degrees = self.post.deliver(t, sent, self._present.degrees)
+        heard = [end.receive(t, one, degrees) for end, one in zip(self.ends, mail, strict=True)]
         return [
-            end.receive(t, one, degrees).reshape(end.heard_shape)
-            for end, one in zip(self.ends, mail, strict=True)
+            one if callable(one) else one.reshape(end.heard_shape)
+            for end, one in zip(self.ends, heard, strict=True)
         ]
 
     def memory(self) -> list[Any]:

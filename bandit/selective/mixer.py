@@ -10,6 +10,7 @@ from ..links import Links
 from ..network import Graph, GraphAt
 from ..player import Player
 from ..relay import Relay
+from ..sharing import Heard
 from ..wiring import ABSENT, Present, Side
 from .exchange import SelectiveExchange
 
@@ -24,7 +25,7 @@ class SelectiveMixer:
         self._at, self._edges = at, len(graph.senders)
         self._move_to(graph, np.arange(self._edges))
 
-    def __call__(self, t: int, _: Sequence[Floats]) -> list[Floats]:
+    def __call__(self, t: int, _: Sequence[Floats]) -> list[Heard]:
         if self._at and (now := self._at(t))[0] is not self._graph:
             self._move_to(*now)
         return self.exchange.receive(t, self.exchange.send(t))

@@ -15,7 +15,7 @@ from ...bandit.blueprint import PolicyError
 from ...bandit.checked import new_player
 from ...bandit.player import Cohort, Decision, Player
 from ...bandit.selective.mixer import SelectiveMixer
-from ...bandit.sharing import Neighbours
+from ...bandit.sharing import Heard, Neighbours
 from ...bandit.situation import Situation
 from ...bandit.wiring import Receivers
 from ...base.arrays import Flags, Floats, Ints
@@ -24,7 +24,7 @@ from ...scenario.rewards import Kind, Rewards
 from ...scenario.world import Dynamics
 from ...topologies.generators import generate
 from ...topologies.moving import Shuffle
-from .engine import new_mixer, seeded_rewards
+from .engine import new_mixer, seeded_rewards, table_cells
 
 _ROUNDS, _PROBES, _LONE_AGENTS = 40, 40, 6
 # Past either of these, a small grid stands in for the network.
@@ -44,8 +44,8 @@ _ACROSS = (
     "differs when {0} is played alone, as a process plays it. It looks across {1}, as a sum over "
     "{1} does, or .mean(), .max() or .any() of a whole array; or it adds in an order that depends "
     "on the array's shape. Work entry by entry, with np.where, self.sum_over_arms, "
-    "self.max_over_arms and self.sum_over_neighbours, give loops a fixed number of steps, and "
-    "leave the other agents to `sharing`"
+    "self.max_over_arms, self.sum_over_neighbours and self.sum_over_origins, give loops a fixed "
+    "number of steps, and leave the other agents to `sharing`"
 )
 _SPARE = ". It may also count the spare places that Neighbours gives, so mask by `arrived`"
 
@@ -61,7 +61,7 @@ class _Step:
     scores: Floats
     arms: Ints
     rewards: Floats
-    heard: list[Floats]
+    heard: list[Heard]
     after: Floats
     # If the policy is selective: what it was told of its receivers, and what it chose to send.
     to: Receivers | None
@@ -103,7 +103,8 @@ def check_policy(scenario: Scenario) -> None:
 
 def _small(scenario: Scenario) -> Scenario:
     """The scenario, cut down to what is quick to play and calls no reward function."""
-    large = len(scenario.agents) > _MOST_AGENTS or scenario.allowed.size > _MOST_CELLS
+    cells = max(scenario.allowed.size, table_cells(scenario))
+    large = len(scenario.agents) > _MOST_AGENTS or cells > _MOST_CELLS
     means, sigma = scenario.means, scenario.rewards.sigma
     if scenario.rewards.kind == "python" or (large and means and means.agents_differ):
         first = means.table[0, 0, 0] if means else np.full(len(scenario.arms), np.nan)
@@ -138,11 +139,12 @@ def _record(scenario: Scenario, runs: range) -> list[_Step]:
     mixer, draw = new_mixer(scenario, player), seeded_rewards(scenario, runs)
 
     world = scenario.world(runs)
-    heard: list[Floats] = []
+    heard: list[Heard] = []
 
-    def mix(t: int, messages: Sequence[Floats]) -> list[Floats]:
-        heard[:] = mixer(t, messages)
-        return [rows.copy() for rows in heard]
+    def mix(t: int, messages: Sequence[Floats]) -> list[Heard]:
+        given = mixer(t, messages)
+        heard[:] = map(_copy, given)
+        return given
 
     def play(t: int) -> _Step:
         situations, before = (player.situation, world.situation(t)), player.memory.first_run()
@@ -195,14 +197,20 @@ def _replay(
     scores, decisions = _own_scores(player, step.t), list[Decision]()
     player.choose(step.t)
 
-    def mix(t: int, _: object) -> list[Floats]:
+    def mix(t: int, _: object) -> list[Heard]:
         if step.to:
             decisions.extend(player.decide(t, step.to.of((slice(out_links), rows))))
-        return [(x[rows, :in_links] if x.ndim == 3 else x[rows]).copy() for x in step.heard]
+        return [_copy(one, rows, in_links) for one in step.heard]
 
     player.update(step.t, step.arms[rows], step.rewards[rows], mix)
     sent = _sent(player, decisions, step.to and step.to.of((slice(None), rows)))
     return replace(step, scores=scores, after=player.memory.first_run(), sent=sent)
+
+
+def _copy(heard: Heard, rows: slice = slice(None), in_links: int | None = None) -> Heard:
+    if callable(heard):
+        return heard()[:, rows].copy
+    return (heard[rows, :in_links] if heard.ndim == 3 else heard[rows]).copy()
 
 
 def _sent(player: Player, decisions: Sequence[Decision], to: Receivers | None) -> Flags:

@@ -11,6 +11,7 @@ from ...bandit.draws import Purpose, derive, streams
 from ...bandit.network import Network
 from ...bandit.player import Player
 from ...bandit.selective.mixer import SelectiveMixer, floats_needed
+from ...bandit.sharing import Heard
 from ...bandit.situation import NO_PULL
 from ...base.arrays import Floats, Ints
 from ...base.checks.limits import check_memory
@@ -30,11 +31,20 @@ Observer = Callable[[int, list[int], list[float]], None]
 _BATCH_CELLS = 24_000
 # A long delay, or a relay under loss, makes a batch smaller still.
 _BATCH_LINK_FLOATS = 4_000_000
+# So does a policy that reads every origin's values, as arrays of origins × agents × arms × runs.
+_BATCH_TABLE_CELLS = 700_000
+# How many such arrays it is taken to need at once, for each state that it reads.
+_TABLE_COPIES = 6
 
 
 def _batch_size(scenario: Scenario) -> int:
     runs = 1 if scenario.redraw else _BATCH_CELLS // scenario.allowed.size
+    runs = min(runs, _BATCH_TABLE_CELLS // max(table_cells(scenario), 1))
     return max(1, min(runs, _BATCH_LINK_FLOATS // max(_link_floats(scenario), 1)))
+
+
+def table_cells(scenario: Scenario) -> int:
+    return len(scenario.agents) * scenario.allowed.size if scenario.blueprint.apart else 0
 
 
 def _link_floats(scenario: Scenario) -> int:
@@ -65,6 +75,8 @@ def memory_needed(scenario: Scenario) -> int:
     floats: int = runs * (
         agents * (4 * policy.state_length(arms) + 12 * arms) + _link_floats(scenario)
     )
+    floats += runs * table_cells(scenario) * _TABLE_COPIES * len(policy.apart)
+    check_memory(what, 8 * floats, cure)  # The diameter of a large graph takes seconds.
     for part in () if scenario.selective else policy.steady_parts:
         length, edges = policy.message_length(part, arms) * runs, len(scenario.wiring.senders)
         floats += part.network_floats(
@@ -144,7 +156,7 @@ class SteadyMixer:
             for part in blueprint.steady_parts
         ]
 
-    def __call__(self, t: int, messages: Sequence[Floats]) -> list[Floats]:
+    def __call__(self, t: int, messages: Sequence[Floats]) -> list[Heard]:
         self.network.begin_round(t)
         return [mixer(t, rows) for mixer, rows in zip(self._mixers, messages, strict=True)]
 

@@ -132,6 +132,19 @@ MISTAKES = {
     "whole receivers": (WHEN + "return to == 0" + GATED, "compare to.agent or to.place", 2),
     "shrinking": ("sharing = Relay(Base.s, growth=0.5, count=Base.s)", "at least 1", 1),
     "growth of nothing": ("sharing = Relay(Base.s, growth=2)", "needs count=", 1),
+    "terms apart": ("sharing = Relay(Base.s, apart=True, terms=abs)", "has no terms", 1),
+    "table kept": (
+        "sharing = Relay(Base.s, apart=True)\ndef hear(self, t, heard): self.n = heard[0]",
+        "Reduce it over its first axis",
+        2,
+    ),
+    "apart as a rate": ("sharing = Relay(Base.s, apart=1.2)", "True or False", 1),
+    "origins across agents": (
+        "sharing = Relay(Base.s, apart=True)\n"
+        "def hear(self, t, heard): self.n += heard[0].max(axis=(0, 1))[None]",
+        "looks across agents",
+        None,
+    ),
     "bad default": ("c = Parameter(-1.0, above=0)", "must be above 0", 1),
 }
 
