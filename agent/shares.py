@@ -21,7 +21,7 @@ from .spec import AgentSpec
 
 # These send only sums and counts, so with rewards in 0…1 a negative number can only be a fault.
 # That holds in a fixed world: an arm that is lost takes 1 from û.
-_NONNEGATIVE = "a2c-ucb", "relay-thompson", "adaptive-thompson"
+_NONNEGATIVE = "a2c-ucb", "relay-thompson", "adaptive-thompson", "kin-thompson"
 # The run, epoch and round.
 Head = tuple[int, int, int]
 

@@ -32,14 +32,23 @@ def _regret(row: dict[str, Any]) -> str:
 
 
 def table(_: Path) -> None:
-    thompson = "thompson", "adaptive-thompson", "relay-thompson"
-    alone = {"policy": "adaptive-thompson", "alone": True}
-    ucb = [(name, alpha) for name in ("a2c-ucb", "ucb1") for alpha in (2, 1.1)]
+    ours = "kin-thompson", "adaptive-thompson"
     _row(
-        {name: {"policy": name} for name in thompson}
-        | {"the same rule, alone": alone}
-        | {f"{name}, α = {alpha}": {"policy": name, "alpha": alpha} for name, alpha in ucb}
+        {name: {"policy": name} for name in (*ours, "robust-thompson", "thompson")}
+        | {f"{name}, alone": {"policy": name, "alone": True} for name in ours}
+        | {f"{name}, α = 1.1": {"policy": name, "alpha": 1.1} for name in ("a2c-ucb", "ucb1")}
     )
+
+
+def _by_alpha(scenario: str, policies: Sequence[str], alphas: Sequence[float]) -> None:
+    for row in compare(scenario, policies, vary={"alpha": alphas}).rows("means"):
+        print(f"{row['policy']}, α = {row['alpha']}: {_regret(row)}")
+
+
+def ucb_table(_: Path) -> None:
+    _by_alpha("undirected-30", ["a2c-ucb", "coop-ucb2", "flooding-ucb", *_UCB[1:]], (1, 2))
+    for row in compare("undirected-30", "dducb", vary={"sigma": (0.5, 0.5**0.5)}).rows("means"):
+        print(f"dducb, σ = {row['sigma']:.2f}: {_regret(row)}")
 
 
 def robust_table(_: Path) -> None:

@@ -49,16 +49,16 @@ def speed(folder: Path) -> None:
     judge("time of relay-thompson / a2c-ucb", rates["a2c-ucb"] / rates["relay-thompson"], most=10)
 
 
-def adaptive(folder: Path) -> None:
+def over_relay(folder: Path, name: str, rounds: int, most: float) -> None:
     """Without start-up and the report, which would flatter the ratio."""
 
     def rate(policy: str) -> float:
-        options = "--runs", 100, "--rounds", 2000, "--workers", 1, "--policy", policy
+        options = "--runs", 100, "--rounds", rounds, "--workers", 1, "--policy", policy
         return round_rate(folder, "paper-30", *options, command="simulate")
 
-    names = "relay-thompson", "adaptive-thompson"
+    names = "relay-thompson", name
     relay, ours = alternate({name: partial(rate, name) for name in names}, "rounds/s").values()
-    judge("time of adaptive-thompson / relay-thompson", relay / ours, most=3)
+    judge(f"time of {name} / relay-thompson", relay / ours, most=most)
 
 
 def own_policy(_: Path) -> None:

@@ -37,10 +37,11 @@ def test_the_papers_example_equals_the_simulator_and_algorithm_1(processes, cli,
     [
         ('generator = "random"\nagents = 4\ndegree = 2', BETA, "a2c-ucb", 2**62, 25),
         ('generator = "ring"\nagents = 4', REPLAY, "relay-thompson", 7, 8),
+        ('generator = "ring"\nagents = 4', REPLAY, "kin-thompson", 5, 3),
         (TRIANGLE, BETA, "dec-ucb", 3, 1),
         (PAIR, PYTHON, "ucb1", 4, 50),
     ],
-    ids=["beta", "replay", "dec-ucb", "python"],
+    ids=["beta", "replay", "kin", "dec-ucb", "python"],
 )
 def test_processes_equal_the_simulator(network, rewards, policy, seed, window, processes, tmp_path):
     rows = "".join(f"s{i % 3},{(i * 37) % 61 + 9.1 * (i % 3)}\n" for i in range(90))

@@ -331,6 +331,10 @@ def test_an_interrupted_run_of_a_silent_policy_goes_on(policy, parameters, tmp_p
     assert min(rounds) > 27
 
 
+def test_the_stored_trace_of_kin_thompson_verifies(cli):
+    assert cli("verify", STORED / "kin-thompson").code == 0
+
+
 def test_a_newer_format_is_refused(cli, tmp_path):
     path = shutil.copytree(STORED / "a2c-ucb", tmp_path / "newer") / "scenario.json"
     path.write_text(path.read_text().replace('"format":1', '"format":99'))

@@ -44,7 +44,10 @@ def _cure(scenario: Scenario) -> str:
     means, bounded = scenario.means, scenario.rewards.bounded
     if means and means.agents_differ and pooling_loss(scenario)[0].any():
         if bounded:
-            return "Use --policy adaptive-thompson, which trusts the fleet only as far as it agrees"
+            return (
+                "Use --policy kin-thompson, which learns from the agents that are alike, or "
+                "--policy adaptive-thompson, which can also forget"
+            )
         return "Use --policy ucb1, which learns alone"
     return "Use --policy robust-ucb" + ", robust-thompson or relay-thompson" * bounded
 

@@ -56,6 +56,7 @@ POLICIES = {
     "central-ucb": ("Centralized UCB", Look("#808080", (1, 3), "h")),
     "central-thompson": ("Centralized TS", Look("#66c21f", (7, 1.5, 3, 1.5), "d")),
     "flooding-ucb": ("Flooding UCB", Look("#56b4e9", (3, 1, 3, 1, 1, 1), (6, 1, 0))),
+    "kin-thompson": ("Kin TS", Look("#1b5e20", (10, 1.2, 2, 1.2), (5, 2, 0))),
     "gosine": ("GosInE", Look("#b2182b", (5, 2, 2, 2), (4, 1, 0))),
 }
 # For users' policies, which have hollow markers.

@@ -374,6 +374,7 @@ def test_a_request_that_names_nobody_is_as_earlier_releases_sent_it():
     [
         ("relay-thompson", {"growth": 1.2}),
         ("adaptive-thompson", {"growth": 1.5, "half_life": 40}),
+        ("kin-thompson", {"growth": 1.2}),
         ("flooding-ucb", {}),
         ("gosine", {}),
     ],

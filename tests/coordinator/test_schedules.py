@@ -77,7 +77,7 @@ def test_every_schedule_ends_equal_to_the_simulator(first, tmp_path, monkeypatch
         assert seen[fault] >= 10, fault
     for change in ("arms sleep", "agents idle", "access changes", "the graph moves"):
         assert seen[change] >= 10, f"few recoveries where {change}"
-    for policy in ("relay-thompson", "adaptive-thompson", "flooding-ucb", "gosine"):
+    for policy in ("relay-thompson", "adaptive-thompson", "kin-thompson", "flooding-ucb", "gosine"):
         assert seen[f"selective {policy}"] >= 3, policy
     for way in (*Steady.__subclasses__(), Neighbours):
         assert seen[way], f"no recovery on imperfect links with {way}"
