@@ -46,7 +46,9 @@ def _by_alpha(scenario: str, policies: Sequence[str], alphas: Sequence[float]) -
 
 
 def ucb_table(_: Path) -> None:
-    _by_alpha("undirected-30", ["a2c-ucb", "coop-ucb2", "flooding-ucb", *_UCB[1:]], (1, 2))
+    """Each is set so that the constant under the root of its bonus is 1, and then 2."""
+    _by_alpha("undirected-30", ["a2c-ucb", "flooding-ucb", *_UCB[1:]], (1, 2))
+    _by_alpha("undirected-30", ["coop-ucb2"], (2, 4))
     for row in compare("undirected-30", "dducb", vary={"sigma": (0.5, 0.5**0.5)}).rows("means"):
         print(f"dducb, σ = {row['sigma']:.2f}: {_regret(row)}")
 
