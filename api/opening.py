@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from ..base.checks.errors import InputError
 from ..lab.studies.stored import read_study
-from ..records.ownership import STUDY_FILE
+from ..records.names import STUDY_FILE
 from .study import Study
 
 

@@ -19,7 +19,7 @@ _LONGEST_WORD = 24
 
 def show(what: str | TextTable) -> None:
     if isinstance(what, str):
-        print(what)
+        print(what, flush=True)
     else:
         show_tables([what])
 

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -60,8 +59,7 @@ def coordinator(
             run.verify(results.path, scenario.copy_in(folder) if scenario.own else None)
 
     _schedule_as_batch()
-    write = partial(write_run, results, scenario)
-    run_coordinator(bundle, scenario, results, pace, overwrite, write, afterwards)
+    run_coordinator(bundle, scenario, results, pace, overwrite, write_run, afterwards)
 
 
 def environment(

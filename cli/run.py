@@ -67,7 +67,9 @@ def run(
     with results.lock():
         if resume:
             results.require_same(scenario)
-        if not (resume and results.finished):
+        if resume and results.finished:
+            results.remove_work()
+        else:
             with progress(scenario.rounds) as show:
                 plan = Supervision(timeout, max_restarts, resume, overwrite, pace)
                 supervise(scenario, results, plan, lambda status: show(*_progress_of(status)))

@@ -27,7 +27,7 @@ def run_coordinator(
     results: Results,
     pace: Pace,
     overwrite: bool,
-    write_results: Callable[[Outcome, dict[str, Any]], None],
+    write_results: Callable[[Results, Scenario, Outcome, dict[str, Any]], None],
     afterwards: Callable[[], None],
 ) -> None:
     """The run counts as unfinished until `afterwards` ends, so that a restart gets to it too."""
@@ -48,9 +48,10 @@ def run_coordinator(
                 transport.run(machine)
             transport.close()
             assert recorder.outcome
-            results.require_clear(scenario)
             figures = recorder.rate, recorder.recoveries, recorder.dropped
-            write_results(recorder.outcome, summary_head(scenario, recorder.outcome, *figures))
+            head = summary_head(scenario, recorder.outcome, *figures)
+            with results.concluded() as new:
+                write_results(new, scenario, recorder.outcome, head)
             try:
                 afterwards()
             except Exception:

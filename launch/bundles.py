@@ -10,7 +10,7 @@ import zmq
 from ..agent import spec as agent
 from ..base.storage.files import make_folder, write_atomically
 from ..environment import spec as environment
-from ..records.ownership import FUNCTION_COPY
+from ..records.names import FUNCTION_COPY
 from ..scenario import model
 from ..scenario.model import Scenario
 from ..scenario.rewards import Rewards

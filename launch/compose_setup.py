@@ -2,6 +2,7 @@
 
 import logging
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from ..base.checks.errors import InputError
@@ -23,7 +24,7 @@ def set_up(scenario: Scenario, timeout: float) -> None:
     resumes = results.holds_unfinished(scenario)
     if resumes:
         log.info("going on with the unfinished run in ./results")
-    elif earlier := results.set_aside(overwrite=True):
+    elif earlier := results.keep_aside():
         _give(earlier, owner.st_uid, owner.st_gid)
         log.info("moved the earlier results to ./results/%s", earlier.name)
     # The user owns every folder in which the coordinator writes, and so can delete it all.
@@ -36,14 +37,15 @@ def set_up(scenario: Scenario, timeout: float) -> None:
         # The roles may be running at this moment, so their keys must stay. A reward function
         # or its call_timeout may have been mended.
         write_knowledge(scenario, ENVIRONMENT, folders[ENVIRONMENT], portable=True)
-        return
-    (folders[COORDINATOR] / MANIFEST).unlink(missing_ok=True)  # In case this is cut short.
-    # The roles' state stays. It is kept by run, and another project's run may still need it.
-    write_bundles(scenario, service_places(scenario), folders, timeout)
+    else:
+        (folders[COORDINATOR] / MANIFEST).unlink(missing_ok=True)  # In case this is cut short.
+        # The roles' state stays. It is kept by run, and another project's run may still need it.
+        write_bundles(scenario, service_places(scenario), folders, timeout)
+        log.info("made fresh keys for %d roles", len(folders))
+    # In either case, since an earlier set-up may have been killed before this.
     for folder in folders.values():
         _give(folder, ROLE_USER, ROLE_USER)
         folder.chmod(0o700)
-    log.info("made fresh keys for %d roles", len(folders))
 
 
 def _deployed(scenario: Scenario, folders: dict[int, Path]) -> bool:
@@ -58,4 +60,5 @@ def _deployed(scenario: Scenario, folders: dict[int, Path]) -> bool:
 
 def _give(folder: Path, user: int, group: int) -> None:
     for path in (folder, *folder.rglob("*")):
-        os.chown(path, user, group, follow_symlinks=False)
+        with suppress(FileNotFoundError):  # A running role deletes its old checkpoints.
+            os.chown(path, user, group, follow_symlinks=False)

@@ -9,13 +9,8 @@ from typing import Any
 import yaml
 
 from ..base.storage.files import write_atomically
-from ..records.ownership import (
-    COMPOSE_FILE,
-    FUNCTION_COPY,
-    YAML_HEADER,
-    copy_note,
-    deployment_in,
-)
+from ..records.names import COMPOSE_FILE, FUNCTION_COPY, YAML_HEADER
+from ..records.ownership import deployment_in
 from ..scenario.load import load
 from ..scenario.model import FILE_NAME, Scenario
 from ..scenario.spec import builtin_names
@@ -53,9 +48,9 @@ def service_of(role: RoleName, *options: str) -> Service:
     }
 
 
-def write_yaml(path: Path, content: dict[str, Any], notes: str = "") -> None:
+def write_yaml(path: Path, content: dict[str, Any]) -> None:
     text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, width=100)
-    write_atomically(path, (YAML_HEADER + notes + text).encode())
+    write_atomically(path, (YAML_HEADER + text).encode())
 
 
 def _build_context(build: str, out: Path) -> str:
@@ -80,27 +75,25 @@ def image_keys(image: str | None, build: str | None, out: Path) -> tuple[Service
     return origin, {"build": {"context": context, "args": base}, "pull_policy": "build"}
 
 
-def _carry_scenario(scenario: Scenario, stage: Path, out: Path) -> str:
-    """Put the scenario and its code beside the Compose file. Returns the notes on the copies."""
-    notes = ""
+def _carry_scenario(scenario: Scenario, stage: Path, out: Path) -> None:
+    """Put the scenario and its code beside the Compose file."""
     if scenario.rewards.function_file:
         code, there = Path(scenario.rewards.function_file).read_bytes(), out / FUNCTION_COPY
         # The user's own file, if it is already there, serves as it is and stays theirs.
         if there in deployment_in(out) or not there.is_file() or there.read_bytes() != code:
             write_atomically(stage / FUNCTION_COPY, code)
-            notes = copy_note(FUNCTION_COPY, code)
         scenario = scenario.changed(rewards=scenario.rewards.calling(Path(FUNCTION_COPY)))
     scenario.write(stage / FILE_NAME)
-    return notes
 
 
 def write_compose(
     scenario: Scenario, stage: Path, out: Path, image: str | None, build: str | None, timeout: float
 ) -> None:
     """Written in `stage`, to be used in `out`. It holds no key: its `setup` service makes them."""
-    roles, source, notes = roles_of(scenario), scenario.name, ""
+    roles, source = roles_of(scenario), scenario.name
     if source not in builtin_names() or load(source).differences(scenario):
-        source, notes = f"/project/{FILE_NAME}", _carry_scenario(scenario, stage, out)
+        _carry_scenario(scenario, stage, out)
+        source = f"/project/{FILE_NAME}"
     origin, builder = image_keys(image, build, out)
     # Under SELinux, z lets containers use the folder.
     results = "./results:/results:z"
@@ -134,4 +127,4 @@ def write_compose(
     volumes: dict[str, Any] = {role.service: {} for role in roles}
     networks = {"default": {"internal": scenario.rewards.kind != "python"}}
     content = {"services": services, "volumes": volumes, "networks": networks}
-    write_yaml(stage / COMPOSE_FILE, content, notes)
+    write_yaml(stage / COMPOSE_FILE, content)

@@ -4,14 +4,17 @@ from ..base.checks.errors import InputError
 from ..base.storage.files import locked
 from ..lab.inspection.pitfalls import warn_of_pitfalls
 from ..lab.simulator.check import check_policy
-from ..records.ownership import COMPOSE_FILE, STACK_FILE, deployment_in
-from ..records.replacement import Claim, install_committed
+from ..records.inventory import DEPLOYMENT
+from ..records.names import COMPOSE_FILE, STACK_FILE
+from ..records.ownership import deployment_in
+from ..records.replacement import Claim
 from ..scenario.model import Scenario
 from .deploy_live import deploy_live
 from .deploy_rounds import deploy_rounds
 from .hosts import read_hosts
 from .request import Request, Show
 from .roles import roles_of
+from .updating import recover_update
 
 _OBJECTION = (
     "a deployment. Give another --out, or add --overwrite to replace its keys and the state of "
@@ -25,13 +28,15 @@ def deploy_scenario(scenario: Scenario, request: Request, show: Show) -> None:
     check_policy(scenario)
     if not scenario.live:
         warn_of_pitfalls(scenario)
-    names = [] if request.compose and not scenario.live else [f"{role.folder}/" for role in roles]
-    names += [COMPOSE_FILE] * request.compose + [STACK_FILE] * request.swarm
-    claim = Claim(out, deployment_in, names, "" if request.overwrite else _OBJECTION)
     if request.update and not out.is_dir():
         raise InputError(f"there is no {out}. Give the folder that `deploy` wrote as --out")
     with locked(out, f"{out} is in use by another command"):
-        if request.overwrite:
-            # Or a later update would put that one's bundles among the new ones.
-            install_committed(out)
+        recover_update(out)
+        request = request.as_deployed()
+        bundles = scenario.live or not request.compose
+        names = [f"{role.folder}/" for role in roles if bundles]
+        names += [COMPOSE_FILE] * request.compose + [STACK_FILE] * request.swarm
+        claim = Claim(
+            out, DEPLOYMENT, deployment_in, names, "" if request.overwrite else _OBJECTION
+        )
         (deploy_live if scenario.live else deploy_rounds)(scenario, request, hosts, claim, show)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..lab.reports.text_tables import TextTable
-from ..records.ownership import COMPOSE_FILE, STACK_FILE
+from ..records.names import COMPOSE_FILE, STACK_FILE
 from ..records.replacement import Claim
 from ..scenario.model import Scenario
 from .bundles import write_bundles

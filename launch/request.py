@@ -7,7 +7,8 @@ from typing import Self
 
 from ..base.checks.errors import InputError
 from ..lab.reports.text_tables import TextTable
-from ..records.ownership import COMPOSE_FILE, STACK_FILE, container_files_in
+from ..records.names import COMPOSE_FILE, STACK_FILE
+from ..records.recognition import container_files
 
 # Tells the operator something, as soon as it is known.
 Show = Callable[[str | TextTable], None]
@@ -33,7 +34,7 @@ class Request:
             )
         if self.new_keys and not self.update:
             raise InputError("--new-key goes with --update")
-        request = self._as_deployed() if self.update else self
+        request = self.as_deployed()
         if request.compose and (request.swarm or request.hosts):
             raise InputError(
                 "--compose runs on one machine, so it takes neither --hosts nor --swarm"
@@ -42,9 +43,9 @@ class Request:
             raise InputError("--build goes with --compose")
         return request
 
-    def _as_deployed(self) -> Self:
+    def as_deployed(self) -> Self:
         """An update need not be told again that the fleet is in containers."""
-        if not (files := [path.name for path in container_files_in(self.out)]):
+        if not self.update or not (files := [path.name for path in container_files(self.out)]):
             return self
         deployed = replace(self, compose=COMPOSE_FILE in files, swarm=STACK_FILE in files)
         if (self.compose or self.swarm) and deployed != self:

@@ -11,7 +11,8 @@ import yaml
 
 from ..base.checks.errors import InputError, some
 from ..base.storage.files import make_folder, write_atomically, writing
-from ..records.ownership import COMPOSE_FILE, STACK_FILE, container_files_in
+from ..records.names import COMPOSE_FILE, STACK_FILE
+from ..records.recognition import container_files
 from ..wire.bundle import TOKEN
 from .containers import ROLE_USER, Service, image_keys, service_of, write_yaml
 from .hosts import Place
@@ -38,7 +39,7 @@ class Sidecars:
         out, swarm, image, build = request.out, request.swarm, request.image, request.build
         origin, builder = image_keys(image, build, out)
         file = out / (STACK_FILE if swarm else COMPOSE_FILE)
-        earlier = _services(file) if request.update and file in container_files_in(out) else {}
+        earlier = _services(file) if request.update and file in container_files(out) else {}
         if earlier and image is None and build is None:
             for service in earlier.values():
                 keys = {k: v for k, v in service.items() if k in ("image", "pull_policy", "build")}
@@ -56,20 +57,15 @@ class Sidecars:
             return f"http://{member.role.service}:{_HTTP_PORT}"
         return f"http://127.0.0.1:{_published_port(member)}"
 
-    def write(self, members: Sequence[MemberBundle], out: Path) -> list[MemberBundle]:
-        """Returns the members that have been given a token."""
-        bundles = {member.role: out / member.folder for member in members}
-        lacking = [member for member in members if not (out / member.folder / TOKEN).exists()]
-        for member in lacking:
-            token = f"{secrets.token_hex(24)}\n".encode()
-            write_atomically(out / member.folder / TOKEN, token, 0o600)
+    def write(self, members: Sequence[MemberBundle], source: Path, stage: Path, out: Path) -> None:
+        """The bundles are in `source`. The file is written in `stage`, to be used in `out`."""
+        bundles = {member.role: source / member.folder for member in members}
         if self.swarm:
-            write_stack(bundles, out, self.origin, self.constraints, _SERVE)
+            write_stack(bundles, stage, self.origin, self.constraints, _SERVE)
         else:
-            self._write_compose(members, out, _hand_over(list(bundles.values())))
-        return lacking
+            self._write_compose(members, stage, _hand_over(list(bundles.values()), out))
 
-    def _write_compose(self, members: Sequence[MemberBundle], out: Path, user: str) -> None:
+    def _write_compose(self, members: Sequence[MemberBundle], stage: Path, user: str) -> None:
         services: dict[str, Service] = {}
         if self.builder:
             once = {"command": ["--version"], "network_mode": "none"}
@@ -89,16 +85,24 @@ class Sidecars:
                     f"./{member.folder}/state:/bundle/state:z",
                 ],
             } | ({"depends_on": [_BUILDER]} if self.builder else {})
-        write_yaml(out / COMPOSE_FILE, {"services": services})
+        write_yaml(stage / COMPOSE_FILE, {"services": services})
+
+
+def write_tokens(members: Sequence[MemberBundle], stage: Path) -> None:
+    for member in members:
+        make_folder(stage / member.folder, 0o700)
+        token = f"{secrets.token_hex(24)}\n".encode()
+        write_atomically(stage / member.folder / TOKEN, token, 0o600)
 
 
 def _published_port(member: MemberBundle) -> int:
     return _HTTP_PORT + member.contents.manifest.me.number
 
 
-def _hand_over(bundles: Sequence[Path]) -> str:
+def _hand_over(bundles: Sequence[Path], out: Path) -> str:
     """Sidecars run as the bundles' owner, whom this returns. Root gives the bundles away."""
-    owners = ((stat.st_uid, stat.st_gid) for stat in map(Path.stat, bundles) if stat.st_uid)
+    present = filter(Path.exists, [*(out / bundle.name for bundle in bundles), *bundles])
+    owners = ((stat.st_uid, stat.st_gid) for stat in map(Path.stat, present) if stat.st_uid)
     user, group = next(owners, (ROLE_USER, ROLE_USER))
     for bundle in bundles:
         # Docker would make it, for root.

@@ -1,12 +1,13 @@
 """Swarm stacks. Bundles become secrets, and each role is pinned to the node that has its state."""
 
 import hashlib
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..base.checks.errors import InputError
-from ..records.ownership import STACK_FILE, bundle_files
+from ..records.names import FUNCTION_COPY, IN_BUNDLE, STACK_FILE
 from ..wire.address import Address
 from ..wire.bundle import MANIFEST, SECRET, Manifest
 from .containers import RESTARTS, ROLE_USER, Service, literal, service_of, write_yaml
@@ -72,7 +73,8 @@ def _secrets(bundle: Path) -> dict[str, dict[str, object]]:
     # The operator may have deleted a key that the swarm already has.
     key_name = name(manifest.me.public_key.encode())
     secrets: dict[str, dict[str, object]] = {SECRET: {"external": True, "name": key_name}}
-    for path in sorted(set(bundle.glob("[!.]*.*")).intersection(bundle_files(bundle))):
+    ours = re.compile(f"{IN_BUNDLE}|{FUNCTION_COPY}" if manifest.role != "agent" else IN_BUNDLE)
+    for path in sorted(path for path in bundle.iterdir() if ours.fullmatch(path.name)):
         if path.stat().st_size > _SECRET_BYTES:
             raise InputError(
                 f"{bundle.name}/{path.name} is larger than a Swarm secret may be "

@@ -2,7 +2,7 @@
 
 import itertools
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,8 +11,12 @@ from ..bandit.catalogue import copy_name
 from ..base.checks.errors import InputError
 from ..base.storage.files import locked, make_folder
 from ..scenario.model import FILE_NAME, Scenario
-from .ownership import DATA_FILES, REPORT_FILES, STUDY_FILE, WORK, results_in, work_in
-from .replacement import Claim, move, numbered_folder, remove
+from .inventory import RESULTS, Inventory, hashes, is_file
+from .moving import numbered_folder, remove
+from .names import DATA_FILES, REPORT_FILES, STUDY_FILE, WORK
+from .ownership import results_in, work_in, written_by_run
+from .recognition import begins_as_ours
+from .replacement import Claim
 from .trace import HEADER
 
 log = logging.getLogger(__name__)
@@ -81,12 +85,12 @@ class Results:
         if (self.path / STUDY_FILE).exists():
             resume = ", or add to the study with `compare --extend`"
         objection = f"{state}. Give another --out, or add --overwrite{resume}"
-        return Claim(
-            self.path,
-            results_in,
-            self.names if names is None else names,
-            "" if overwrite else objection,
-        )
+        names = self.names if names is None else names
+        return Claim(self.path, RESULTS, results_in, names, "" if overwrite else objection)
+
+    @property
+    def _run_claim(self) -> Claim:
+        return Claim(self.path, RESULTS, results_in, self._run_names)
 
     @contextmanager
     def replaced(self, overwrite: bool) -> Iterator["Results"]:
@@ -98,16 +102,22 @@ class Results:
         """Clear the way for a run, and say where the earlier results now are."""
         return self.claim(overwrite, self._run_names).set_aside()
 
-    def require_clear(self, scenario: Scenario) -> None:
-        """Refuse if a run here would write over something of the user's."""
-        source = [copy_name(scenario.own.sha256)] if scenario.own else []
-        Claim(self.path, results_in, self._run_names).check(source)
+    def keep_aside(self) -> Path | None:
+        """The same, where the earlier results are kept. So those that were edited can go too."""
+        inventory = Inventory.at(self.path / RESULTS)
+        names = [RESULTS, *inventory.files] if inventory else []
+        found = [*results_in(self.path), *filter(is_file, (self.path / name for name in names))]
+        return replace(self._run_claim, find_ours=lambda _: found).set_aside()
 
     def open_run(self, scenario: Scenario) -> None:
         """Start a run that can be resumed, or check that the unfinished one here is the same."""
-        self.require_clear(scenario)
+        ours = self._run_claim.check([copy_name(scenario.own.sha256)] if scenario.own else [])
         make_folder(self.checkpoints)
         self.require_same(scenario)
+        if not (self.path / RESULTS).exists():
+            # A run of an earlier release may have been killed as it wrote its results.
+            results = set(ours).difference(written_by_run(self.path))
+            Inventory(files=hashes(self.path, results)).write(self.path / RESULTS)
         if not self._begun_with.exists():
             scenario.write(self._begun_with)
         scenario.write(self.scenario)
@@ -138,15 +148,28 @@ class Results:
                 f"{'; '.join(changes)}. Undo the change, or give another --out"
             )
 
+    @contextmanager
+    def concluded(self) -> Iterator["Results"]:
+        """Yields a place for the results of the run here, which then join its trace."""
+        with self._run_claim.staged(spared=written_by_run(self.path)) as stage:
+            yield self.at(stage)
+
     def close_run(self) -> None:
         # Renamed first, so that a crash cannot leave half of the checkpoints behind.
         spent = self.checkpoints.replace(numbered_folder("spent", self.work))
-        remove(
+        _remove_work(
             path for path in work_in(self.path) if path == self.work or path.is_relative_to(spent)
         )
 
     def remove_work(self) -> None:
-        remove(work_in(self.path))
+        _remove_work(work_in(self.path))
+
+
+def _remove_work(work: Iterable[Path]) -> None:
+    """The files that show it to be ours go last, so that what a kill leaves is still known."""
+    paths = list(work)
+    remove(path for path in paths if not begins_as_ours(path))
+    remove(paths)
 
 
 class Takeover:
@@ -166,8 +189,8 @@ class Takeover:
     def __exit__(self, failure: object, *_: object) -> None:
         folder, trace = self._results.path, self._results.trace
         if self._aside and failure and not (trace.exists() and trace.stat().st_size > len(HEADER)):
-            remove(results_in(folder))
-            move(filter(Path.is_file, self._earlier), self._aside, folder)
+            files = [path for path in self._earlier if path.is_file()]
+            Claim(folder, RESULTS, results_in, ()).put_back(self._aside, files)
             self.undone = True
             log.warning("the new run did not start, so %s holds what it held before", folder)
         remove(self._earlier)

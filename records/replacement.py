@@ -1,21 +1,16 @@
 """Writing into a user's folder: our earlier files go only once their successors are ready."""
 
-import filecmp
-import itertools
 import os
-import shutil
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..base.checks.errors import InputError, some
-from ..base.storage.files import make_folder, sync_folder, writing
+from .inventory import Journal, digest, hashes, write_inventories
+from .moving import move, numbered_folder, remove, staging
+from .names import SEALS
 from .ownership import holds_files
-
-_STAGE, _COMMITTED = ".a2c-ucb-new", ".a2c-ucb-update"
-# Each says that what is beside it is complete, and so is the first to go and the last to come.
-_SEALS = "summary.json", "comparison.json", "bundle.json"
 
 
 @dataclass(frozen=True)
@@ -23,6 +18,8 @@ class Claim:
     """A command's claim on a folder."""
 
     folder: Path
+    # The kind of inventory that it writes.
+    kind: str
     # Lists what an earlier command of this kind left in a folder.
     find_ours: Callable[[Path], list[Path]]
     # What the command will write. A folder, which it needs to itself, ends with a slash.
@@ -30,18 +27,29 @@ class Claim:
     # Why our own earlier files are in the way. Empty if the user has asked to replace them.
     objection: str = ""
 
+    def interrupted(self) -> Journal | None:
+        """The journal of a command that left the folder incomplete."""
+        journal = Journal.of(self.folder, self.kind)
+        return journal if journal and not journal.complete(self.folder) else None
+
     def check(self, more_names: Iterable[str] = ()) -> list[Path]:
         """What is to be replaced. Raises InputError if that would harm anything."""
-        ours = self.find_ours(self.folder)
+        ours = sorted(set(self.find_ours(self.folder)))
         owned = {*ours, *(parent for path in ours if path.is_file() for parent in path.parents)}
         obstacles = (self._obstacle(name, owned) for name in (*self.names, *more_names))
         if found := dict.fromkeys(filter(None, obstacles)):
             raise InputError(
-                f"{some(found)}: in the way, and not what an earlier command like this one left "
-                "here. Nothing has been replaced. Move it, or give another --out"
+                f"{some(found)}: in the way, and not as an earlier command like this one left it. "
+                "Nothing has been replaced. Move it, or give another --out"
             )
-        if self.objection and any(path.is_file() for path in ours):
-            raise InputError(f"{self.folder} already holds {self.objection}")
+        if self.objection and any(path.is_file() and holds_files(path) for path in ours):
+            if not (journal := self.interrupted()):
+                raise InputError(f"{self.folder} already holds {self.objection}")
+            if not journal.first:
+                raise InputError(
+                    f"an interrupted command left {self.folder} incomplete. It holds part of "
+                    f"{self.objection}"
+                )
         return ours
 
     def _obstacle(self, name: str, owned: set[Path]) -> Path | None:
@@ -54,92 +62,48 @@ class Claim:
         return path if not name.endswith("/") or holds_files(path) else None
 
     @contextmanager
-    def staged(self) -> Iterator[Path]:
-        """Yields a folder to write in, whose files then take the place of the earlier ones."""
+    def staged(self, spared: Collection[Path] = ()) -> Iterator[Path]:
+        """Yields a folder to write in, whose files then take the place of the earlier ones.
+
+        The `spared` files stay, and those of them at the top of the folder join the inventory.
+        """
         self.check()
         with staging(self.folder) as stage:
             yield stage
-            new = [path for path in stage.rglob("*") if path.is_file()]
-            places = {path.relative_to(stage).as_posix(): path for path in new}
+            new = hashes(stage, stage.rglob("*"))
             # Again, since the user may have put something here in the meantime. A file that is
-            # already as it should be is in nobody's way, though a kill has left it unaccounted for.
-            ours = self.check(n for n, path in places.items() if not _same(path, self.folder / n))
-            # A file that has a successor stays until that takes its place, so a kill loses neither.
-            kept = {self.folder / name for name, path in places.items() if path.name not in _SEALS}
-            remove(path for path in ours if path not in kept)
-            move(new, stage, self.folder)
+            # already as it should be is in nobody's way.
+            ours = self.check(name for name in new if digest(self.folder / name) != new[name])
+            beside = hashes(self.folder, (path for path in spared if path.parent == self.folder))
+            write_inventories(stage, self.kind, new | beside)
+            staged, earlier = list(stage.rglob("*")), set(ours).difference(spared)
+            # What has a successor stays until that takes its place, so a kill loses neither.
+            succeeded = {self.folder / p.relative_to(stage) for p in staged if p.name not in SEALS}
+            with self._exchanging(earlier, new):
+                remove(earlier - succeeded)
+                move(staged, stage, self.folder)
 
     def set_aside(self) -> Path | None:
         """Move the earlier files into a new subfolder, which is returned if there were any."""
         ours, aside = self.check(), None
-        if files := [path for path in ours if path.is_file()]:
-            aside = numbered_folder("earlier", self.folder)
-            move(files, self.folder, aside)
-        remove(ours)
+        files = [path for path in ours if path.is_file()]
+        if files or self.interrupted():
+            with self._exchanging(files, {}):
+                if any(map(holds_files, files)):
+                    move(files, self.folder, aside := numbered_folder("earlier", self.folder))
+                remove(ours)
         return aside
 
+    def put_back(self, aside: Path, files: Collection[Path]) -> None:
+        """In place of all that has been written since they were set aside."""
+        ours = self.find_ours(self.folder)
+        with self._exchanging(ours, hashes(aside, files)):
+            remove(ours)
+            move(files, aside, self.folder)
 
-def _same(new: Path, old: Path) -> bool:
-    return old.is_file() and not old.is_symlink() and filecmp.cmp(new, old, shallow=False)
-
-
-@contextmanager
-def staging(folder: Path) -> Iterator[Path]:
-    """A hidden subfolder to prepare files in."""
-    stage = folder / _STAGE
-    shutil.rmtree(stage, ignore_errors=True)  # Left by a command that was killed.
-    make_folder(stage, 0o700)
-    try:
-        yield stage
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
-
-
-def commit(stage: Path) -> None:
-    """From here on the staged subfolders will be installed, if need be by a later command."""
-    with writing(stage):
-        stage.rename(stage.with_name(_COMMITTED))
-        sync_folder(stage.parent)
-
-
-def install_committed(folder: Path) -> list[Path]:
-    """Put their files over those of the subfolders of the same names, which are returned."""
-    committed = folder / _COMMITTED
-    sources = sorted(committed.glob("*"))
-    for source in sources:
-        move(source.iterdir(), committed, folder)
-    shutil.rmtree(committed, ignore_errors=True)
-    return [folder / source.name for source in sources]
-
-
-def numbered_folder(stem: str, parent: Path) -> Path:
-    """A new folder that no other process can have been given."""
-    make_folder(parent)
-    for number in itertools.count(1):
-        folder = parent / f"{stem}-{number}"
-        with writing(folder), suppress(FileExistsError):
-            folder.mkdir()
-            return folder
-    raise AssertionError
-
-
-def remove(paths: Iterable[Path]) -> None:
-    """Delete the files, and then those of the folders that are empty."""
-    for path in sorted(paths, key=lambda path: (path.name not in _SEALS, -len(path.parts))):
-        if path.is_dir():
-            with suppress(OSError):
-                path.rmdir()
-        else:
-            with writing(path):
-                path.unlink(missing_ok=True)
-
-
-def move(files: Iterable[Path], source: Path, target: Path) -> None:
-    """Each file keeps its place within the folder, and a new subfolder its permissions."""
-    for path in sorted(files, key=lambda path: path.name in _SEALS):
-        name = path.relative_to(source)
-        with writing(target / name):
-            for parent in reversed(name.parents):
-                (target / parent).mkdir((source / parent).stat().st_mode & 0o777, exist_ok=True)
-            shutil.move(path, target / name)
-            sync_folder((target / name).parent)
+    @contextmanager
+    def _exchanging(self, earlier: Iterable[Path], new: dict[str, str]) -> Iterator[None]:
+        first = bool(self.objection)
+        journal = Journal(files=new, earlier=hashes(self.folder, earlier), first=first)
+        with journal.kept(self.folder, self.kind):
+            yield

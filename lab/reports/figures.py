@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from matplotlib.axes import Axes
 
 from ...base.checks.errors import InputError, suggest
-from ...records.ownership import SWEEP_FIGURES
+from ...records.names import SWEEP_FIGURES
 from . import agent_figures, network_figures, regret_figures
 from .canvas import Canvas, journal_style
 from .scales import Scales

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from ...base.storage.files import make_folder
 from ...records.folder import Results
-from ...records.ownership import CLAIM_FIGURES, results_in
+from ...records.names import CLAIM_FIGURES
+from ...records.ownership import results_in
 from ...records.replacement import Claim
 from ...scenario.spec import ScenarioSpec
 from ..reports.page import SavedFigure, save_figure, write_page

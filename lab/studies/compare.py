@@ -11,8 +11,8 @@ from typing import Any
 
 from ...base.checks.errors import InputError
 from ...records.folder import Results
+from ...records.names import STUDY_FILE
 from ...records.outcome import Outcome
-from ...records.ownership import STUDY_FILE
 from ..reports.report import write_comparison
 from ..reports.scales import Scales
 from ..reports.series import Case, Series, as_text, describe

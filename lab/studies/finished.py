@@ -42,7 +42,8 @@ def interrupted(fingerprints: Collection[int]) -> Path | None:
     """A folder in runs/ that keeps some of these outcomes, and no others."""
     for kept in sorted(DEFAULT_PARENT.glob(f"*/{_FOLDER}")):
         found = {path.stem.lstrip("0") for path in kept.glob("*.ckpt")}
-        if found and found <= set(map(str, fingerprints)):
+        written = (kept.parent / "comparison.json").exists()
+        if found and not written and found <= set(map(str, fingerprints)):
             return kept.parent
     return None
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...bandit.catalogue import OwnPolicy
 from ...base.checks.errors import InputError
-from ...records.ownership import STUDY_FILE
+from ...records.names import STUDY_FILE
 from ...scenario.choice import Choice, policy_choice
 from ...scenario.model import Scenario
 from ...scenario.spec import ScenarioSpec, full_key

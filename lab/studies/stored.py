@@ -16,7 +16,7 @@ import msgpack
 from ...base.arrays import Floats, from_bytes, to_bytes
 from ...base.checks.errors import InputError
 from ...base.storage.files import write_atomically
-from ...records.ownership import STUDY_FILE, STUDY_HEADER
+from ...records.names import STUDY_FILE, STUDY_HEADER
 from ...scenario.model import Scenario
 from ..reports.series import Series
 from ..simulator.jobs import pack_outcome, unpack_outcome

@@ -24,6 +24,8 @@ def is_of_the_report(name):
 
 
 def without_timing(found):
+    """Nor the inventories, which have the hashes of the summary and the report."""
+    found = {name: text for name, text in found.items() if not name.endswith(".a2c-ucb-results")}
     for name in found:
         if name.endswith("summary.json"):
             found[name] = json.loads(found[name]) | {"timing": None}

@@ -1,8 +1,5 @@
 """A finished study: opening it, adding to it, and how its figures and labels can be chosen."""
 
-import os
-import shutil
-
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -14,6 +11,7 @@ from a2c_ucb.lab.studies import playing
 from a2c_ucb.policies.relay_thompson import RelayThompson
 from a2c_ucb.topologies.generators import generate
 from tests.helpers import ROOT
+from tests.kills import kills
 
 OWN = f"{ROOT / 'examples/own_policy.py'}:EpsilonGreedy"
 TABLES = "runs", "means", "curves", "agents"
@@ -137,22 +135,10 @@ def test_a_class_is_known_again_by_how_it_plays(tmp_path):
     assert tables(extended) == tables(compare("paper-6", defined(2), runs=3, rounds=30))
 
 
-def test_an_extension_that_is_killed_at_any_step_loses_nothing(played, cli, tmp_path, monkeypatch):
+def test_an_extension_that_is_killed_at_any_step_loses_nothing(played, cli, tmp_path):
     options = *FIRST, "--policy", "ucb1", "--policy", OWN, "--rounds", 10
     assert cli(*options, "--runs", 2).code == 0
-    states = []
-
-    def noting(real):
-        def step(*arguments, **more):
-            states.append(shutil.copytree("out", tmp_path / f"killed-{len(states)}"))
-            return real(*arguments, **more)
-
-        return step
-
-    # What a kill would leave is what is there before each change of a name.
-    with monkeypatch.context() as watched:
-        for name in ("replace", "rename", "unlink", "rmdir"):
-            watched.setattr(os, name, noting(getattr(os, name)))
+    with kills(tmp_path / "out") as states:
         assert cli(*options, "--runs", 3, "--extend").code == 0
     whole, names = tables(open_study("out")), {path.name for path in (tmp_path / "out").iterdir()}
     assert len(states) > 12

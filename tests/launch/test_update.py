@@ -105,6 +105,21 @@ def test_an_interrupted_update_is_finished_by_the_next(moved, fleet, monkeypatch
     assert_all_talk(fleet)
 
 
+def test_an_edited_compose_file_stays_until_it_must_change_and_then_a_copy_is_kept(cli, tmp_path):
+    assert cli("deploy", write_scenario(tmp_path, PAIR, LIVE), "--compose").code == 0
+    file = tmp_path / "fleet/docker-compose.yml"
+    file.write_text(edited := file.read_text() + "# mine\n")
+    assert (
+        cli("deploy", write_scenario(tmp_path, PAIR, f"{LIVE}\ntimeout = 1"), "--update").code == 0
+    )
+    refused = cli("deploy", "scenario.toml", "--compose", "--overwrite")
+    assert refused.code == 2 and file.name in refused.err and file.read_text() == edited
+    result = cli("deploy", write_scenario(tmp_path, TRIANGLE, LIVE), "--update")
+    assert "fleet/earlier-1" in result.err and "agent-3" in file.read_text()
+    assert files_in(tmp_path / "fleet/earlier-1") == {file.name: edited.encode()}
+    assert cli("deploy", "scenario.toml", "--compose", "--overwrite").code == 0
+
+
 def test_without_a_hosts_file_members_stay_where_they_are(cli, live_fleet, tmp_path):
     before = [me(bundle) for bundle in live_fleet()]
     assert [me(bundle) for bundle in live_fleet(network=TRIANGLE, options=["--update"])][
@@ -156,8 +171,8 @@ def test_overwrite_replaces_all_of_an_updated_fleet_that_has_run(fleet, cli):
         assert cli("status", fleet.bundle("a")).code == 0
     assert fleet.deploy("--overwrite").code == 0
     found = files_in(fleet.folder / "fleet")
-    assert {path.split("/")[-1] for path in found} == {"agent.json", "bundle.json", "secret.key"}
-    assert len(found) == 9
+    names = ".a2c-ucb-deployment", "agent.json", "bundle.json", "secret.key"
+    assert set(found) == {f"agent-{member}/{name}" for member in "abc" for name in names}
 
 
 def test_sidecars_under_compose_keep_their_image_ports_and_tokens(cli, tmp_path):

@@ -3,6 +3,8 @@
 import json
 import shutil
 import signal
+from hashlib import sha256
+from pathlib import Path
 
 import pytest
 
@@ -16,6 +18,8 @@ from tests.helpers import (
     wait_until,
     write_scenario,
 )
+from tests.kills import as_released
+from tests.stored_files import STORED
 
 PYTHON = 'kind = "python"\nfunction = "pay.py:pay"\narms = ["a", "b"]\nmeans = [0.5, 0.5]'
 WORKS = "def pay(agent, arm, t): return 0.5\n"
@@ -118,6 +122,70 @@ def test_a_users_own_figure_among_our_results_is_kept(source, cli, tmp_path):
         before = files_in(tmp_path / "out")
         result = cli("simulate", source, "--out", "out", "--overwrite")
         assert result.code == 2 and name in result.err and files_in(tmp_path / "out") == before
+
+
+@pytest.mark.parametrize("release", [None, "whole", "0.2.0/whole"])
+def test_an_undated_figure_of_the_users_is_kept(release, source, cli, tmp_path):
+    from matplotlib.figure import Figure
+
+    def draw(name):
+        no_date = {"CreationDate" if name.endswith(".pdf") else "Date": None}
+        Figure().savefig(out / "figures" / name, metadata=no_date)
+
+    out, command = tmp_path / "out", ("simulate", source, "--out", "out", "--overwrite")
+    assert shutil.copytree(STORED / release, out) if release else cli(*command).code == 0
+    for name in ("regret.pdf", "regret.svg"):
+        ours = (out / "figures" / name).read_bytes()
+        draw(name)
+        before, result = files_in(out), cli(*command)
+        assert result.code == 2 and name in result.err and files_in(out) == before
+        (out / "figures" / name).write_bytes(ours)
+    for name in ("sweep.pdf", "traffic.svg", "traffic.pdf"):
+        draw(name)
+    assert cli(*command, "--no-report").code == 0
+    assert set(files_in(out / "figures")) == {"sweep.pdf", "traffic.svg", "traffic.pdf"}
+
+
+@pytest.mark.parametrize("command", ["simulate", "compare", "deploy", "swarm", "compose"])
+def test_no_file_is_replaced_once_it_has_been_edited(command, source, cli, tmp_path):
+    arguments = *COMMANDS[command][0], "--out", "out", "--overwrite"
+    arguments += ("--no-report",) * (command in ("simulate", "compare"))
+    assert cli(*arguments).code == 0
+    for name, content in files_in(out := tmp_path / "out").items():
+        if not Path(name).name.startswith("."):
+            (out / name).write_bytes(content + b"\n")
+            before, result = files_in(out), cli(*arguments)
+            assert result.code == 2 and name in result.err and files_in(out) == before
+            (out / name).write_bytes(content)
+    assert cli(*arguments).code == 0
+
+
+def test_a_users_token_or_mended_function_in_a_bundle_is_kept(source, cli, tmp_path):
+    assert cli("deploy", source).code == 0
+    as_released(fleet := tmp_path / "fleet")
+    theirs = files_in(plant(tmp_path / "theirs", "agent-1/http.token", "agent-1/scenario.json"))
+    plant(fleet, *theirs)
+    (copy := fleet / "environment/reward_function.py").write_text(WORKS + "# mended")
+    assert cli("deploy", source, "--overwrite").code == 2 and "mended" in copy.read_text()
+    copy.write_text(WORKS)
+    for _ in ("with no inventory", "with one"):
+        assert cli("deploy", source, "--overwrite").code == 0
+        assert files_in(fleet).items() >= theirs.items()
+
+
+@pytest.mark.parametrize("name", ["../pay.py", "ABSOLUTE", None])
+def test_a_damaged_inventory_deletes_nothing(name, source, cli, tmp_path):
+    command = "simulate", source, "--out", "out", "--overwrite", "--no-report"
+    assert cli(*command).code == 0
+    files = {
+        str(name).replace("ABSOLUTE", str(tmp_path / "pay.py")): sha256(WORKS.encode()).hexdigest()
+    }
+    inventory = tmp_path / "out/.a2c-ucb-results"
+    inventory.write_text(json.dumps({"format": 1, "files": files}) if name else "{")
+    before, result = files_in(tmp_path), cli(*command)
+    assert result.code == 2 and inventory.name in result.err and files_in(tmp_path) == before
+    inventory.unlink()
+    assert cli(*command).code == 0
 
 
 def test_results_and_a_compose_deployment_keep_each_others_scenario(source, cli, tmp_path):
