@@ -26,6 +26,7 @@ from ..wire.messages import (
     ENVIRONMENT,
     OUT_OF_RANGE,
     STALE,
+    UNEXPECTED,
     Briefing,
     Dropped,
     Message,
@@ -87,9 +88,10 @@ class AgentMachine(Member):
             content = self._saved.load(order.start)
             if content is None:
                 return None
-            self.player.memory.restore(from_bytes(content["policy"]))
-            self._shares.exchange.restore(content["exchange"])
-            view = view and View(*map(tuple, content["view"]))
+            with self._saved.reading(order.start):
+                self.player.memory.restore(from_bytes(content["policy"]))
+                self._shares.exchange.restore(content["exchange"])
+                view = view and View(*map(tuple, content["view"]))
         if view:
             self.player.resume(spec.situation(view))
             self._shares.move(view)
@@ -134,7 +136,7 @@ class AgentMachine(Member):
             self._await(message.speakers)
             self.expects = CALLERS
         else:
-            raise Dropped("unexpected")
+            raise Dropped(UNEXPECTED)
         if not self._waiting_for():
             sends += self._finish_round()
         return sends

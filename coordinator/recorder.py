@@ -67,11 +67,12 @@ class Recorder:
         self._beginning: tuple[int, dict[str, Any] | None] = 0, None
         for number in reversed(self.saved.numbers):
             content = self.saved.load(number)
-            if content and self.trace.holds(content["length"], content["checksum"]):
-                if number == scenario.rounds:
-                    self._restore(number, content)
-                    self._conclude(content)
-                break
+            with self.saved.reading(number):
+                if content and self.trace.holds(content["length"], content["checksum"]):
+                    if number == scenario.rounds:
+                        self._restore(number, content)
+                        self._conclude(content)
+                    break
             log.warning(
                 "%s is damaged before round %d, which is played again", results.trace, number
             )
@@ -95,7 +96,8 @@ class Recorder:
         """Only once the rounds since can be played again: the trace may be their last record."""
         start, content = self._beginning
         self.saved.keep(last=start)
-        self._restore(start, content)
+        with self.saved.reading(start):
+            self._restore(start, content)
 
     def add(self, arms: Sequence[int], rewards: Sequence[float]) -> None:
         """Whole rounds, in order of round and then agent. Everyone waits, so writing is put off."""

@@ -8,7 +8,18 @@ import msgpack
 import numpy as np
 
 from ..base.arrays import Floats, from_bytes
-from .messages import KINDS, LIVE_PROTOCOL, MISSHAPEN, OUT_OF_RANGE, PROTOCOL, Dropped, Message
+from .messages import (
+    IMPERSONATED,
+    KINDS,
+    LIVE_PROTOCOL,
+    MALFORMED,
+    MISSHAPEN,
+    OUT_OF_RANGE,
+    OVERSIZED,
+    PROTOCOL,
+    Dropped,
+    Message,
+)
 
 _LIVE = "news", "load", "beats"
 _MOST_ITEMS = 200_000
@@ -62,25 +73,25 @@ def encode(sender: int, message: Message, pack: Callable[[Any], bytes] = msgpack
 def decode(data: bytes, sender: int, limit: int) -> Message:
     """`sender` is who the transport has authenticated."""
     if len(data) > limit:
-        raise Dropped("oversized")
+        raise Dropped(OVERSIZED)
     try:
         items = msgpack.unpackb(data, use_list=False, max_array_len=_MOST_ITEMS, max_map_len=0)
     except (ValueError, OverflowError, msgpack.UnpackException):
-        raise Dropped("malformed") from None
+        raise Dropped(MALFORMED) from None
     if type(items) is not tuple or len(items) < 3 or type(items[0]) is not int:
-        raise Dropped("malformed")
+        raise Dropped(MALFORMED)
     if items[0] != (ours := LIVE_PROTOCOL if items[1] in _LIVE else PROTOCOL):
         raise OtherProtocol(items[0], ours)
     shape = _SHAPES.get(items[1]) if type(items[1]) is str else None
     if shape and len(items) >= shape.least:
         items += ((),) * (len(shape.types) - len(items))
     if shape is None or tuple(map(type, items)) != shape.types:
-        raise Dropped("malformed")
+        raise Dropped(MALFORMED)
     for position, check in shape.checks:
         if items[position] != () and not check(items[position]):
-            raise Dropped("malformed")
+            raise Dropped(MALFORMED)
     if items[2] != sender:
-        raise Dropped("sent in another's name")
+        raise Dropped(IMPERSONATED)
     return tuple.__new__(shape.kind, items[3:])  # type: ignore[no-any-return]
 
 

@@ -14,7 +14,7 @@ from .sockets import Bounds, Context, Monitor, Socket, new_socket, receive_frame
 
 _DOMAIN = b"a2c-ucb"
 _MORE = int(zmq.SNDMORE)
-_REFUSALS: dict[int, str] = {
+REFUSALS: dict[int, str] = {
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: "connection with a key that is not let in here",
     zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: (
         "connection with no key, with another secret, or from another deployment"
@@ -58,7 +58,7 @@ class Listener:
         # With a domain enforced, no answer from the handler means no entry.
         self.socket.setsockopt(zmq.ZAP_DOMAIN, _DOMAIN)
         self.socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
-        self.monitor = Monitor(context, self.socket, sum(_REFUSALS), "listener")
+        self.monitor = Monitor(context, self.socket, sum(REFUSALS), "listener")
         try:
             self._bind(bundle.bind, manifest.me.label)
         except RunError:
@@ -107,7 +107,7 @@ class Listener:
             send_frame(self.socket, data)
 
     def refusals(self) -> list[str]:
-        return [_REFUSALS[event] for event in self.monitor.events()]
+        return [REFUSALS[event] for event in self.monitor.events()]
 
     def close(self, linger: int) -> None:
         self.monitor.close()

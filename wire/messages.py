@@ -194,3 +194,8 @@ class Dropped(Exception):
 STALE = "stale"
 MISSHAPEN = "wrongly shaped"
 OUT_OF_RANGE = "not finite, or out of range"
+MALFORMED = "malformed"
+OVERSIZED = "oversized"
+UNEXPECTED = "unexpected"
+IMPERSONATED = "sent in another's name"
+OTHER_PROTOCOL = "another protocol version"

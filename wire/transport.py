@@ -16,7 +16,7 @@ from .codec import OtherProtocol, decode, encode
 from .link import Link
 from .listener import Listener
 from .machine import CALLERS, Machine
-from .messages import Dropped, Send
+from .messages import OTHER_PROTOCOL, Dropped, Send
 from .sockets import Bounds, Context
 
 _NOBLOCK = int(zmq.NOBLOCK)
@@ -166,7 +166,7 @@ class Transport:
             if sends := machine.receive(sender, decode(data, sender, self._limit), now):
                 self.send(sends)
         except OtherProtocol as reason:
-            machine.count_drop("another protocol version", f"{self.describe(sender)} ({reason})")
+            machine.count_drop(OTHER_PROTOCOL, f"{self.describe(sender)} ({reason})")
             self.send(machine.other_protocol(sender, str(reason)))
         except Dropped as reason:
             machine.count_drop(str(reason), self.describe(sender))

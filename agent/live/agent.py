@@ -15,6 +15,7 @@ from typing import Self
 
 from ...bandit.catalogue import are_times
 from ...base.checks.errors import InputError, RunError, some
+from ...base.system.clock import uptime
 from ...base.system.threads import new_lock
 from .choosing.chooser import Choice
 from .choosing.estimates import Estimate, estimates_from
@@ -197,7 +198,7 @@ class LiveAgent:
         """In place of `report`, when the request was given up through no fault of the arm's."""
         here = self._here()
         here.store.with_table(
-            lambda table: here.chooser.cancel(table, self._claim(choice), time.monotonic())
+            lambda table: here.chooser.cancel(table, self._claim(choice), uptime())
         )
 
     def estimates(self) -> dict[str, Estimate]:
@@ -206,10 +207,10 @@ class LiveAgent:
 
         def snapshot(table: ArmTable) -> ArmTable:
             if not self._refusal:
-                here.chooser.expire(table, time.monotonic())
+                here.chooser.expire(table, uptime())
             return table.copy()
 
-        return estimates_from(here.store.with_table(snapshot), time.monotonic())
+        return estimates_from(here.store.with_table(snapshot), uptime())
 
     def status(self) -> Status:
         """Every member of the fleet, as this agent knows of it."""
@@ -255,13 +256,13 @@ class LiveAgent:
         if self._refusal:
             raise RunError(self._refusal)
         arms = table.spec.own_arms if available is None else _narrowed(table, available)
-        return self._background.chooser.choose(table, arms, time.monotonic())
+        return self._background.chooser.choose(table, arms, uptime())
 
     def _settle(self, choice: Choice, reward: float | None, clipped: bool = False) -> None:
         self._here().store.with_table(self._record, choice, reward, clipped)
 
     def _record(self, table: ArmTable, choice: Choice, reward: float | None, clipped: bool) -> None:
-        self._background.chooser.settle(table, self._claim(choice), reward, time.monotonic())
+        self._background.chooser.settle(table, self._claim(choice), reward, uptime())
         if clipped and choice.arm in table.numbers:
             table.own_totals[table.numbers[choice.arm]].clipped += 1
 

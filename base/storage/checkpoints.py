@@ -5,6 +5,8 @@ A file is MAGIC, a format byte, the SHA-256 of the rest, and msgpack [owner, num
 
 import hashlib
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -35,12 +37,12 @@ class Checkpoints:
         body = msgpack.packb([self._owner, number, content])
         version = bytes([self._format])
         digest = hashlib.sha256(version + body).digest()
-        write_atomically(self._path(number), _MAGIC + version + digest + body)
+        write_atomically(self.path(number), _MAGIC + version + digest + body)
         self.numbers = sorted({*self.numbers, number})
 
     def load(self, number: int) -> dict[str, Any] | None:
         """The content, or None after striking a damaged checkpoint off the list."""
-        path = self._path(number)
+        path = self.path(number)
         try:
             data = path.read_bytes()
         except OSError:
@@ -49,12 +51,26 @@ class Checkpoints:
         if data.startswith(_MAGIC) and digest == hashlib.sha256(version + body).digest():
             if not 1 <= version[0] <= self._format:
                 raise InputError(f"{path} has format {version[0]}: upgrade a2c-ucb to read it")
-            owner, saved_as, content = msgpack.unpackb(body)
-            if (owner, saved_as) == (self._owner, number):
-                return dict(content)
+            with self.reading(number):
+                owner, saved_as, content = msgpack.unpackb(body)
+                if (owner, saved_as) == (self._owner, number):
+                    return dict(content)
         log.warning("checkpoint %s is damaged or not this role's, and is passed over", path)
         self.pass_over(number)
         return None
+
+    @contextmanager
+    def reading(self, number: int) -> Iterator[None]:
+        """For a block that takes a checkpoint apart. A checksum shows only that it is as saved."""
+        try:
+            yield
+        except InputError:
+            raise
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{self.path(number)} has a good checksum, but not the content that a2c-ucb saves "
+                f"({error!r:.200}). Move it away to go on without it"
+            ) from None
 
     def pass_over(self, number: int) -> None:
         """Strike a checkpoint off the list. Its file stays until `keep` reaches it."""
@@ -65,10 +81,10 @@ class Checkpoints:
         """Delete the checkpoints outside first…last."""
         for number in self._passed_over.union(self.numbers):
             if not first <= number <= last:
-                with writing(self._path(number)):
-                    self._path(number).unlink(missing_ok=True)
+                with writing(self.path(number)):
+                    self.path(number).unlink(missing_ok=True)
                 self.pass_over(number)
                 self._passed_over.remove(number)
 
-    def _path(self, number: int) -> Path:
+    def path(self, number: int) -> Path:
         return self._folder / f"{number:012d}.ckpt"

@@ -58,8 +58,11 @@ class Finished:
                 f"release, and {len(others):,} of its results would be lost. Go on with its own "
                 "command, give another --out, or add --overwrite, which keeps those that still fit"
             )
-        found = ((n, self._kept.load(n)) for n in self._kept.numbers if n in fingerprints)
-        self.outcomes = {n: unpack_outcome(content["outcome"]) for n, content in found if content}
+        self.outcomes: dict[int, Outcome] = {}
+        for number in self._kept.numbers:
+            if number in fingerprints and (content := self._kept.load(number)):
+                with self._kept.reading(number):
+                    self.outcomes[number] = unpack_outcome(content["outcome"])
 
     def add(self, fingerprint: int, outcome: Outcome) -> None:
         self._kept.save(fingerprint, {"outcome": pack_outcome(outcome)})

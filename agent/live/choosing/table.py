@@ -2,7 +2,7 @@
 
 Reports are added to it, and the gossip reads them from it and posts a digest of all else that is
 known. It is one flat block, so that several processes can map it, and none takes a report with it
-when it dies. Times are those of the host's monotonic clock.
+when it dies. Times are the host's uptime.
 """
 
 import ctypes
@@ -20,7 +20,7 @@ from .spec import LiveSpec
 from .totals import ROWS, arms_to_keep, fade
 
 # Raise it with any change below: during a reload, two releases may meet in one table.
-LAYOUT = 4
+LAYOUT = 5
 _SUMS = len(Sums._fields)
 
 

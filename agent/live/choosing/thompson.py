@@ -32,7 +32,8 @@ class Thompson(Rule):
         self._draws: list[list[float]] = []
         self._stale_at, self._changes = -np.inf, 0
         # New arms are tried once whatever their draws, which seldom beat a well-known fast arm.
-        self.untried = {k for k in spec.own_arms if spec.arms[k] in spec.new_arms}
+        new_arms = set(spec.new_arms)
+        self.untried = {k for k in spec.own_arms if spec.arms[k] in new_arms}
 
     def pick(self, arms: Sequence[int], now: float) -> int:
         own_arms = self._spec.own_arms

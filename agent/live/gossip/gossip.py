@@ -21,6 +21,7 @@ USUAL_BUDGET = 250_000
 _SETTLING = 60.0
 # With nothing to send for this many seconds, it still lets its neighbours know that it is there.
 _LONGEST_SILENCE = 1.0
+TOO_MANY_MEMBERS = f"news of more than {limits.AGENTS:,} members"
 
 
 class Gossip:
@@ -72,7 +73,7 @@ class Gossip:
         entries = from_news(news, now)
         newcomers = sum(member not in self.ledger.entries for member in entries)
         if len(self.ledger.entries) + newcomers > limits.AGENTS:
-            raise Dropped(f"news of more than {limits.AGENTS:,} members")
+            raise Dropped(TOO_MANY_MEMBERS)
         self._settled_at = min(self._settled_at, now + _SETTLING)
         for member, spans in entries.items():
             if self.ledger.admits(member, spans) and (change := self.ledger.merge(member, spans)):
@@ -104,7 +105,7 @@ class Gossip:
 
     def _begin(self, spec: LiveSpec, known: Entries, now: float) -> None:
         """Members that the bundle does not list are forgotten. A newcomer will be heard again."""
-        ledger = Ledger(spec)
+        ledger = Ledger(spec, now)
         for member in filter(ledger.lists, known):
             ledger.merge(member, known[member])
         self._spec, self.ledger = spec, ledger

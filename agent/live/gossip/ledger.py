@@ -26,8 +26,8 @@ def _latest_change(old: Span, new: Span) -> Difference:
 
 
 class Ledger:
-    def __init__(self, spec: LiveSpec) -> None:
-        self.spec, self._members = spec, set(spec.members)
+    def __init__(self, spec: LiveSpec, now: float) -> None:
+        self.spec, self._members, self._began_at = spec, set(spec.members), now
         self.entries: dict[str, tuple[Span, ...]] = {}
 
     def lists(self, member: str) -> bool:
@@ -60,12 +60,10 @@ class Ledger:
         return _latest_change(before[-1], after[-1])
 
     def ages(self, now: float) -> dict[str, float]:
-        """Seconds since the newest news of each other member. Any thread may ask."""
-        return {
-            member: age_of(spans, now)
-            for member, spans in self.entries.copy().items()
-            if member != self.spec.name
-        }
+        """Seconds for which there has been no news of each other member. Any thread may ask."""
+        ages = dict.fromkeys(self.spec.members, now - self._began_at)
+        ages |= {member: age_of(spans, now) for member, spans in self.entries.copy().items()}
+        return {member: age for member, age in ages.items() if member != self.spec.name}
 
     def digest(self, arms: Sequence[str], now: float) -> Digest:
         """Everything but this agent's latest span, which the table holds, summed for choosing."""

@@ -20,6 +20,7 @@ PERIOD = 0.1
 # A line is kept at least this long, so that a late copy of it is known for one.
 _KEEP = 10.0
 _MOST_LINES = 100_000
+TOO_MANY_LINES = f"news of load on more than {_MOST_LINES:,} members and arms"
 
 
 class LoadGossip:
@@ -60,7 +61,7 @@ class LoadGossip:
         """Raises Dropped, and changes nothing, unless all of it is sound."""
         rows = checked_rows(news)
         if len(self._lines) + len(rows) > _MOST_LINES:
-            raise Dropped(f"news of load on more than {_MOST_LINES:,} members and arms")
+            raise Dropped(TOO_MANY_LINES)
         for member, arm, row in zip(news.agents, news.arms, rows, strict=True):
             known = self._lines.get((member, arm))
             if member == self._spec.name:

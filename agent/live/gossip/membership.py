@@ -15,6 +15,7 @@ from .rings import RINGS, Rings
 # One for each ring, and one to look for members that this one does not know of.
 LINKS = RINGS + 1
 MOST_MEMBERS = 1500
+TOO_MANY_BEATS = f"heartbeats of more than {MOST_MEMBERS:,} members"
 # In bytes a second on each link, for heartbeats and for other news. So all of a member's links
 # together stay within the usual budget.
 BEATS_BUDGET, NEWS_BUDGET = 16_000, 32_000
@@ -67,7 +68,7 @@ class Membership:
         if len(known) + sum(address not in known for address in heard) > MOST_MEMBERS:
             heard = {address: beat for address, beat in heard.items() if address in known}
             if not heard:
-                raise Dropped(f"heartbeats of more than {MOST_MEMBERS:,} members")
+                raise Dropped(TOO_MANY_BEATS)
         for address, beat in heard.items():
             if address != self.address and now - beat.at < FORGET_AFTER:
                 self._take(address, beat)

@@ -33,7 +33,8 @@ def as_news(entries: Entries, scale: tuple[float, ...], now: float) -> News:
     columns: list[int] = []
     failing: list[int] = []
     for span in spans:
-        failing += [len(columns) + span.arms.index(arm) for arm in span.failing]
+        if ejected := set(span.failing):
+            failing += [i for i, arm in enumerate(span.arms, len(columns)) if arm in ejected]
         columns += [numbers.setdefault(arm, len(numbers)) for arm in span.arms]
     return News(
         scale=scale,

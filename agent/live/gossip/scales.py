@@ -11,13 +11,14 @@ from .lines import checked_rows
 
 # Of two timeouts, each of which is from a millisecond to a day.
 _WIDEST_RATIO = 1e8
+OTHER_SCALE = "totals with another worst and best"
 
 
 def rescaled(news: News | Load, spec: LiveSpec) -> News | Load:
     """Raises Dropped unless both scales are times from 0, as those of agents with no bundle are."""
     ratio = news.scale[0] / spec.scale[0] if spec.wary and news.scale[1:] == (0,) else 0
     if not 1 / _WIDEST_RATIO <= ratio <= _WIDEST_RATIO:
-        raise Dropped("totals with another worst and best")
+        raise Dropped(OTHER_SCALE)
     if isinstance(news, News):
         return news._replace(scale=spec.scale, totals=_totals(news, ratio))
     if len(news.sums) % 2:

@@ -33,7 +33,7 @@ class Span(NamedTuple):
     arms: tuple[str, ...]
     # Arm after arm, as they had faded by `last`.
     totals: bytes
-    # When `last` was, on the monotonic clock of whoever holds the span.
+    # When `last` was, by the uptime of whoever holds the span.
     at: float
     # These two are from the member's bundle.
     revision: int = 0
@@ -53,8 +53,8 @@ def latest_span(table: ArmTable, now: float) -> Span:
     spec, first = table.spec, table.header.first
     last = first + int((now - table.header.began_at) * MICROSECONDS)
     arms, totals = packed(table.arms, table.totals(now))
-    ejected = (table.arms[k] for k in spec.own_arms if table.health[k].ejected)
-    failing = tuple(arm for arm in ejected if arm in arms)
+    ejected = {table.arms[k] for k in spec.own_arms if table.health[k].ejected}
+    failing = tuple(arm for arm in arms if arm in ejected) if ejected else ()
     bundle = spec.revision, spec.members_since
     return Span(first, last, table.reports, arms, totals, now, *bundle, failing)
 

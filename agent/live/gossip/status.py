@@ -66,7 +66,8 @@ def status_from(
     spec = table.spec
     _, totals = summed(list(entries.values()), spec.arms, now, spec.half_life)
     odd = _disagreeing(totals)
-    failing = np.array([[arm in own[-1].failing for arm in spec.arms] for own in entries.values()])
+    ejected = (set(own[-1].failing) for own in entries.values())
+    failing = np.array([[arm in own for arm in spec.arms] for own in ejected])
 
     def by_arm(rows: Floats, failing: Flags, odd: Flags) -> dict[str, ArmStatus]:
         columns = zip(spec.arms, rows.T.tolist(), failing.tolist(), odd.tolist(), strict=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ....base.checks.errors import InputError, RunError
+from ....base.system.clock import uptime
 from ....base.system.threads import Flag, sleep, start_thread
 from ....wire.inherited import close_inherited_port
 from ....wire.sockets import TICK
@@ -39,7 +40,8 @@ class Background:
         self._trouble = ""
         try:
             self.chooser = LiveChooser(self.store.table, np.random.default_rng())
-            if leader := self._take_over():
+            # One that joins others must open whatever state the bundle and the port are in.
+            if not store.has_joined and (leader := self._take_over()):
                 leader.listen()
             start_thread(self._work)
         except BaseException:
@@ -58,7 +60,7 @@ class Background:
 
         def snapshot(table: ArmTable) -> tuple[Entries, ArmTable, float]:
             entries, name = leader.gossip.ledger.entries.copy(), table.spec.name
-            self.chooser.expire(table, now := time.monotonic())
+            self.chooser.expire(table, now := uptime())
             entries[name] = fullest([*entries.get(name, ()), latest_span(table, now)])
             return entries, table.copy(), now
 
@@ -73,7 +75,7 @@ class Background:
         if not self._stopped.wait(_CLOSE_PATIENCE):
             raise RunError("gave up waiting for the agent's thread, which may be stuck on disk")
         try:
-            self.store.with_table(lambda table: self.chooser.leave(table, time.monotonic()))
+            self.store.with_table(lambda table: self.chooser.leave(table, uptime()))
             if leader := self._last_leader():
                 leader.finish()
         finally:
@@ -120,7 +122,7 @@ class Background:
         self.store.release()
 
     def _expire(self) -> None:
-        self.store.with_table(lambda table: self.chooser.expire(table, time.monotonic()))
+        self.store.with_table(lambda table: self.chooser.expire(table, uptime()))
 
     def _work(self) -> None:
         """It outlasts any error, since nobody else can speak or save while this process may."""

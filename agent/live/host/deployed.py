@@ -1,11 +1,11 @@
 """The leader of an agent that has a bundle: it follows the bundle, and saves the totals."""
 
 import logging
-import time
 from collections.abc import Callable
 from contextlib import suppress
 
 from ....base.checks.errors import InputError, RunError
+from ....base.system.clock import uptime
 from ....base.system.threads import Flag
 from ....wire.address import Address
 from ....wire.bundle import Bundle
@@ -37,13 +37,13 @@ class DeployedLeader(Leader):
         self._folder, self._status = store.folder, status
         spec = store.with_table(lambda table: table.spec)
         self._totals = SavedTotals(store.folder.state, spec)
-        super().__init__(store, each_tick, self._totals.load(time.monotonic()))
+        super().__init__(store, each_tick, self._totals.load(uptime()))
         self._transport: Transport | None = None
         # The one that it listens with, or last did.
         self._bundle: Bundle | None = None
         self._watch = Watch(store.folder, store.manifest, spec)
         self._changed: tuple[Bundle, LiveSpec] | None = None
-        self._saved_at, self._saved_own, self._saved_other = time.monotonic(), 0, 0
+        self._saved_at, self._saved_own, self._saved_other = uptime(), 0, 0
 
     @property
     def port(self) -> Address | None:
@@ -75,23 +75,23 @@ class DeployedLeader(Leader):
         """Tell the neighbours once more, and save."""
         # From here on a process that closes cannot leave its reports to this one.
         self._announce(leading=False)
-        self.gossip.sync(time.monotonic())
+        self.gossip.sync(uptime())
         try:
             with suppress(RunError):
                 transport = self.listen()
                 transport.await_links()
                 transport.send(self._news(final=True) + self._load_news(final=True))
         finally:
-            self._save(time.monotonic())
+            self._save(uptime())
 
     def keep_up(self) -> None:
         inquiry.answer(self._folder.state, self._status)
         self._announce(leading=True)
         super().keep_up()
-        gossip, now = self.gossip, time.monotonic()
+        gossip, now = self.gossip, uptime()
         self.contact.check(self._unreached(), len(self._watch.manifest.dials), now)
         own = gossip.own_changes != self._saved_own
-        other = gossip.other_changes != self._saved_other
+        other = gossip.other_changes != self._saved_other or self._totals.misdated(now)
         if (own or other) and now - self._saved_at >= (_SAVE_REPORTS if own else _SAVE_NEWS):
             try:
                 self._save(now)
@@ -105,7 +105,7 @@ class DeployedLeader(Leader):
 
     def _follow_bundle(self) -> None:
         """Take up a changed bundle. New sockets then catch the neighbours up, in both ways."""
-        changed = self._changed or self._watch.look(time.monotonic())
+        changed = self._changed or self._watch.look(uptime())
         self._changed = None
         if not changed:
             return
@@ -113,15 +113,15 @@ class DeployedLeader(Leader):
         self.free_port()
         try:
             self._bundle = bundle
-            if old and old.bind != bundle.bind:
+            if bundle.bind != self._folder.bind_of(self._watch.manifest):
                 self.listen()
             self._store.revise(bundle.manifest, spec)
         except (InputError, RunError) as error:
             self.free_port()
             self._bundle = old
-            self._watch.could_not_use(bundle, str(error), time.monotonic())
+            self._watch.could_not_use(bundle, str(error), uptime())
             return
-        self.gossip.revise(spec, time.monotonic())
+        self.gossip.revise(spec, uptime())
         self._watch.took_up(bundle.manifest, spec)
 
     def _out_neighbours(self) -> tuple[int, ...]:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ....base.checks.errors import RunError
 from ....base.system.threads import close_descriptor, sleep
+from .owner import opening
 
 _PATIENCE = 10.0
 
@@ -20,7 +21,9 @@ class Flock:
     def __init__(self, path: Path, held: ExitStack) -> None:
         from fcntl import LOCK_EX, LOCK_NB, LOCK_SH, LOCK_UN
 
-        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR | os.O_CREAT, 0o666)
+        with opening(path):
+            flags = os.O_RDONLY if path.is_dir() else os.O_RDWR | os.O_CREAT
+            descriptor = os.open(path, flags, 0o666)
         held.callback(close_descriptor, descriptor)
         # `fcntl.flock` would hand the GIL to another thread just as the lock is won, and every
         # other process would wait for that thread.

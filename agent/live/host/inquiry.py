@@ -13,6 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from ....base.checks.errors import InputError, RunError
 from ....base.storage.files import write_atomically, writing
 from ..gossip.status import Status
+from .owner import hand_to_owner
 
 _QUESTION, _ANSWER = "status.asked", "status.json"
 
@@ -51,3 +52,4 @@ def answer(state: Path, status: Callable[[], Status]) -> None:
     with suppress(OSError, RunError):
         (state / _QUESTION).unlink()
         write_atomically(state / _ANSWER, TypeAdapter(Status).dump_json(status()))
+        hand_to_owner(state / _ANSWER)

@@ -11,6 +11,7 @@ import zmq
 
 from ....base.checks.errors import some
 from ....base.checks.limits import take_all_files
+from ....base.system.clock import uptime
 from ....base.system.threads import Flag
 from ....wire.address import Address
 from ....wire.bundle import Bundle, Identity, Manifest
@@ -35,7 +36,7 @@ class JoinedLeader(StartedLeader):
     def __init__(self, store: TableStore, each_tick: Callable[[], None], joining: Joining) -> None:
         super().__init__(store, each_tick)
         self._joining, self._seeds = joining, [Lookup(one) for one in joining.seeds]
-        name, now = store.table.spec.name, time.monotonic()
+        name, now = store.table.spec.name, uptime()
         self._members = Membership(name, random.Random(), time.time(), now)
         self._transport: Transport | None = None
         self._public_key = zmq.curve_public(joining.secret_key).decode()
@@ -87,11 +88,11 @@ class JoinedLeader(StartedLeader):
     def finish(self) -> None:
         """Take back the requests in flight, and say goodbye."""
         if self._transport:
-            last = self._members.next_news(time.monotonic(), final=True)
+            last = self._members.next_news(uptime(), final=True)
             self._transport.send(self._load_news(final=True) + self._to_all(last))
 
     def keep_up(self) -> None:
-        now = time.monotonic()
+        now = uptime()
         self._find_addresses(now)
         self.gossip.keep_only(present := self._members.present(now))
         super().keep_up()
@@ -103,8 +104,8 @@ class JoinedLeader(StartedLeader):
         """Only a heartbeat shows that it hears another, since a seed may be this very member."""
         if not isinstance(message, Beats):
             self._hear(message)
-        elif self._members.hear(message, time.monotonic()):
-            self.contact.heard_at = time.monotonic()
+        elif self._members.hear(message, uptime()):
+            self.contact.heard_at = uptime()
         return []
 
     def connected(self) -> None:
@@ -115,14 +116,14 @@ class JoinedLeader(StartedLeader):
         transport, members = self.listen(), self._members
         unreached = transport.unreached()
         down = [address for address, one in self._dialled.items() if one.number in unreached]
-        members.tend(down, time.monotonic())
+        members.tend(down, uptime())
         self._dialled = {
             address: self._dialled.get(address) or self._identity(next(self._numbers), address)
             for address in members.links
         }
         transport.dial(self._dialled.values())
         # Heartbeats go first, since the totals of a member that is not known are dropped.
-        return self._to_all(members.next_news(time.monotonic())) + super().tick(now)
+        return self._to_all(members.next_news(uptime())) + super().tick(now)
 
     def _out_neighbours(self) -> tuple[int, ...]:
         return tuple(one.number for one in self._dialled.values())

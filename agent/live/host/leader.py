@@ -3,10 +3,11 @@
 import time
 from collections.abc import Callable
 
+from ....base.system.clock import uptime
 from ....base.system.threads import Flag
 from ....wire.address import Address
 from ....wire.machine import Machine
-from ....wire.messages import Dropped, Load, Message, News, Send
+from ....wire.messages import UNEXPECTED, Dropped, Load, Message, News, Send
 from ....wire.sockets import TICK
 from ..choosing.spec import LiveSpec
 from ..gossip.contact import Contact
@@ -25,7 +26,7 @@ class Leader(Machine):
     def __init__(self, store: TableStore, each_tick: Callable[[], None], saved: Entries) -> None:
         super().__init__()
         self._store, self._each_tick = store, each_tick
-        spec, now = store.with_table(lambda table: table.spec), time.monotonic()
+        spec, now = store.with_table(lambda table: table.spec), uptime()
         self.gossip = Gossip(spec, store.with_table, saved, time.time(), now)
         self.contact, self._keep_up_at = Contact(now), 0.0
         # Why the agent is not well, if it is not.
@@ -68,11 +69,11 @@ class Leader(Machine):
     def keep_up(self) -> None:
         """Bring the table and the ledger up to date with each other."""
         self._each_tick()
-        self.gossip.sync(time.monotonic())
+        self.gossip.sync(uptime())
 
     def receive(self, sender: int, message: Message, now: float) -> list[Send]:
         self._hear(message)
-        self.contact.heard_at = time.monotonic()
+        self.contact.heard_at = uptime()
         return []
 
     def connected(self) -> None:
@@ -89,18 +90,18 @@ class Leader(Machine):
 
     def _hear(self, message: Message) -> None:
         if not isinstance(message, News | Load):
-            raise Dropped("unexpected")
-        self.gossip.hear(message, time.monotonic())
+            raise Dropped(UNEXPECTED)
+        self.gossip.hear(message, uptime())
 
     def _out_neighbours(self) -> tuple[int, ...]:
         return ()
 
     def _news(self, *, final: bool = False) -> list[Send]:
-        return self._to_all(self.gossip.next_news(time.monotonic(), final=final))
+        return self._to_all(self.gossip.next_news(uptime(), final=final))
 
     def _load_news(self, *, final: bool = False) -> list[Send]:
         load = self.gossip.load
-        return self._to_all(load.next_news(time.monotonic(), final=final)) if load else []
+        return self._to_all(load.next_news(uptime(), final=final)) if load else []
 
     def _to_all(self, news: Message | None) -> list[Send]:
         return [(self._out_neighbours(), news)] if news else []

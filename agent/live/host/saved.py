@@ -1,23 +1,31 @@
 """A live agent's ledger on disk."""
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from ....base.arrays import Floats, from_bytes
 from ....base.checks.errors import InputError
 from ....base.storage.checkpoints import Checkpoints
 from ....base.storage.files import writing
-from ....wire.messages import News
+from ....base.system.clock import boot_id
+from ....wire.messages import Dropped, News
 from ..choosing.spec import LiveSpec
 from ..choosing.totals import ROWS
 from ..gossip.news import Entries, as_news, from_news
 from ..gossip.spans import MOST_SPANS, Span, packed, thinned
+from .owner import hand_to_owner
 
 _FORMAT = 3
+# A clock that shows a time before 2020 has no battery, and has not been set since the boot.
+_NEVER_SET = 1_577_836_800
+# In seconds.
+_STEP = 10.0
 # Each span's member; its first, last, version and age; and its totals.
 _Rows = Iterator[tuple[str, Sequence[float], Floats]]
 
@@ -27,25 +35,38 @@ class SavedTotals:
         self._folder, self._spec = folder, spec
         self._meaning = {"agent": spec.name, "worst": spec.worst, "best": spec.best}
         self._files = Checkpoints(folder / "totals", "live agent", _FORMAT)
+        hand_to_owner(folder / "totals")
+        # When the host started, by the time of day that the latest file has.
+        self._booted_at: float | None = None
 
     def load(self, now: float) -> Entries:
         numbers = self._files.numbers
-        if not numbers or not (content := self._files.load(numbers[-1])):
+        if not numbers or (content := self._files.load(numbers[-1])) is None:
             return {}
         self._require_same_meaning(content)
-        # Only this host's own clock can tell how long it was down.
-        saved_at = now - max(time.time() - content["saved_at"], 0)
-        if "arms" in content:
-            return self._from_older_format(content, saved_at)
-        return from_news(News(*content["spans"]), saved_at)
+        with self._files.reading(numbers[-1]):
+            saved_at, news = now - _downtime(content, now), content.get("spans")
+            if "arms" in content:
+                news = as_news(self._from_older_format(content, saved_at), (), saved_at)
+            try:
+                return from_news(TypeAdapter(News).validate_python(news), saved_at)
+            except Dropped as fault:
+                raise ValueError(str(fault)) from None
 
     def save(self, entries: Entries, now: float) -> None:
         number = max(self._files.numbers, default=0) + 1
         with writing(self._folder / "totals"):
             (self._folder / "totals").mkdir(parents=True, exist_ok=True)
-        content = {"saved_at": time.time(), "spans": as_news(entries, self._spec.scale, now)}
-        self._files.save(number, self._meaning | content)
+        times = {"saved_at": (time_of_day := time.time()), "boot": boot_id(), "uptime": now}
+        spans = as_news(entries, self._spec.scale, now)
+        self._files.save(number, self._meaning | times | {"spans": spans})
+        hand_to_owner(self._folder / "totals", self._files.path(number))
         self._files.keep(first=number - 1)
+        self._booted_at = time_of_day - now
+
+    def misdated(self, now: float) -> bool:
+        """Whether the time of day has been set since the last save."""
+        return self._booted_at is not None and abs(time.time() - now - self._booted_at) > _STEP
 
     def _require_same_meaning(self, content: dict[str, Any]) -> None:
         """Format 1 has no worst and best."""
@@ -66,6 +87,17 @@ class SavedTotals:
             span = Span(*times, *packed(content["arms"], totals), saved_at - float(age))
             entries.setdefault(member, []).append(span)
         return {name: thinned(sorted(own), MOST_SPANS, self._spec) for name, own in entries.items()}
+
+
+def _downtime(content: dict[str, Any], now: float) -> float:
+    """The seconds since it was saved. Only across a boot does this rest on the time of day."""
+    if boot_id() and content.get("boot") == boot_id():
+        seconds = now - content["uptime"]
+    else:
+        seconds = 0 if content["saved_at"] < _NEVER_SET else time.time() - content["saved_at"]
+    if not math.isfinite(seconds):
+        raise ValueError("the time at which it was saved is not a number")
+    return float(max(seconds, 0))
 
 
 def _format_1(members: list[str], starts: list[int], values: bytes) -> _Rows:

@@ -1,5 +1,6 @@
 """Where an agent's table is kept, under a lock: in one process, or in a file that several map."""
 
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from mmap import mmap
@@ -14,6 +15,7 @@ from ..choosing.spec import LiveSpec
 from ..choosing.table import LAYOUT, ArmTable
 from .bundle_folder import BundleFolder
 from .flock import Flock
+from .owner import hand_to_owner, opening
 
 _Result = TypeVar("_Result")
 _More = TypeVarTuple("_More")
@@ -28,6 +30,8 @@ class TableStore:
     """For an agent that has no bundle."""
 
     table: ArmTable
+    # Whether other processes had the table first.
+    has_joined = False
 
     def __init__(self) -> None:
         self._threads, self._held, self._in_use = new_lock(), ExitStack(), False
@@ -125,16 +129,16 @@ class SharedBundleStore(BundleStore):
             given = folder.read()
         except InputError:
             # A worker that starts while the bundle is being copied joins the one in force.
-            if not self._path.exists():
+            if not os.access(self._path, os.F_OK):
                 raise
             given = None
         folder.make_state_folder()
-        with writing(self._path):
-            self._turn, self._leader, presence = (
-                Flock(folder.state / name, self._held) for name in ("turn", "speaker", ".")
-            )
+        locks = [folder.state / name for name in ("turn", "speaker", ".")]
+        self._turn, self._leader, presence = (Flock(path, self._held) for path in locks)
+        hand_to_owner(*locks)
         self._turn.wait()
-        if presence.take():
+        self.has_joined = not presence.take()
+        if not self.has_joined:
             bundle, spec = given or folder.read()
             self._write(ArmTable(spec), bundle.manifest)
         if not presence.take(shared=True):
@@ -163,10 +167,11 @@ class SharedBundleStore(BundleStore):
         draft = self._path.with_name(".board.tmp")
         with writing(self._path):
             draft.write_bytes(text + b" " * (7 - len(text) % 8) + b"\n" + table.memory)
+            hand_to_owner(draft)
             draft.replace(self._path)
 
     def _follow(self) -> None:
-        with writing(self._path), self._path.open("r+b") as file:
+        with opening(self._path), self._path.open("r+b") as file:
             if file.readline() != f"{LAYOUT}\n".encode():
                 raise InputError(
                     f"{self._path.parent} is in use by processes with another release of a2c-ucb. "

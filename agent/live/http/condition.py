@@ -1,11 +1,25 @@
 """How one agent is doing, for its health check and its metrics."""
 
-import time
 from dataclasses import dataclass
 
+from ....base.system.clock import uptime
+from ....wire import messages
+from ....wire.listener import REFUSALS
 from ..agent import LiveAgent
 from ..choosing.estimates import LoadFigures, loads_from
 from ..choosing.table import ArmTable
+from ..gossip.gossip import TOO_MANY_MEMBERS
+from ..gossip.load_gossip import TOO_MANY_LINES
+from ..gossip.membership import TOO_MANY_BEATS
+from ..gossip.scales import OTHER_SCALE
+
+# Each is counted from 0, since Prometheus sees no increase in a series' first sample.
+REASONS = (
+    *REFUSALS.values(),
+    *(messages.OVERSIZED, messages.MALFORMED, messages.OTHER_PROTOCOL, messages.IMPERSONATED),
+    *(messages.UNEXPECTED, messages.MISSHAPEN, messages.OUT_OF_RANGE, OTHER_SCALE),
+    *(TOO_MANY_MEMBERS, TOO_MANY_LINES, TOO_MANY_BEATS),
+)
 
 
 @dataclass(frozen=True)
@@ -37,7 +51,7 @@ def condition_of(agent: LiveAgent) -> Condition:
         revision=table.spec.revision,
         refused=bool(leader.refusal(table.spec)),
         reports={table.arms[k]: table.own_totals[k].reports for k in table.spec.own_arms},
-        ages=leader.gossip.ledger.ages(time.monotonic()),
-        dropped=dict(leader.dropped),
+        ages=leader.gossip.ledger.ages(uptime()),
+        dropped=dict.fromkeys(REASONS, 0) | dict(leader.dropped),
         loads=loads_from(table),
     )

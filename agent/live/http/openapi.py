@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    ConfigDict,
+    Field,
+    JsonValue,
     StrictBool,
     StrictFloat,
     StrictInt,
@@ -18,15 +21,29 @@ from ....base.storage.versioned import Record
 from ..choosing.estimates import Estimate
 from ..gossip.status import Status
 
+_NOT_EMPTY = Field(json_schema_extra={"minItems": 1})
+
 
 class ChoiceRequest(Record):
     """With `available`, the choice is among those arms."""
 
-    available: list[StrictStr | StrictInt] | None = None
+    available: Annotated[list[StrictStr | StrictInt], _NOT_EMPTY] | None = None
+
+
+_OUTCOMES: JsonValue = [
+    {"required": ["reward"], "properties": {"reward": {"type": "number"}}},
+    {"required": ["failed"], "properties": {"failed": {"const": True}}},
+    {"required": ["cancelled"], "properties": {"cancelled": {"const": True}}},
+]
 
 
 class Report(Record):
-    """The id of a choice, and one of its reward, that it has failed, and that it was cancelled."""
+    """The id of a choice, and one of its reward, that it has failed, and that it was cancelled.
+
+    The reward is from 0 to 1, unless the agent has a worst and a best.
+    """
+
+    model_config = ConfigDict(json_schema_extra={"oneOf": _OUTCOMES})
 
     id: StrictStr
     reward: StrictFloat | None = None

@@ -60,6 +60,8 @@ async def _body(request: web.Request, kind: type[_Body]) -> _Body:
             data = json.loads(await request.read() or b"{}")
     except TimeoutError:
         raise InputError(f"the whole body did not arrive within {_BODY_PATIENCE} s") from None
+    except ConnectionError:
+        raise InputError("the caller hung up before the end of the body") from None
     except web.RequestPayloadError:
         raise InputError("the body is not encoded as its headers say") from None
     except (ValueError, RecursionError) as fault:

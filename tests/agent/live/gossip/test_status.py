@@ -6,6 +6,11 @@ import random
 import pytest
 
 from a2c_ucb.agent import ArmStatus, LiveAgent, MemberStatus, RunError
+from a2c_ucb.agent.live.choosing.spec import LiveSpec
+from a2c_ucb.agent.live.choosing.table import ArmTable
+from a2c_ucb.agent.live.gossip.news import as_news
+from a2c_ucb.agent.live.gossip.spans import latest_span
+from a2c_ucb.agent.live.gossip.status import status_from
 from tests.agent.live.test_agent import Served
 from tests.agent.live.world import World, live_spec
 from tests.helpers import free_ports, total, wait_until
@@ -120,3 +125,27 @@ def test_only_the_member_that_differs_is_said_to_disagree(kind, size):
     assert [(n, a) for n, m in members for a, one in m.arms.items() if one.disagrees] == [
         ("2", "1")
     ]
+
+
+class Counted(str):
+    """A name that counts how often it is compared, which shows a search where a set would do."""
+
+    comparisons = 0
+    __hash__ = str.__hash__
+
+    def __eq__(self, other):
+        Counted.comparisons += 1
+        return str.__eq__(self, other)
+
+
+def test_the_work_on_ejected_arms_grows_with_their_number_and_not_its_square():
+    spec = LiveSpec.of_servers("a", [f"http://server-{k}" for k in range(500)], 1, 1000)
+    table = ArmTable(spec.model_copy(update={"arms": tuple(map(Counted, spec.arms))}))
+    for totals, health in zip(table.own_totals, table.health, strict=True):
+        totals.add(0, 1, None)
+        health.failures = 99
+    Counted.comparisons = 0
+    entries = {"a": [latest_span(table, 2)]}
+    assert len(as_news(entries, (), 2).failing) == 500
+    assert all(arm.failing for arm in status_from(entries, table, 2, False, []).arms.values())
+    assert Counted.comparisons < 5000

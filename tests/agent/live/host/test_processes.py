@@ -1,12 +1,16 @@
 """Live agents in the programs that they must fit: web servers, forks and gevent."""
 
+import os
+import shutil
 import signal
 import sys
+import tempfile
 import textwrap
 import urllib.request
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -118,6 +122,61 @@ def test_gunicorn_loses_no_request_and_no_report_through_a_reload(options, gunic
     peer.close()
     with LiveAgent.open(fleet[0]) as agent:
         assert total(agent) == reports
+
+
+# Root's Python may be closed to other users, so all that the worker needs is imported first.
+AS_ANOTHER_USER = """
+import encodings.idna, fcntl
+agent = LiveAgent.open("fleet/agent-1", shared=True)
+agent.report(agent.choose(), 5)
+agent.status()
+if worker := os.fork():
+    os.waitpid(worker, 0)
+    print("known:", sum(one.count for one in agent.estimates().values()))
+else:
+    os.setgid(4321), os.setuid(4321)
+    try:
+        agent.report(agent.choose(), 5)
+        agent.status()
+    except (InputError, RunError) as error:
+        print(error)
+    os._exit(0)
+"""
+
+
+@pytest.mark.skipif(os.geteuid(), reason="only root can become another user")
+@pytest.mark.parametrize("given", ["bundle", "state", "group", "nothing"])
+def test_workers_of_another_user_join_an_agent_that_root_has_opened(given, script, fleet):
+    with tempfile.TemporaryDirectory() as name:
+        (folder := Path(name)).chmod(0o755)
+        bundle = shutil.copytree(fleet[0], folder / "agent-1")
+        state = bundle / "state"
+        if given == "bundle":
+            for path in (bundle, *bundle.iterdir()):
+                os.chown(path, 4321, 4321)
+        else:
+            bundle.chmod(0o755)
+            state.mkdir()
+            os.chown(state, 4321 * (given == "state"), 4321 * (given != "nothing"))
+            state.chmod(0o770 if given == "group" else 0o755)
+        server = script(AS_ANOTHER_USER.replace("fleet/agent-1", str(bundle)))
+        if given == "nothing":
+            server.ends_with(0, "known: 1", f"{state / 'turn'}: Permission denied", "chown -R")
+        else:
+            server.ends_with(0, "known: 2")
+            assert {path.stat().st_gid for path in state.rglob("*")} == {4321}
+
+
+@pytest.mark.skipif(os.geteuid(), reason="only root can give a file away")
+def test_root_gives_away_no_file_that_the_state_folder_only_links_to(fleet, tmp_path):
+    (state := fleet[0] / "state").mkdir()
+    os.chown(state, 4321, 4321)
+    for name, link in (("turn", os.symlink), ("speaker", os.link)):
+        (tmp_path / name).touch()
+        link(tmp_path / name, state / name)
+    with LiveAgent.open(fleet[0], shared=True):
+        assert (state / "board").stat().st_uid == 4321
+    assert (tmp_path / "turn").stat().st_uid == (tmp_path / "speaker").stat().st_uid == 0
 
 
 WORKER = """

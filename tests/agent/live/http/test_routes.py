@@ -1,8 +1,12 @@
 """The HTTP API against its OpenAPI document and HTTP's conventions."""
 
 import http.client
+import importlib
+import itertools
 import json
 import re
+import socket
+import struct
 import time
 
 import pytest
@@ -142,3 +146,56 @@ def test_a_body_that_is_cut_short_is_not_awaited_for_ever(encoding, body, live_f
     answer, content = call.raw("POST", "/choose", after_the_headers(), headers)
     assert answer.status == 400 and "body" in json.loads(content)["error"]
     assert call("POST", "/choose")[0].status == 200 and "Traceback" not in call.process.said
+
+
+def test_the_document_allows_the_bodies_that_the_agent_takes_and_no_others(live_fleet, processes):
+    call = Client(processes, live_fleet()[0])
+    paths, flags = call.document["paths"], ({}, {"failed": True}, {"failed": False})
+    for reward, failed, cancelled in itertools.product(
+        ({}, {"reward": None}, {"reward": 1}, {"reward": 0.5}, {"reward": "1"}),
+        flags,
+        ({}, {"cancelled": True}, {"cancelled": False}),
+    ):
+        body = (
+            {"id": json.loads(call("POST", "/choose", {})[1])["id"]} | reward | failed | cancelled
+        )
+        taken = call("POST", "/report", body)[0].status == 200
+        assert call.fits(paths["/report"]["post"]["requestBody"], body) == taken, body
+    for body in ({"available": one} for one in (None, [], ["eu"], "eu", [True])):
+        taken = call("POST", "/choose", body)[0].status == 200
+        assert call.fits(paths["/choose"]["post"]["requestBody"], body) == taken, body
+
+
+def test_an_alert_can_fire_on_a_member_never_heard_from_and_on_the_first_drop(
+    live_fleet, processes
+):
+    def series(name):
+        text = call("GET", "/metrics")[1].decode()
+        return {k: float(v) for k, v in re.findall(rf'a2c_ucb_{name}{{\w+="(.*)"}} (.*)', text)}
+
+    call = Client(processes, live_fleet()[0])
+    ages, dropped = series("news_age_seconds"), series("dropped_total")
+    assert list(ages) == ["2"] and set(dropped.values()) == {0}
+    wait_until(lambda: series("news_age_seconds")["2"] > ages["2"] + 0.2, "the age to grow")
+    # Every reason that a live agent's code can give.
+    for path in (*(ROOT / "agent/live").rglob("*.py"), ROOT / "wire/codec.py"):
+        module = ".".join(["a2c_ucb", *path.relative_to(ROOT).with_suffix("").parts])
+        for reason in re.findall(r"raise Dropped\((.*?)\)", path.read_text()):
+            assert getattr(importlib.import_module(module), reason) in dropped
+
+
+@pytest.mark.parametrize("framing", ["Content-Length: 99", "Transfer-Encoding: chunked"])
+@pytest.mark.parametrize("reset", [False, True])
+def test_a_caller_that_hangs_up_in_mid_body_leaves_no_traceback(
+    framing, reset, live_fleet, processes
+):
+    call = Client(processes, live_fleet()[0])
+    with socket.create_connection(("127.0.0.1", call._port), PATIENCE) as caller:
+        head = f"POST /report HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\n{framing}"
+        caller.sendall(f"{head}\r\n\r\n".encode())
+        assert b"100" in caller.recv(100)
+        caller.sendall(b"9\r\n{")
+        caller.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", reset, 0))
+    assert call("POST", "/choose", {})[0].status == 200
+    call.process.terminate()
+    call.process.ends_with(0)
