@@ -133,8 +133,8 @@ class SharedBundleStore(BundleStore):
                 raise
             given = None
         folder.make_state_folder()
-        locks = [folder.state / name for name in ("turn", "speaker", ".")]
-        self._turn, self._leader, presence = (Flock(path, self._held) for path in locks)
+        locks = folder.state / "turn", folder.state / "speaker"
+        self._turn, self._leader, presence = (Flock(p, self._held) for p in (*locks, folder.state))
         hand_to_owner(*locks)
         self._turn.wait()
         self.has_joined = not presence.take()
