@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.checks import limits
 from ..base.checks.errors import InputError, some
 from ..base.checks.names import as_name, distinct_names, natural_order
 
@@ -17,6 +18,8 @@ def plain(value: Any) -> Any:
     """As TOML would give it, with no NumPy types."""
     if isinstance(value, Mapping):
         return {as_name(key, "a key"): plain(one) for key, one in value.items()}
+    if isinstance(value, range):
+        limits.check_limit("values in a range", len(value), limits.AGENTS)
     if isinstance(value, list | range):
         return [plain(one) for one in value]
     return value.tolist() if hasattr(value, "tolist") else value

@@ -10,12 +10,13 @@ from typing import Any, Self
 from ..bandit.catalogue import OwnPolicy
 from ..bandit.policy import Policy
 from ..base.checks.errors import InputError
+from ..base.checks.limits import check_size
 from ..base.checks.names import distinct_names
 from ..base.checks.numbers import as_integer
 from ..base.tables.notes import ReadingNotes
 from ..scenario import model
 from ..scenario.choice import Choice
-from ..scenario.load import check_size, under_each
+from ..scenario.load import under_each
 from ..scenario.spec import ScenarioSpec
 from ..topologies.digraph import Digraph, digraph_from
 from .labels import plain, read_access, read_means

@@ -3,14 +3,16 @@
 import math
 import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..bandit.policy import Policy
+from ..base.checks import limits
 from ..base.checks.errors import InputError, some, suggest
 from ..base.system.progress import progress as showing
 from ..lab.reports import data
@@ -143,6 +145,9 @@ def _by_name(labels: object) -> dict[str, str]:
 
 def _as_list(values: Any) -> list[Any]:
     one = isinstance(values, str | Mapping) or not isinstance(values, Iterable)
+    if not (one or isinstance(values, Sized)):
+        # A generator may never end, and one value too many is enough for a refusal.
+        values = islice(values, limits.POINTS + 1)
     return [plain(value) for value in ([values] if one else values)]
 
 

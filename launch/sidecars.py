@@ -19,7 +19,7 @@ from .hosts import Place
 from .request import Request
 from .revision import MemberBundle
 from .roles import RoleName
-from .swarm import constraints_of, write_stack
+from .swarm import by_address, constraints_of, write_stack
 
 _HTTP_PORT = 8400
 _SERVE = ["--serve", "--http", f"*:{_HTTP_PORT}"]
@@ -122,4 +122,5 @@ def _services(file: Path) -> dict[str, Service]:
 
 
 def _pins(service: Service) -> list[str]:
-    return list(service.get("deploy", {}).get("placement", {}).get("constraints", []))
+    pins = service.get("deploy", {}).get("placement", {}).get("constraints", [])
+    return [by_address(str(pin)) for pin in pins]

@@ -24,9 +24,6 @@ from .roles import roles_of
 
 log = logging.getLogger(__name__)
 
-# What a role's process holds beyond the libraries that all of them share.
-_PROCESS_BYTES = 40 * 2**20
-
 ShowProgress = Callable[[RunStatus | None], None]
 
 
@@ -45,7 +42,7 @@ def check_capacity(scenario: Scenario) -> None:
     share = 8 * scenario.blueprint.share_length(len(scenario.arms), size)
     # Delayed shares are held once by their receiver, and twice more while it writes a checkpoint.
     copies = 3 + 3 * (scenario.links.delay if scenario.links else 0)
-    needed = (size + 2) * _PROCESS_BYTES + share * (copies * len(graph.senders) + 4 * size)
+    needed = (size + 2) * limits.PROCESS_BYTES + share * (copies * len(graph.senders) + 4 * size)
     limits.check_memory(what, needed, "Use `simulate`, or `deploy` on several hosts")
     limits.raise_file_limit(descriptors_needed(size + 2, int(graph.out_degree.max()) + 2), what)
 

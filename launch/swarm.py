@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Mapping
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +16,22 @@ from .hosts import Place
 from .roles import RoleName
 
 _SECRET_BYTES = 500_000
+_BY_NAME = "node.hostname == "
 # Swarm gives a network 254 addresses unless it is told a subnet, and deals those out from 10.0.0.0.
 _USUAL_ADDRESSES, _SUBNET = 254, "10.208.0.0"
 
 
 def constraints_of(place: Place | None) -> list[str]:
     node = place and (place.node or Address.parse(place.address).host)
-    return [f"node.hostname == {literal(node)}"] if node else []
+    return [by_address(f"{_BY_NAME}{literal(node)}")] if node else []
+
+
+def by_address(constraint: str) -> str:
+    """No node has an IP address for its host name."""
+    try:
+        return f"node.ip == {ip_address(constraint.removeprefix(_BY_NAME))}"
+    except ValueError:
+        return constraint
 
 
 def write_stack(

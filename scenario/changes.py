@@ -42,20 +42,27 @@ def changed_access(
     names = list(grants.arms)
     rows = np.arange(len(grants.agents))[:, None] * len(names)
 
-    def settings() -> Iterable[_Setting]:
+    def blocks() -> Iterable[tuple[int, Ints, Flags, bool]]:
+        """Each has a round, some agents' rows, some arms, and whether those pairs come on."""
         for change in changes:
             place = f"{where} at round {change.round}"
             added, removed = grants.arms_in(change.add, place), grants.arms_in(change.remove, place)
             if both := [names[k] for k in np.flatnonzero(added & removed)]:
                 raise InputError(f"{place}: it both adds and removes {some(both)}")
-            yield change.round, (rows + np.flatnonzero(added)).ravel(), True
-            yield change.round, (rows + np.flatnonzero(removed)).ravel(), False
+            yield change.round, rows, added, True
+            yield change.round, rows, removed, False
             for agent, name, given in grants.agents.entries(change.agents, place):
                 own = grants.arms_in(given, f"{place}: agents.{name}")
-                yield change.round, rows[agent] + np.flatnonzero(own), True
-                yield change.round, rows[agent] + np.flatnonzero(~own), False
+                yield change.round, rows[agent], own, True
+                yield change.round, rows[agent], ~own, False
 
-    ever, switches = _applied(np.flatnonzero(grants.matrix), settings(), where)
+    count = sum(len(starts) * int(np.count_nonzero(arms)) for _, starts, arms, _ in blocks())
+    limits.check_limit(f"{where}: changes of single pairs", count, limits.SWITCHES)
+    settings = [
+        (round_, (starts + np.flatnonzero(arms)).ravel(), on)
+        for round_, starts, arms, on in blocks()
+    ]
+    ever, switches = _applied(np.flatnonzero(grants.matrix), settings, where)
     allowed = np.zeros_like(grants.matrix)
     allowed.flat[ever] = True
     return allowed, switches
@@ -91,11 +98,11 @@ def changed_graph(graph: Digraph, source: NetworkSource, path: Path) -> Digraph:
     def pairs(edges: Iterable[tuple[str, str]]) -> Ints:
         return np.array([agents[a] * len(agents) + agents[b] for a, b in edges], np.int64)
 
-    settings = (
+    settings = [
         (change.round, pairs(edges), on)
         for change, added, removed in changes
         for edges, on in ((added, True), (removed, False))
-    )
+    ]
     ever, switches = _applied(pairs(first), settings, where)
     delivery = None if graph.delivery is None else graph.delivery[np.isin(graph.pairs, ever)]
     union = replace(graph, agents=tuple(agents)).with_pairs(ever)
@@ -120,13 +127,8 @@ def _arrows(edges: Iterable[tuple[str, str]]) -> str:
     return some((f"{a} → {b}" for a, b in sorted(edges)), most=3)
 
 
-def _applied(first: Ints, settings: Iterable[_Setting], where: str) -> tuple[Ints, Switches | None]:
+def _applied(first: Ints, listed: Sequence[_Setting], where: str) -> tuple[Ints, Switches | None]:
     """`first` are the pairs that are on before any setting."""
-    listed, count = [], 0
-    for setting in settings:
-        listed.append(setting)
-        count += len(setting[1])
-        limits.check_limit(f"{where}: changes of single pairs", count, limits.SWITCHES)
     touched = np.isin(first, np.concatenate([pairs for _, pairs, _ in listed]))
     rounds, pairs, on = zip((1, first[touched], True), *listed, strict=True)
     lengths = [len(some) for some in pairs]

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..bandit.catalogue import LEAST_WAIT, OwnPolicy, are_times, built_in
 from ..bandit.links import Links
-from ..base.checks import limits
 from ..base.checks.errors import InputError
-from ..base.checks.names import Names, as_name, natural_order
+from ..base.checks.limits import check_size
+from ..base.checks.names import Names, as_name, check_name, natural_order
 from ..base.switches import Switches
 from ..base.tables.notes import ReadingNotes
 from ..topologies.digraph import Digraph, digraph_from, require_strongly_connected
@@ -82,13 +82,14 @@ def _read(
         choices = [policy_choice(file.policy, path.parent), *rivals]
         first, *others = policy_fields(choices, {**file.parameters, **parameters})
     seed = file.seed if file.network.seed is None else file.network.seed
+    # As far as the file states them, since a large graph takes seconds to make.
+    check_size(file.network.agents or 1, file.rewards.stated_arms)
     graph, of_network = _network(file.network, seed, path)
     if file.network.changes:
         graph = changed_graph(graph, file.network, path)
         require_strongly_connected(graph, f"{path}: network")
     links = _links(file.network, graph)
     listed_arms, rewards, of_rewards = read_rewards(file.rewards, path, graph.agents)
-    check_size(len(graph.agents), len(listed_arms))
     allowed, switches, of_access = read_access(
         file.access, path, graph.agents, listed_arms, file.seed
     )
@@ -141,6 +142,8 @@ def _able(rivals: Sequence[str], kind: str) -> list[str]:
 
 def _stored(path: Path) -> Scenario:
     stored = Scenario.read(path)
+    for name in (*stored.agents, *stored.arms):
+        check_name(name, str(path))  # The file may have been edited, and a trace has no guard.
     if (function := stored.rewards.function_file) is None:
         return stored
     file = (path.parent / function).resolve()
@@ -166,11 +169,6 @@ def _as_recorded(choice: Choice, stored: Scenario) -> Choice:
     return (
         stored.adopted(choice) if isinstance(choice, OwnPolicy) and stored.is_of(choice) else choice
     )
-
-
-def check_size(agents: int, arms: int) -> None:
-    limits.check_limit("arms", arms, limits.ARMS)
-    limits.check_limit("agents × arms", agents * arms, limits.AGENT_ARM_PAIRS)
 
 
 def _network(source: NetworkSource, seed: int, path: Path) -> tuple[Digraph, ReadingNotes | None]:

@@ -49,9 +49,7 @@ def _drawn(between: tuple[float, float], arms: int, seed: int, runs: range) -> F
 def _given(rewards: Rewards, agents: int, arms: int) -> Floats:
     steps = rewards.steps
     rows = agents if any(step.agents for step in steps) else 1
-    limits.check_limit(
-        "agents × arms × periods between changes", len(steps) * rows * arms, limits.AGENT_ARM_PAIRS
-    )
+    limits.check_size(rows, arms, len(steps))
     common, own = np.full(arms, np.nan), np.full((rows, arms), np.nan)
     table = np.empty((len(steps), 1, rows, arms))
     for period, step in enumerate(steps):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base.checks.errors import InputError
+from ..base.checks.limits import check_size
 from ..base.checks.names import Names, distinct_names, natural_order
 from ..base.tables.notes import ReadingNotes
 from .readers.replay.measurements import read_measurements
@@ -29,10 +30,12 @@ def read_rewards(
     """The arms as the user listed them, the rewards, and how their file was read."""
     where = f"{path}: rewards"
     arms = distinct_names(section.arms or [], f"{where}.arms")
+    check_size(len(agents), len(arms))
     if section.kind == "replay":
         file = path.parent / str(section.file)
         columns, notes = read_measurements(file, section, arms, agents)
         order = natural_order(columns)
+        check_size(len(agents), len(order))
         owners = agents if section.agent_column else [""]
         values = [[columns[arm].get(agent, np.zeros(0)) for arm in order] for agent in owners]
         return arms or list(order), Rewards.replaying(values), notes
@@ -41,6 +44,9 @@ def read_rewards(
         fields["between"] = section.between
     elif section.means is not None or section.agents:
         arms = _arms_of(section, arms, where)
+        differ = section.agents or any(change.agents for change in section.changes)
+        check_size(len(agents), len(arms))
+        check_size(len(agents) if differ else 1, len(arms), 1 + len(section.changes))
         fields |= _MeansReader(agents, arms, section.kind).everything(section, where)
     if section.kind == "python":
         fields |= _function(str(section.function), path)

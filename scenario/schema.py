@@ -65,6 +65,11 @@ class RewardSection(FileSource):
     half_life: float | None = Field(None, gt=0)
     timeout: float | None = Field(None, gt=0, strict=True)
 
+    @property
+    def stated_arms(self) -> int:
+        """Their number, or 0 if only a file or the agents' own means give it."""
+        return len(self.arms or (self.means if isinstance(self.means, list | dict) else ()))
+
     @field_validator("arms", mode="before")
     @classmethod
     def _numbered(cls, arms: Any) -> Any:

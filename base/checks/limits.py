@@ -1,7 +1,6 @@
 """The stated limits, checked before anything large is allocated."""
 
-from pathlib import Path
-
+from .capacity import available_memory
 from .errors import InputError
 
 AGENTS = 100_000
@@ -18,6 +17,8 @@ FILE_BYTES = 2**30
 FILE_LINES = 50_000_000
 CELLS = 100_000_000
 NAME_LENGTH = 256
+# What one of our processes holds before it has any work, beyond the libraries that all share.
+PROCESS_BYTES = 40 * 2**20
 
 
 def check_limit(what: str, count: int, limit: int) -> None:
@@ -25,17 +26,11 @@ def check_limit(what: str, count: int, limit: int) -> None:
         raise InputError(f"{what}: {count:,} is past the limit of {limit:,}")
 
 
-def available_memory() -> int:
-    import psutil
-
-    free = int(psutil.virtual_memory().available)
-    # In a container the host's free memory says little.
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            free = min(free, int(Path("/sys/fs/cgroup", name).read_text()))
-        except (OSError, ValueError):
-            continue
-    return free
+def check_size(agents: int, arms: int, periods: int = 1) -> None:
+    """`periods` are those between changes of the means."""
+    check_limit("arms", arms, ARMS)
+    what = "agents × arms" + " × periods between changes" * (periods > 1)
+    check_limit(what, agents * arms * periods, AGENT_ARM_PAIRS)
 
 
 def check_memory(what: str, needed: int, cure: str) -> None:

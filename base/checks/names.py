@@ -3,16 +3,22 @@
 import hashlib
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 from .errors import InputError, some, suggest
 from .limits import NAME_LENGTH
 
+_FORMULA_SIGNS = "=", "+", "-", "@"
 _SIGNED_NUMBER = re.compile(r"[+-][0-9]+(\.[0-9]+)?")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def is_formula(text: str) -> bool:
+    """Whether a spreadsheet might run it. Some pass over spaces and tabs in front."""
+    return text.lstrip().startswith(_FORMULA_SIGNS) and not _SIGNED_NUMBER.fullmatch(text)
 
 
 def check_name(name: str, where: str) -> str:
@@ -22,7 +28,7 @@ def check_name(name: str, where: str) -> str:
         raise InputError(f"{where}: '{name[:30]}…' is past the limit of {NAME_LENGTH} characters")
     if _SURROGATE.search(name):
         raise InputError(f"{where}: the name '{printable(name)}' is not valid Unicode. Rename it")
-    if name[0] in "=+-@" and not _SIGNED_NUMBER.fullmatch(name):
+    if name[0] in _FORMULA_SIGNS and is_formula(name):
         raise InputError(
             f"{where}: the name '{name}' starts with '{name[0]}', so a spreadsheet that opens "
             "the results would run it as a formula. Rename it"
@@ -46,8 +52,7 @@ def _tuple_name(parts: tuple[object, ...]) -> str:
 
 def distinct_names(values: Sequence[object], where: str) -> list[str]:
     names = [as_name(value, where) for value in values]
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
+    for twice in (name for name, count in Counter(names).items() if count > 1):
         raise InputError(f"{where}: '{twice}' is there twice")
     return names
 

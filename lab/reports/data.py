@@ -9,6 +9,7 @@ from statistics import fmean
 from typing import Any
 
 from ...bandit.traffic import COUNTS
+from ...base.checks.names import is_formula
 from ...base.storage.files import write_atomically
 from ...records.summary import format_with, optional_entries, regret_entry
 from ...records.trace import csv_cell
@@ -63,8 +64,15 @@ def write_csv_files(folder: Path, series: Sequence[Series]) -> None:
     for table in ("runs", "curves") if series[0].scenario.means else ("runs",):
         header = "policy", *series[0].point, *TABLES[table][0]
         lines = itertools.chain([header], (row.values() for row in rows(series, table)))
-        texts = (("" if c is None else csv_cell(as_text(c)) for c in line) for line in lines)
-        write_atomically(folder / f"{table}.csv", (f"{','.join(t)}\n".encode() for t in texts))
+        texts = (",".join(map(_cell, line)) for line in lines)
+        write_atomically(folder / f"{table}.csv", (f"{text}\n".encode() for text in texts))
+
+
+def _cell(value: object) -> str:
+    """An apostrophe keeps a spreadsheet from running a text."""
+    if isinstance(value, str) and is_formula(value):
+        value = f"'{value}"
+    return "" if value is None else csv_cell(as_text(value))
 
 
 def read_worst_agent_regret(folder: Path) -> float | None:

@@ -1,9 +1,12 @@
 """An existing Dask cluster, as a pool of workers."""
 
 import logging
+import math
+import os
+import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -14,6 +17,9 @@ from .release import release, require_release
 log = logging.getLogger(__name__)
 
 _PATIENCE = 30.0
+_WORKER_WAIT = "A2C_UCB_WORKER_WAIT"
+# A cluster with no worker is given the jobs of this many, to show it that there is work.
+_THREADS_TO_COME = 8
 
 
 @contextmanager
@@ -29,10 +35,6 @@ def cluster(address: str) -> Iterator[Workers]:
     except OSError as error:
         raise RunError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
-        threads = partial(_threads, client, address)
-        if not client.nthreads():
-            log.info("waiting for a worker of the Dask scheduler at %s", address)
-        threads()
         # Each job checks too, for a worker that joins later. Asking first names the culprit.
         _ask_release(f"the Dask scheduler at {address}", client.run_on_scheduler)
         for worker in client.nthreads():
@@ -40,7 +42,7 @@ def cluster(address: str) -> Iterator[Workers]:
             answer = _ask_release(who, partial(client.run, workers=[worker]))
             require_release(release(), answer[worker], who)
         try:
-            yield Workers(client.get_executor(pure=False), threads)
+            yield Workers(client.get_executor(pure=False), _Threads(client, address))
         except CancelledError:
             raise RunError(f"the Dask scheduler at {address} cancelled a job, or is gone") from None
 
@@ -57,10 +59,35 @@ def _ask_release(who: str, run: Any) -> Any:
         ) from None
 
 
-def _threads(client: Any, address: str) -> int:
-    """The cluster's threads, once it has any."""
-    try:
-        client.wait_for_workers(1, timeout=_PATIENCE)
-        return max(1, sum(client.nthreads().values()))
-    except (OSError, RuntimeError, AttributeError):
-        raise RunError(f"gave up waiting for a worker of the Dask scheduler at {address}") from None
+class _Threads:
+    """Counts the cluster's. It never waits, since a cluster may start workers only for jobs."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._who = client, f"the Dask scheduler at {address}"
+        self._patience = _worker_patience()
+        self._none_since: float | None = None
+
+    def __call__(self) -> int:
+        try:
+            threads: int = sum(self._client.nthreads().values())
+        except (OSError, RuntimeError, AttributeError):
+            raise RunError(f"{self._who} is gone") from None
+        if threads:
+            self._none_since = None
+        elif self._none_since is None:
+            self._none_since = time.monotonic()
+            log.info("waiting for a worker of %s", self._who)
+        elif time.monotonic() - self._none_since > self._patience:
+            raise RunError(
+                f"gave up waiting for a worker of {self._who} after {self._patience:g} s. If its "
+                f"workers take longer to start, set {_WORKER_WAIT} to more seconds"
+            )
+        return threads or _THREADS_TO_COME
+
+
+def _worker_patience() -> float:
+    text = os.environ.get(_WORKER_WAIT, "60")
+    with suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise InputError(f"{_WORKER_WAIT} must be a positive number of seconds, not '{text}'")

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from types import ModuleType
 
 from ...base.checks import limits
+from ...base.checks.capacity import available_cores, available_memory
 from ...base.checks.errors import RunError
 from ...records.outcome import Outcome
 from ...scenario.model import Scenario
@@ -33,7 +34,7 @@ class Workers:
 def count_workers(scenarios: Sequence[Scenario], runs: int, wanted: int | None) -> int:
     """How many processes to use. Also refuses what is past the limits."""
     limits.check_limit("runs", runs, limits.RUNS)
-    fitting = limits.available_memory() // max(map(memory_needed, scenarios))
+    fitting = available_memory() // (limits.PROCESS_BYTES + max(map(memory_needed, scenarios)))
     if any(scenario.rewards.kind == "python" for scenario in scenarios):
         return 1  # The function may keep state, so it is called from one process.
     if any(scenario.own and scenario.own.defined for scenario in scenarios):
@@ -42,8 +43,7 @@ def count_workers(scenarios: Sequence[Scenario], runs: int, wanted: int | None) 
         return 1  # A worker of the caller's own pool may start none.
     if wanted is None:
         work = runs * sum(scenario.allowed.size * scenario.rounds for scenario in scenarios)
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        wanted = (cores or 1) if work > _WORTH_SPREADING else 1
+        wanted = available_cores() if work > _WORTH_SPREADING else 1
     if sys.platform == "win32":
         wanted = min(wanted, 61)  # Its process pools take no more.
     return max(1, min(wanted, fitting, runs * len(scenarios)))

@@ -3,7 +3,7 @@
 import itertools
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import PurePath
 from typing import Any
@@ -59,6 +59,7 @@ def plan(
 def _check_keys(
     spec: ScenarioSpec, vary: Mapping[str, Sequence[Any]], alphas: Sequence[float]
 ) -> None:
+    limits.check_limit("points of a sweep", math.prod(map(len, vary.values())), limits.POINTS)
     fixed = [*spec.settings, *(f"parameters.{name}" for name in spec.parameters)]
     keys = [*map(full_key, vary), *fixed, *["alpha"] * bool(alphas)]
     for key, values in vary.items():
@@ -67,9 +68,17 @@ def _check_keys(
         if key in COLUMNS:
             raise InputError(f"'{key}' is a column of the results. Write {full_key(key)}")
         texts = [check_name(v, key) if isinstance(v, str) else as_text(v) for v in values]
-        if not values or len(set(texts)) < len(texts) or any(values.count(v) > 1 for v in values):
+        if not values or min(len(set(texts)), len(set(map(value_key, values)))) < len(values):
             raise InputError(f"'{key}' needs values that all differ, not [{some(texts)}]")
-    limits.check_limit("points of a sweep", math.prod(map(len, vary.values())), limits.POINTS)
+
+
+def value_key(value: Any) -> Hashable:
+    """The same for values that are equal, as 1 and 1.0 are, though they be lists or tables."""
+    if isinstance(value, Mapping):
+        return frozenset((key, value_key(one)) for key, one in value.items())
+    if isinstance(value, list | tuple):
+        return tuple(map(value_key, value))
+    return value if isinstance(value, Hashable) else id(value)
 
 
 def _as_read(point: Point, scenarios: Sequence[Scenario]) -> Point:

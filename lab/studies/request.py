@@ -1,11 +1,12 @@
 """What a user asks of `compare`, by itself or added to a finished study."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ...bandit.catalogue import OwnPolicy
+from ...base.checks import limits
 from ...base.checks.errors import InputError
 from ...records.names import STUDY_FILE
 from ...scenario.choice import Choice, policy_choice
@@ -13,7 +14,7 @@ from ...scenario.model import Scenario
 from ...scenario.spec import ScenarioSpec, full_key
 from ..simulator.release import release
 from .compare import Comparison
-from .plan import plan
+from .plan import plan, value_key
 from .stored import StoredStudy, read_study
 
 _RUNS = 50
@@ -31,6 +32,7 @@ class Request:
     scheduler: str | None
 
     def comparison(self, earlier: StoredStudy | None = None) -> Comparison:
+        limits.check_limit("runs", self.runs or _RUNS, limits.RUNS)
         spec, alphas = self.spec, list(self.alphas)
         cases = plan(spec, self.policies, self.vary, alphas, self.labels)
         settings = {key: value for key, value in spec.settings.items() if key != "policy"}
@@ -78,14 +80,14 @@ class Request:
 
     def _values(self, earlier: StoredStudy) -> dict[str, list[Any]]:
         names = {full_key(key): key for key in earlier.series[0].point}
-        vary: dict[str, list[Any]] = {}
+        vary: dict[str, dict[Hashable, Any]] = {}
         old = [pair for one in earlier.series for pair in one.point.items()]
         new = [(key, value) for key, values in self.vary.items() for value in values]
         for key, value in old + new:
             if key != "policy":
-                values = vary.setdefault(names.get(full_key(key), key), [])
-                values += [value] * (value not in values)
-        return vary
+                values = vary.setdefault(names.get(full_key(key), key), {})
+                values.setdefault(value_key(value), value)
+        return {key: list(values.values()) for key, values in vary.items()}
 
     def _policies(self, earlier: StoredStudy, folder: Path) -> list[Choice]:
         """The earlier ones come first. A user's is run only if it is named again."""

@@ -178,3 +178,55 @@ def test_each_claim_about_the_estimates_can_fail():
         claims.bound_is_kept: {"fractions_of_bound": true.fractions_of_bound + 1},
     }.items():
         assert check(true).holds and not check(replace(true, **broken)).holds
+
+
+ADAPTIVE = """
+import sys, time
+from distributed import LocalCluster
+if __name__ == "__main__":
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None, processes=False,
+                      protocol="tcp") as cluster:
+        cluster.adapt(minimum=0, maximum=2, interval="200ms")
+        print("at", cluster.scheduler_address, flush=True)
+        time.sleep(600)
+"""
+
+
+@pytest.mark.long
+def test_a_cluster_that_scales_from_zero_is_given_its_jobs(processes, cli, tmp_path):
+    cluster = processes.start("-c", ADAPTIVE, program=processes.python)
+    cluster.wait_to_say("at tcp://")
+    address, common = re.findall(r"at (tcp://\S+)", cluster.said)[0], ("--runs", 5, "--rounds", 20)
+    result = cli(*COMPARE, *common, "--no-report", "--out", "dask", "--scheduler", address)
+    assert result.code == 0 and "waiting for a worker" in result.err
+    assert cli(*COMPARE, *common, "--no-report", "--out", "here").code == 0
+    assert (tmp_path / "dask/runs.csv").read_text() == (tmp_path / "here/runs.csv").read_text()
+
+
+@pytest.mark.long
+def test_a_cluster_that_never_has_a_worker_is_given_up(processes, cli, monkeypatch):
+    address = start_cluster(processes, workers=0)
+    for seconds, code, words in (("soon", 2, "not 'soon'"), ("1", 1, f"{address} after 1 s")):
+        monkeypatch.setenv("A2C_UCB_WORKER_WAIT", seconds)
+        result = cli(*COMPARE, "--runs", 2, "--rounds", 5, "--scheduler", address)
+        assert result.code == code and words in result.err and "A2C_UCB_WORKER_WAIT" in result.err
+
+
+@pytest.mark.parametrize("name", ["=1+1.py", "+1.py", "-1.py", "@a.py", "\t=1.py", '=a,"b.py'])
+@pytest.mark.parametrize("command", ["simulate", "compare"])
+def test_a_policys_file_name_is_no_formula_in_the_tables(command, name, cli, tmp_path):
+    own = f"{shutil.copy(ROOT / 'examples/own_policy.py', tmp_path / name)}:EpsilonGreedy"
+    options = "--policy", own, "--rounds", 5, "--runs", 2, "--no-report", "--out", "out"
+    assert cli(command, *options).code == 0
+    for table in ("runs.csv", "curves.csv"):
+        with (tmp_path / "out" / table).open(newline="") as file:
+            assert {row["policy"] for row in csv.DictReader(file)} == {f"'{name}:EpsilonGreedy"}
+
+
+def test_a_formula_that_was_put_into_a_stored_scenario_reaches_no_trace(cli, tmp_path):
+    assert cli("simulate", "--rounds", 3, "--no-report", "--out", "out").code == 0
+    stored = json.loads((tmp_path / "out/scenario.json").read_text())
+    stored["arms"][0] = "=1+1"
+    (tmp_path / "edited.json").write_text(json.dumps(stored))
+    result = cli("simulate", "edited.json")
+    assert result.code == 2 and "as a formula" in result.err

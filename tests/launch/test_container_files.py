@@ -5,7 +5,8 @@ import ipaddress
 import pytest
 import yaml
 
-from tests.helpers import write_scenario
+from tests.helpers import LIVE, PAIR, write_hosts, write_scenario
+from tests.kills import as_released
 
 
 def written(cli, out, *options):
@@ -50,3 +51,18 @@ def test_a_large_stack_has_addresses_for_all_its_roles(cli, tmp_path):
     subnet = ipaddress.ip_network(stack["networks"]["default"]["ipam"]["config"][0]["subnet"])
     assert subnet.is_private and subnet.num_addresses > 3 * len(stack["services"])
     assert "networks" not in written(cli, tmp_path / "small", "--swarm")
+
+
+def test_an_ip_address_pins_a_role_to_the_node_that_has_it(cli, tmp_path):
+    def pins(stack):
+        return [one["deploy"]["placement"]["constraints"] for one in stack["services"].values()]
+
+    source, out = write_scenario(tmp_path, PAIR, LIVE), tmp_path / "out"
+    hosts = write_hosts(tmp_path, {"1": "192.0.2.7:7400", "2": "[2001:db8::7]:7400"})
+    wanted = [["node.ip == 192.0.2.7"], ["node.ip == 2001:db8::7"]]
+    assert pins(written(cli, out, source, "--swarm", "--hosts", hosts)) == wanted
+    # An update mends the file that release 0.2.0 wrote.
+    as_released(out)
+    file = out / "stack.yml"
+    file.write_text(file.read_text().replace("node.ip", "node.hostname"))
+    assert pins(written(cli, out, source, "--update")) == wanted

@@ -305,7 +305,7 @@ def test_a_stack_on_a_one_node_swarm(node, project, image, undo, cli, tmp_path):
     hosts = {
         name.removeprefix("agent-"): {"address": f"unused:{7400 + i}", "node": node}
         for i, name in enumerate(SERVICES)
-    }
+    } | {"3": "127.0.0.1:7399"}
     options = "--swarm", "--image", image, "--rounds", 3000, "--hosts", write_hosts(tmp_path, hosts)
     assert cli("deploy", *options).code == 0
     docker("stack", "deploy", "--resolve-image", "never", "-c", "fleet/stack.yml", project)

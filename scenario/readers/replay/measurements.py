@@ -43,7 +43,7 @@ def read_measurements(
     kept = (whose >= 0) & (arm_of[:, 0] >= 0)
     table, whose, arm_of = table.take(kept), whose[kept], arm_of[kept]
     limits.check_limit(f"arms in {path}", len(names), limits.ARMS)
-    limits.check_limit("agents × arms", len(agents) * len(names), limits.AGENT_ARM_PAIRS)
+    limits.check_size(len(agents), len(names))
     if alike := look_alikes(names):
         notes.guessed(f"read as separate arms, though only the spelling differs: {alike}")
     rewards = _rewards(table, layout.values, failed[kept], source)

@@ -22,7 +22,8 @@ def wide_columns(
     """Each column's arm. `sure` is whether the scenario implies this form."""
     titles, notes = [*map(respeller(arms), map(table.title, range(table.width)))], table.notes
     if arms and table.header:
-        columns = [i for i, title in enumerate(titles) if i != agent and title in arms]
+        wanted = set(arms)
+        columns = [i for i, title in enumerate(titles) if i != agent and title in wanted]
         if not columns:
             raise table.header_error(f"no column is named like one of the arms, {some(arms)}")
     else:
