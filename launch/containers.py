@@ -8,12 +8,14 @@ from typing import Any
 
 import yaml
 
+from ..base.checks.errors import InputError
 from ..base.storage.files import write_atomically
-from ..records.names import COMPOSE_FILE, FUNCTION_COPY, YAML_HEADER
-from ..records.ownership import deployment_in
+from ..records.names import COMPOSE_FILE, YAML_HEADER
+from ..records.ownership import results_in
 from ..scenario.load import load
 from ..scenario.model import FILE_NAME, Scenario
 from ..scenario.spec import builtin_names
+from .bundles import carry_function
 from .hosts import Place
 from .roles import RoleName, roles_of
 
@@ -77,12 +79,9 @@ def image_keys(image: str | None, build: str | None, out: Path) -> tuple[Service
 
 def _carry_scenario(scenario: Scenario, stage: Path, out: Path) -> None:
     """Put the scenario and its code beside the Compose file."""
-    if scenario.rewards.function_file:
-        code, there = Path(scenario.rewards.function_file).read_bytes(), out / FUNCTION_COPY
-        # The user's own file, if it is already there, serves as it is and stays theirs.
-        if there in deployment_in(out) or not there.is_file() or there.read_bytes() != code:
-            write_atomically(stage / FUNCTION_COPY, code)
-        scenario = scenario.changed(rewards=scenario.rewards.calling(Path(FUNCTION_COPY)))
+    if out / FILE_NAME in results_in(out):
+        raise InputError(f"{out / FILE_NAME} belongs to the results there. Give another --out")
+    scenario = scenario.changed(rewards=carry_function(scenario.rewards, stage))
     scenario.write(stage / FILE_NAME)
 
 

@@ -9,7 +9,7 @@ from ..base.checks.names import printable
 from ..lab.reports.text_tables import TextTable
 from ..records.moving import remove
 from ..records.names import COMPOSE_FILE, STACK_FILE, UNTOLD
-from ..records.recognition import container_files
+from ..records.ownership import container_files_in
 from ..records.replacement import Claim
 from ..scenario.model import Scenario
 from ..wire.bundle import TOKEN
@@ -59,7 +59,7 @@ def _first(revision: Revision, claim: Claim, sidecars: Sidecars | None, show: Sh
 
 def _update(revision: Revision, out: Path, sidecars: Sidecars | None, show: Show) -> None:
     file = out / (STACK_FILE if sidecars and sidecars.swarm else COMPOSE_FILE)
-    if sidecars and file.exists() and file not in container_files(out):
+    if sidecars and file.exists() and file not in container_files_in(out):
         raise InputError(f"{file} is in the way, and not one that `deploy` wrote. Move it")
     earlier = file.read_bytes() if sidecars and file.exists() else b""
     # Only a swarm that is already deployed has the keys itself.

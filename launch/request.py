@@ -8,7 +8,7 @@ from typing import Self
 from ..base.checks.errors import InputError
 from ..lab.reports.text_tables import TextTable
 from ..records.names import COMPOSE_FILE, STACK_FILE
-from ..records.recognition import container_files
+from ..records.ownership import container_files_in
 
 # Tells the operator something, as soon as it is known.
 Show = Callable[[str | TextTable], None]
@@ -45,7 +45,7 @@ class Request:
 
     def as_deployed(self) -> Self:
         """An update need not be told again that the fleet is in containers."""
-        if not self.update or not (files := [path.name for path in container_files(self.out)]):
+        if not self.update or not (files := [path.name for path in container_files_in(self.out)]):
             return self
         deployed = replace(self, compose=COMPOSE_FILE in files, swarm=STACK_FILE in files)
         if (self.compose or self.swarm) and deployed != self:

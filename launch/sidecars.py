@@ -12,7 +12,7 @@ import yaml
 from ..base.checks.errors import InputError, some
 from ..base.storage.files import make_folder, write_atomically, writing
 from ..records.names import COMPOSE_FILE, STACK_FILE
-from ..records.recognition import container_files
+from ..records.ownership import container_files_in
 from ..wire.bundle import TOKEN
 from .containers import ROLE_USER, Service, image_keys, service_of, write_yaml
 from .hosts import Place
@@ -39,7 +39,7 @@ class Sidecars:
         out, swarm, image, build = request.out, request.swarm, request.image, request.build
         origin, builder = image_keys(image, build, out)
         file = out / (STACK_FILE if swarm else COMPOSE_FILE)
-        earlier = _services(file) if request.update and file in container_files(out) else {}
+        earlier = _services(file) if request.update and file in container_files_in(out) else {}
         if earlier and image is None and build is None:
             for service in earlier.values():
                 keys = {k: v for k, v in service.items() if k in ("image", "pull_policy", "build")}

@@ -59,8 +59,11 @@ def updating(out: Path) -> Iterator[Path]:
 
 
 def recover_update(out: Path) -> None:
-    """Finish one that was committed."""
+    """Finish one that was committed, unless its fleet has been deleted since."""
     if not (committed := out / _COMMITTED).is_dir():
+        return
+    if not bundles_in(out):
+        shutil.rmtree(committed, ignore_errors=True)
         return
     if not ((committed / UNTOLD).exists() or (out / UNTOLD).exists()):
         # Release 0.2.0 kept no account of what it changed.
@@ -94,4 +97,6 @@ def _keep_copies(paths: list[Path], out: Path) -> None:
         with writing(copy := aside / path.relative_to(out)):
             copy.parent.mkdir(0o700, exist_ok=True)
             shutil.copy2(path, copy)
-    log.warning("%s: not as `deploy` wrote it, so a copy is kept in %s", some(edited), aside)
+    log.warning(
+        "%s: not as `deploy` last wrote it here, so a copy is kept in %s", some(edited), aside
+    )

@@ -11,7 +11,7 @@ from ..bandit.catalogue import copy_name
 from ..base.checks.errors import InputError
 from ..base.storage.files import locked, make_folder
 from ..scenario.model import FILE_NAME, Scenario
-from .inventory import RESULTS, Inventory, hashes, is_file
+from .inventory import RESULTS, Inventory, drop_orphan, hashes, is_file
 from .moving import numbered_folder, remove
 from .names import DATA_FILES, REPORT_FILES, STUDY_FILE, WORK
 from .ownership import results_in, work_in, written_by_run
@@ -112,6 +112,7 @@ class Results:
     def open_run(self, scenario: Scenario) -> None:
         """Start a run that can be resumed, or check that the unfinished one here is the same."""
         ours = self._run_claim.check([copy_name(scenario.own.sha256)] if scenario.own else [])
+        drop_orphan(self.path, RESULTS)
         make_folder(self.checkpoints)
         self.require_same(scenario)
         if not (self.path / RESULTS).exists():

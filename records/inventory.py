@@ -54,6 +54,8 @@ def hashes(folder: Path, paths: Iterable[Path]) -> dict[str, str]:
 
 class Inventory(Stored):
     files: _Hashes
+    # The name of a subfolder as it was written. Under another, a bundle is the user's copy.
+    folder: str = ""
 
     @classmethod
     def at(cls, path: Path) -> Self | None:
@@ -62,7 +64,7 @@ class Inventory(Stored):
         except InputError as error:
             raise InputError(
                 f"{error}. It lists the files that a2c-ucb wrote there. If you delete it, they "
-                "are recognised by their content"
+                "are recognised by their content, and one that you have edited may be replaced"
             ) from None
 
 
@@ -98,7 +100,16 @@ def write_inventories(folder: Path, kind: str, files: Mapping[str, str]) -> None
         home = parent.parent if parent.name == FIGURE_FOLDER else parent
         homes[home][Path(name).relative_to(home).as_posix()] = sha256
     for home, listed in homes.items():
-        Inventory(files=listed).write(folder / home / kind)
+        Inventory(files=listed, folder=home.name).write(folder / home / kind)
+
+
+def drop_orphan(folder: Path, kind: str) -> None:
+    """Drop the other kind's inventory if `rm *` has left it, or it might claim what is to come."""
+    path = folder / (DEPLOYMENT if kind == RESULTS else RESULTS)
+    names = inventory.files if (inventory := Inventory.at(path)) else {}
+    if names and not any((folder / name).exists() for name in names):
+        with writing(path):
+            path.unlink()
 
 
 def inventoried(folder: Path, kind: str) -> list[Path] | None:

@@ -11,9 +11,11 @@ from ..base.checks.errors import InputError
 from ..base.checks.names import slug
 from ..base.storage.versioned import read_json
 from . import recognition
-from .inventory import DEPLOYMENT, RESULTS, inventoried, is_file, journalled
-from .names import IN_WORK, STATE, UNTOLD, WORK
+from .inventory import DEPLOYMENT, RESULTS, Inventory, inventoried, is_file, journalled
+from .names import COMPOSE_FILE, IN_WORK, STACK_FILE, STATE, UNTOLD, WORK, YAML_HEADER
 from .recognition import begins_as_ours
+
+_EMPTY = Inventory(files={})
 
 
 def results_in(folder: Path) -> list[Path]:
@@ -26,12 +28,13 @@ def results_in(folder: Path) -> list[Path]:
 def written_by_run(folder: Path) -> list[Path]:
     """What an unfinished run has written in place, and its work."""
     work, checkpoints = work_in(folder), folder / WORK / "checkpoints"
-    if checkpoints not in work:
-        return work
     # Once it has begun, it writes these again if they are damaged.
     ours = is_file if any(path.parent == checkpoints for path in work) else begins_as_ours
     found = [path for name in ("scenario.json", "trace.csv") if ours(path := folder / name)]
-    return [*found, *recognition.policy_copies(found), *work]
+    # Its inventory is empty until it ends, and so shows it even if its work has been deleted.
+    if checkpoints in work or (len(found) == 2 and Inventory.at(folder / RESULTS) == _EMPTY):
+        return [*found, *recognition.policy_copies(found), *work]
+    return work
 
 
 def work_in(folder: Path) -> list[Path]:
@@ -46,11 +49,20 @@ def deployment_in(folder: Path) -> list[Path]:
     """What `deploy` left, with the state that roles have kept in their bundles."""
     found = inventoried(folder, DEPLOYMENT)
     found = recognition.beside_bundles(folder) if found is None else found
-    for bundle in bundles_in(folder):
+    listing = filter(_is_where_written, folder.glob(f"*/{DEPLOYMENT}"))
+    for bundle in {*bundles_in(folder), *(path.parent for path in listing)}:
         listed = inventoried(bundle, DEPLOYMENT)
         found += recognition.in_bundle(bundle) if listed is None else listed
         found += _named(bundle, STATE)
     return [*found, *journalled(folder, DEPLOYMENT), *filter(is_file, [folder / UNTOLD])]
+
+
+def container_files_in(folder: Path) -> list[Path]:
+    """The Compose or stack file that `deploy` wrote, whether or not it has been edited since."""
+    listed = inventory.files if (inventory := Inventory.at(folder / DEPLOYMENT)) else {}
+    present = filter(is_file, (folder / COMPOSE_FILE, folder / STACK_FILE))
+    header = YAML_HEADER.strip().encode()
+    return [path for path in present if path.name in listed or header in path.read_bytes()]
 
 
 def bundles_in(folder: Path) -> list[Path]:
@@ -61,6 +73,10 @@ def holds_files(path: Path) -> bool:
     """Hidden files, such as a file manager's, do not count."""
     inside = (one for one in (path, *path.rglob("*")) if not one.name.startswith("."))
     return any(not one.is_dir() for one in inside)
+
+
+def _is_where_written(path: Path) -> bool:
+    return bool((inventory := Inventory.at(path)) and inventory.folder == path.parent.name)
 
 
 def _is_our_bundle(manifest: Path) -> bool:

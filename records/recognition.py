@@ -56,12 +56,8 @@ def results(folder: Path) -> list[Path]:
     return [*found, *policy_copies(found)] if len(found) > 1 else []
 
 
-def container_files(folder: Path) -> list[Path]:
-    return [path for name in (COMPOSE_FILE, STACK_FILE) if begins_as_ours(path := folder / name)]
-
-
 def beside_bundles(folder: Path) -> list[Path]:
-    found = container_files(folder)
+    found = [path for name in (COMPOSE_FILE, STACK_FILE) if begins_as_ours(path := folder / name)]
     if folder / COMPOSE_FILE in found:
         compose, scenario = _text(folder / COMPOSE_FILE), folder / "scenario.json"
         if "/project/scenario.json" in compose and begins_as_ours(scenario) and not results(folder):

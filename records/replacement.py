@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..base.checks.errors import InputError, some
-from .inventory import Journal, digest, hashes, write_inventories
+from .inventory import Journal, digest, drop_orphan, hashes, write_inventories
 from .moving import move, numbered_folder, remove, staging
 from .names import SEALS
 from .ownership import holds_files
@@ -59,7 +59,9 @@ class Claim:
                 return parent
         if path in owned or not os.path.lexists(path):
             return None
-        return path if not name.endswith("/") or holds_files(path) else None
+        if not name.endswith("/"):
+            return path
+        return next((one for one in (path, *path.rglob("[!.]*")) if not one.is_dir()), None)
 
     @contextmanager
     def staged(self, spared: Collection[Path] = ()) -> Iterator[Path]:
@@ -71,9 +73,13 @@ class Claim:
         with staging(self.folder) as stage:
             yield stage
             new = hashes(stage, stage.rglob("*"))
-            # Again, since the user may have put something here in the meantime. A file that is
-            # already as it should be is in nobody's way.
-            ours = self.check(name for name in new if digest(self.folder / name) != new[name])
+            same = {name for name in new if digest(self.folder / name) == new[name]}
+            # Again, since the user may have put something here in the meantime.
+            ours = self.check(new.keys() - same)
+            # A file of the user's that is already as it should be serves, and stays theirs.
+            for name in [n for n in same if "/" not in n and self.folder / n not in ours]:
+                del new[name]
+                (stage / name).unlink()
             beside = hashes(self.folder, (path for path in spared if path.parent == self.folder))
             write_inventories(stage, self.kind, new | beside)
             staged, earlier = list(stage.rglob("*")), set(ours).difference(spared)
@@ -103,6 +109,7 @@ class Claim:
 
     @contextmanager
     def _exchanging(self, earlier: Iterable[Path], new: dict[str, str]) -> Iterator[None]:
+        drop_orphan(self.folder, self.kind)
         first = bool(self.objection)
         journal = Journal(files=new, earlier=hashes(self.folder, earlier), first=first)
         with journal.kept(self.folder, self.kind):

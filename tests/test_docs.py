@@ -51,7 +51,7 @@ def test_the_committed_compose_file_is_what_deploy_writes(cli, tmp_path):
         r"`a2c-ucb (deploy --compose .*?)`", (ROOT / "docs/containers.md").read_text()
     )
     assert cli(*command[1].split()).code == 0
-    (written,) = tmp_path.iterdir()
+    (written,) = set(tmp_path.iterdir()) - {tmp_path / ".a2c-ucb-deployment"}
     assert written.read_text() == (ROOT / written.name).read_text()
 
 

@@ -108,7 +108,7 @@ def test_an_interrupted_update_is_finished_by_the_next(moved, fleet, monkeypatch
 def test_an_edited_compose_file_stays_until_it_must_change_and_then_a_copy_is_kept(cli, tmp_path):
     assert cli("deploy", write_scenario(tmp_path, PAIR, LIVE), "--compose").code == 0
     file = tmp_path / "fleet/docker-compose.yml"
-    file.write_text(edited := file.read_text() + "# mine\n")
+    file.write_text(edited := "# mine\n" + file.read_text().partition("\n")[2])
     assert (
         cli("deploy", write_scenario(tmp_path, PAIR, f"{LIVE}\ntimeout = 1"), "--update").code == 0
     )

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+from pathlib import Path
 
 import pytest
 import yaml
@@ -174,6 +175,11 @@ def test_a_later_update_or_a_new_fleet_follows_an_interrupted_update(out, cli):
     source = write_scenario(live, PAIR, LIVE, '[access]\n1 = ["eu"]\n2 = "all"')
     for state in states:
         anew = shutil.copytree(state, f"{state}-anew")
+        emptied, before = shutil.copytree(state, f"{state}-emptied"), files_in(state)
+        for bundle in Path(emptied).glob("agent-*"):
+            shutil.rmtree(bundle)
+        assert cli("deploy", source, "--out", emptied).code == 0
+        assert cli("deploy", source, "--out", state).code == 2 and files_in(state) == before
         said = cli("deploy", source, "--out", state, "--update").out
         assert "members revoked: 3" in said and "/agent-2" in said and "no longer uses" in said
         assert cli("deploy", source, "--out", anew, "--overwrite").code == 0

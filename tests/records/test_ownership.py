@@ -199,6 +199,33 @@ def test_results_and_a_compose_deployment_keep_each_others_scenario(source, cli,
             assert files_in(tmp_path / out) == before
 
 
+def test_a_scenario_that_is_the_same_as_ours_does_not_become_ours(cli, tmp_path):
+    simulate, compose = (
+        ("simulate", "--rounds", 5, "--no-report"),
+        ("deploy", "--rounds", 5, "--compose"),
+    )
+    assert cli(*simulate, "--out", "a").code == 0 and cli(*compose, "--out", "a").code == 2
+    (tmp_path / "b").mkdir()
+    own = shutil.copy(tmp_path / "a/scenario.json", tmp_path / "b")
+    assert cli(*compose, "--out", "b").code == cli("deploy", "--out", "b", "--overwrite").code == 0
+    assert Path(own).exists()
+    assert cli(*compose, "--out", "c").code == 0
+    for path in (tmp_path / "c").glob("[!.]*"):
+        path.unlink()
+    assert cli(*simulate, "--out", "c").code == cli("deploy", "--out", "c").code == 0
+    assert cli("verify", "c").code == 0
+
+
+def test_what_is_left_of_a_bundle_or_of_a_run_is_still_ours(source, cli, tmp_path):
+    assert cli("deploy", source).code == 0
+    (tmp_path / "fleet/agent-1/bundle.json").unlink()
+    assert cli("deploy", source, "--overwrite").code == 0
+    (tmp_path / "pay.py").write_text("def pay(agent, arm, t): return 1 / (t < 2)")
+    assert cli("run", source, "--out", "out").code == 1
+    shutil.rmtree(tmp_path / "out/in-progress")
+    assert cli("simulate", "--rounds", 3, "--no-report", "--out", "out", "--overwrite").code == 0
+
+
 def test_compose_replaces_a_reward_function_only_while_it_is_our_copy(source, cli, tmp_path):
     deploy, copy = (
         ("deploy", source, "--compose", "--overwrite"),
