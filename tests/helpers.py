@@ -161,6 +161,23 @@ def write_hosts(folder, places):
     return path
 
 
+class Counted(str):
+    """It counts how often it is compared, which shows a search where a set would do."""
+
+    comparisons = 0
+    __hash__ = str.__hash__
+
+    def __eq__(self, other):
+        Counted.comparisons += 1
+        return str.__eq__(self, other)
+
+    def __str__(self):
+        return self
+
+    def strip(self):
+        return self
+
+
 class Process(subprocess.Popen):
     def __init__(self, arguments, log, **options):
         self.log = log

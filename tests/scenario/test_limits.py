@@ -8,7 +8,7 @@ import pytest
 
 from a2c_ucb import api
 from a2c_ucb.base.checks.names import distinct_names
-from tests.helpers import write_scenario
+from tests.helpers import Counted, write_scenario
 
 RING = 'generator = "ring"\nagents = %d'
 ARMS = f'kind = "bernoulli"\nmeans = {json.dumps([0.5] * 10_000)}\n'
@@ -32,23 +32,6 @@ def test_a_small_file_that_asks_for_too_much_is_refused_in_little_memory(limit, 
         tracemalloc.stop()
     assert result.code == 2 and limit in result.err and "past the limit" in result.err
     assert peak < 150e6
-
-
-class Counted(str):
-    """It counts how often it is compared, which shows a search where a set would do."""
-
-    comparisons = 0
-    __hash__ = str.__hash__
-
-    def __eq__(self, other):
-        Counted.comparisons += 1
-        return str.__eq__(self, other)
-
-    def __str__(self):
-        return self
-
-    def strip(self):
-        return self
 
 
 def test_a_repeated_name_is_found_without_comparing_each_with_each():

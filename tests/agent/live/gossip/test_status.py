@@ -13,7 +13,7 @@ from a2c_ucb.agent.live.gossip.spans import latest_span
 from a2c_ucb.agent.live.gossip.status import status_from
 from tests.agent.live.test_agent import Served
 from tests.agent.live.world import World, live_spec
-from tests.helpers import free_ports, total, wait_until
+from tests.helpers import Counted, free_ports, total, wait_until
 
 
 def test_the_call_the_command_and_the_route_show_the_same_fleet(live_fleet, cli, processes):
@@ -125,17 +125,6 @@ def test_only_the_member_that_differs_is_said_to_disagree(kind, size):
     assert [(n, a) for n, m in members for a, one in m.arms.items() if one.disagrees] == [
         ("2", "1")
     ]
-
-
-class Counted(str):
-    """A name that counts how often it is compared, which shows a search where a set would do."""
-
-    comparisons = 0
-    __hash__ = str.__hash__
-
-    def __eq__(self, other):
-        Counted.comparisons += 1
-        return str.__eq__(self, other)
 
 
 def test_the_work_on_ejected_arms_grows_with_their_number_and_not_its_square():
