@@ -340,3 +340,15 @@ def test_a_newer_format_is_refused(cli, tmp_path):
     path.write_text(path.read_text().replace('"format":1', '"format":99'))
     result = cli("verify", "newer")
     assert result.code == 2 and "format 99: upgrade" in result.err
+
+
+def test_a_stored_inventory_still_tells_our_files_from_an_edited_one(cli, tmp_path):
+    out = copy_of("inventory", tmp_path)
+    again, runs = (
+        ("simulate", "--rounds", 4, "--no-report", "--overwrite", "--out", out),
+        out / "runs.csv",
+    )
+    runs.write_bytes((written := runs.read_bytes()) + b"mine")
+    assert cli(*again).code == 2
+    runs.write_bytes(written)
+    assert cli(*again).code == 0
