@@ -6,7 +6,7 @@ from ..lab.inspection.pitfalls import warn_of_pitfalls
 from ..lab.simulator.check import check_policy
 from ..records.inventory import DEPLOYMENT
 from ..records.names import COMPOSE_FILE, STACK_FILE
-from ..records.ownership import bundles_in, deployment_in
+from ..records.ownership import deployment_in
 from ..records.replacement import Claim
 from ..scenario.model import Scenario
 from .deploy_live import deploy_live
@@ -31,8 +31,7 @@ def deploy_scenario(scenario: Scenario, request: Request, show: Show) -> None:
     if request.update and not out.is_dir():
         raise InputError(f"there is no {out}. Give the folder that `deploy` wrote as --out")
     with locked(out, f"{out} is in use by another command"):
-        if request.update or request.overwrite or not bundles_in(out):
-            recover_update(out)
+        recover_update(out, may_change=request.update or request.overwrite)
         request = request.as_deployed()
         bundles = scenario.live or not request.compose
         names = [f"{role.folder}/" for role in roles if bundles]

@@ -14,7 +14,7 @@ from typing import Self
 from ..base.checks.errors import some
 from ..base.storage.files import sync_folder, writing
 from ..base.storage.versioned import Stored
-from ..records.inventory import DEPLOYMENT, Inventory, hashes, is_file, write_inventories
+from ..records.inventory import DEPLOYMENT, hashes, is_file, listed_in, write_inventories
 from ..records.moving import move, numbered_folder, staging
 from ..records.names import UNTOLD
 from ..records.ownership import bundles_in, deployment_in
@@ -58,17 +58,18 @@ def updating(out: Path) -> Iterator[Path]:
     _install(out)
 
 
-def recover_update(out: Path) -> None:
-    """Finish one that was committed, unless its fleet has been deleted since."""
+def recover_update(out: Path, *, may_change: bool) -> None:
+    """Finish one that was committed, if the fleet may change. Drop it if the fleet is gone."""
     if not (committed := out / _COMMITTED).is_dir():
         return
-    if not bundles_in(out):
+    if not (bundles := bundles_in(out)):
         shutil.rmtree(committed, ignore_errors=True)
+    if not (bundles and may_change):
         return
     if not ((committed / UNTOLD).exists() or (out / UNTOLD).exists()):
         # Release 0.2.0 kept no account of what it changed.
         unknown = ("perhaps something, in the interrupted update",)
-        folders = [*bundles_in(out), *committed.iterdir()]
+        folders = [*bundles, *committed.iterdir()]
         Untold(bundles={folder.name: unknown for folder in folders}).write(out / UNTOLD)
     _install(out)
 
@@ -80,8 +81,7 @@ def _install(out: Path) -> None:
 
 def _changed(new: dict[str, str], stage: Path, out: Path) -> dict[str, str]:
     """A Compose file that would be written as it was before is dropped, so that edits stay."""
-    inventory = Inventory.at(out / DEPLOYMENT)
-    written = inventory.files if inventory else {}
+    written = listed_in(out, DEPLOYMENT)
     same = [name for name in new if written.get(name) == new[name] and is_file(out / name)]
     for name in same:
         (stage / name).unlink()

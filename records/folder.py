@@ -11,7 +11,7 @@ from ..bandit.catalogue import copy_name
 from ..base.checks.errors import InputError
 from ..base.storage.files import locked, make_folder
 from ..scenario.model import FILE_NAME, Scenario
-from .inventory import RESULTS, Inventory, drop_orphan, hashes, is_file
+from .inventory import RESULTS, Inventory, drop_orphan, hashes, is_file, listed_in
 from .moving import numbered_folder, remove
 from .names import DATA_FILES, REPORT_FILES, STUDY_FILE, WORK
 from .ownership import results_in, work_in, written_by_run
@@ -104,10 +104,12 @@ class Results:
 
     def keep_aside(self) -> Path | None:
         """The same, where the earlier results are kept. So those that were edited can go too."""
-        inventory = Inventory.at(self.path / RESULTS)
-        names = [RESULTS, *inventory.files] if inventory else []
+        names = RESULTS, *listed_in(self.path, RESULTS)
         found = [*results_in(self.path), *filter(is_file, (self.path / name for name in names))]
         return replace(self._run_claim, find_ours=lambda _: found).set_aside()
+
+    def put_back(self, aside: Path, files: list[Path]) -> None:
+        self._run_claim.put_back(aside, files)
 
     def open_run(self, scenario: Scenario) -> None:
         """Start a run that can be resumed, or check that the unfinished one here is the same."""
@@ -190,8 +192,7 @@ class Takeover:
     def __exit__(self, failure: object, *_: object) -> None:
         folder, trace = self._results.path, self._results.trace
         if self._aside and failure and not (trace.exists() and trace.stat().st_size > len(HEADER)):
-            files = [path for path in self._earlier if path.is_file()]
-            Claim(folder, RESULTS, results_in, ()).put_back(self._aside, files)
+            self._results.put_back(self._aside, [path for path in self._earlier if path.is_file()])
             self.undone = True
             log.warning("the new run did not start, so %s holds what it held before", folder)
         remove(self._earlier)

@@ -103,12 +103,18 @@ def write_inventories(folder: Path, kind: str, files: Mapping[str, str]) -> None
         Inventory(files=listed, folder=home.name).write(folder / home / kind)
 
 
+def listed_in(folder: Path, kind: str) -> dict[str, str]:
+    """What was written there, whatever has become of it since."""
+    inventory = Inventory.at(folder / kind)
+    return inventory.files if inventory else {}
+
+
 def drop_orphan(folder: Path, kind: str) -> None:
     """Drop the other kind's inventory if `rm *` has left it, or it might claim what is to come."""
-    path = folder / (DEPLOYMENT if kind == RESULTS else RESULTS)
-    names = inventory.files if (inventory := Inventory.at(path)) else {}
+    other = DEPLOYMENT if kind == RESULTS else RESULTS
+    names = listed_in(folder, other)
     if names and not any((folder / name).exists() for name in names):
-        with writing(path):
+        with writing(path := folder / other):
             path.unlink()
 
 

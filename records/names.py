@@ -6,7 +6,7 @@ FUNCTION_COPY = "reward_function.py"
 YAML_HEADER = "# Written by `a2c-ucb deploy`.\n"
 STUDY_FILE, STUDY_HEADER = "study.bin", "a2c-ucb study, format "
 UNTOLD = ".a2c-ucb-untold"
-FIGURE_FOLDER, SWEEP_FIGURES = "figures", 24
+FIGURE_FOLDER = "figures"
 # Each says that what is beside it is complete, and so is the first to go and the last to come.
 SEALS = "summary.json", "comparison.json", "bundle.json", COMPOSE_FILE, STACK_FILE
 
@@ -27,13 +27,13 @@ CLAIM_FIGURES = _figure_files("bias", "counts", "generation-mass", "bound")
 
 # Patterns, for files that change while a role runs and so can have no recorded hash.
 _RUN, _CHECKPOINT = "run-[0-9a-f]{16}", r"[0-9]{12}\.ckpt"
-POLICY_COPY = r"policy-[0-9a-f]{12}\.py"
-IN_BUNDLE = rf"(bundle|agent|environment|scenario)\.json|secret\.key|http\.token|{POLICY_COPY}"
+_POLICY = r"policy-[0-9a-f]{12}\.py"
+IN_BUNDLE = rf"(bundle|agent|environment|scenario)\.json|secret\.key|http\.token|{_POLICY}"
 STATE = (
     rf"state(/({_RUN}|totals)(/{_CHECKPOINT})?|/{_RUN}\.(sqlite(-wal|-shm)?|finished)"
     r"|/board|/turn|/speaker|/status\.(asked|json))?"
 )
 IN_WORK = (
-    rf"(checkpoints|spent(-[0-9]+)?)(/({_CHECKPOINT}|{POLICY_COPY}|run\.json|scenario\.json))?"
+    rf"(checkpoints|spent(-[0-9]+)?)(/({_CHECKPOINT}|{_POLICY}|run\.json|scenario\.json))?"
     rf"|roles(/(coordinator|environment|agent-[^/]+)(/({IN_BUNDLE}|{STATE}))?)?"
 )

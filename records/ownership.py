@@ -11,7 +11,7 @@ from ..base.checks.errors import InputError
 from ..base.checks.names import slug
 from ..base.storage.versioned import read_json
 from . import recognition
-from .inventory import DEPLOYMENT, RESULTS, Inventory, inventoried, is_file, journalled
+from .inventory import DEPLOYMENT, RESULTS, Inventory, inventoried, is_file, journalled, listed_in
 from .names import COMPOSE_FILE, IN_WORK, STACK_FILE, STATE, UNTOLD, WORK, YAML_HEADER
 from .recognition import begins_as_ours
 
@@ -59,7 +59,7 @@ def deployment_in(folder: Path) -> list[Path]:
 
 def container_files_in(folder: Path) -> list[Path]:
     """The Compose or stack file that `deploy` wrote, whether or not it has been edited since."""
-    listed = inventory.files if (inventory := Inventory.at(folder / DEPLOYMENT)) else {}
+    listed = listed_in(folder, DEPLOYMENT)
     present = filter(is_file, (folder / COMPOSE_FILE, folder / STACK_FILE))
     header = YAML_HEADER.strip().encode()
     return [path for path in present if path.name in listed or header in path.read_bytes()]
@@ -70,9 +70,13 @@ def bundles_in(folder: Path) -> list[Path]:
 
 
 def holds_files(path: Path) -> bool:
-    """Hidden files, such as a file manager's, do not count."""
+    return first_file(path) is not None
+
+
+def first_file(path: Path) -> Path | None:
+    """The file itself, or one in the folder. A hidden one, as a file manager's, does not count."""
     inside = (one for one in (path, *path.rglob("*")) if not one.name.startswith("."))
-    return any(not one.is_dir() for one in inside)
+    return next((one for one in inside if not one.is_dir()), None)
 
 
 def _is_where_written(path: Path) -> bool:

@@ -10,7 +10,7 @@ from ..base.checks.errors import InputError, some
 from .inventory import Journal, digest, drop_orphan, hashes, write_inventories
 from .moving import move, numbered_folder, remove, staging
 from .names import SEALS
-from .ownership import holds_files
+from .ownership import first_file, holds_files
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,7 @@ class Claim:
                 return parent
         if path in owned or not os.path.lexists(path):
             return None
-        if not name.endswith("/"):
-            return path
-        return next((one for one in (path, *path.rglob("[!.]*")) if not one.is_dir()), None)
+        return first_file(path) if name.endswith("/") else path
 
     @contextmanager
     def staged(self, spared: Collection[Path] = ()) -> Iterator[Path]:

@@ -56,12 +56,11 @@ def changed_access(
                 yield change.round, rows[agent], own, True
                 yield change.round, rows[agent], ~own, False
 
-    count = sum(len(starts) * int(np.count_nonzero(arms)) for _, starts, arms, _ in blocks())
-    limits.check_limit(f"{where}: changes of single pairs", count, limits.SWITCHES)
-    settings = [
-        (round_, (starts + np.flatnonzero(arms)).ravel(), on)
-        for round_, starts, arms, on in blocks()
-    ]
+    settings, count = [], 0
+    for round_, starts, arms, on in blocks():
+        count += len(starts) * int(np.count_nonzero(arms))
+        limits.check_limit(f"{where}: changes of single pairs", count, limits.SWITCHES)
+        settings.append((round_, (starts + np.flatnonzero(arms)).ravel(), on))
     ever, switches = _applied(np.flatnonzero(grants.matrix), settings, where)
     allowed = np.zeros_like(grants.matrix)
     allowed.flat[ever] = True

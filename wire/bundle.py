@@ -72,6 +72,10 @@ class Manifest(Stored):
             raise InputError(f"{folder} is for the role '{manifest.role}', and this needs '{role}'")
         return manifest
 
+    def listens_at(self, bind: str | None) -> Address:
+        """A `bind` of the user's takes the place of its own."""
+        return Address.parse(bind or self.bind, "the address to bind")
+
 
 @dataclass(frozen=True)
 class Bundle:
@@ -102,7 +106,7 @@ class Bundle:
             folder,
             manifest,
             read_secret_key(folder / SECRET, manifest.me),
-            Address.parse(bind or manifest.bind, "the address to bind"),
+            manifest.listens_at(bind),
             timeout or manifest.timeout,
             state or folder / "state",
         )

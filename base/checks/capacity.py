@@ -62,9 +62,14 @@ def _cgroups(controller: str) -> Iterator[Path]:
         groups = {name: path for _, names, path in lines for name in names.split(",")}
         for line in _lines("mountinfo"):
             _, _, _, root, mount_point, *_, kind, _, options = line.split(" ")
-            is_ours = kind == "cgroup" and controller in options.split(",")
-            if (name := controller if is_ours else "" if kind == "cgroup2" else None) in groups:
-                own = PurePosixPath(groups[name])
+            if kind == "cgroup2":
+                group = groups.get("")
+            elif kind == "cgroup" and controller in options.split(","):
+                group = groups.get(controller)
+            else:
+                continue
+            if group:
+                own = PurePosixPath(group)
                 below = own.relative_to(root) if own.is_relative_to(root) else PurePosixPath()
                 yield from (Path(mount_point, part) for part in (below, *below.parents))
 

@@ -33,8 +33,9 @@ def check_size(agents: int, arms: int, periods: int = 1) -> None:
     check_limit(what, agents * arms * periods, AGENT_ARM_PAIRS)
 
 
-def check_memory(what: str, needed: int, cure: str) -> None:
-    free = available_memory()
+def check_memory(what: str, needed: int, cure: str, free: int | None = None) -> None:
+    """It takes most of a millisecond to read what is `free`, so a caller with many may give it."""
+    free = available_memory() if free is None else free
     if needed > free:
         raise InputError(
             f"{what} would need about {needed / 2**30:,.1f} GiB of memory, "

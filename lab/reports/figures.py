@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from matplotlib.axes import Axes
 
 from ...base.checks.errors import InputError, suggest
-from ...records.names import SWEEP_FIGURES
 from . import agent_figures, network_figures, regret_figures
 from .canvas import Canvas, journal_style
 from .scales import Scales
 from .series import Series, as_text, by_point, describe, distinct, grouped, varied_keys
+
+_SWEEP_FIGURES = 24
 
 
 @dataclass(frozen=True)
@@ -85,9 +86,9 @@ def shown(series: Sequence[Series]) -> Iterator[tuple[str, Kind, Sequence[Series
     """Each figure that says something: its file's name, its kind, its series and where they are."""
     keys = varied_keys(series)
     panels = _panels(series, keys[1:]) if keys else []
-    for number, panel in enumerate(panels[:SWEEP_FIGURES], 1):
+    for number, panel in enumerate(panels[:_SWEEP_FIGURES], 1):
         where = _where(panel, keys)
-        if number == SWEEP_FIGURES < len(panels):
+        if number == _SWEEP_FIGURES < len(panels):
             where += f" Another {len(panels) - number:,} such figures are left out."
         yield f"sweep-{number}" if number > 1 else "sweep", FIGURES["sweep"], panel, where
     last = by_point(series)[-1]

@@ -34,7 +34,8 @@ class Workers:
 def count_workers(scenarios: Sequence[Scenario], runs: int, wanted: int | None) -> int:
     """How many processes to use. Also refuses what is past the limits."""
     limits.check_limit("runs", runs, limits.RUNS)
-    fitting = available_memory() // (limits.PROCESS_BYTES + max(map(memory_needed, scenarios)))
+    free = available_memory()
+    fitting = free // (limits.PROCESS_BYTES + max(memory_needed(one, free) for one in scenarios))
     if any(scenario.rewards.kind == "python" for scenario in scenarios):
         return 1  # The function may keep state, so it is called from one process.
     if any(scenario.own and scenario.own.defined for scenario in scenarios):

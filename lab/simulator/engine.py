@@ -65,7 +65,7 @@ def _link_floats(scenario: Scenario) -> int:
     return floats + (8 * delay * edges if scenario.graph_moves else 0)
 
 
-def memory_needed(scenario: Scenario) -> int:
+def memory_needed(scenario: Scenario, free: int | None = None) -> int:
     """Bytes for one batch. Raises InputError before any costly step if they are not there."""
     policy, (agents, arms), runs = scenario.blueprint, scenario.allowed.shape, _batch_size(scenario)
     what = f"{scenario.policy} with {agents:,} agents and {arms:,} arms"
@@ -76,13 +76,13 @@ def memory_needed(scenario: Scenario) -> int:
         agents * (4 * policy.state_length(arms) + 12 * arms) + _link_floats(scenario)
     )
     floats += runs * table_cells(scenario) * _TABLE_COPIES * len(policy.apart)
-    check_memory(what, 8 * floats, cure)  # The diameter of a large graph takes seconds.
+    check_memory(what, 8 * floats, cure, free)  # The diameter of a large graph takes seconds.
     for part in () if scenario.selective else policy.steady_parts:
         length, edges = policy.message_length(part, arms) * runs, len(scenario.wiring.senders)
         floats += part.network_floats(
             length, agents, edges, lambda: diameter(scenario.graph, 200)[0]
         )
-    check_memory(what, 8 * floats, cure)
+    check_memory(what, 8 * floats, cure, free)
     return 8 * floats
 
 

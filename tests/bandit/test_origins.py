@@ -1,6 +1,7 @@
 """A relay that keeps origins apart, against the sums of an ordinary one and against the manual."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -101,7 +102,7 @@ def test_tables_are_made_only_in_the_rounds_that_read_them_and_then_once(monkeyp
 
 @pytest.mark.parametrize("command", ["simulate", "compare"])
 def test_tables_that_would_not_fit_are_refused(command, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("a2c_ucb.base.checks.limits.available_memory", lambda: 2**30)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=2**30))
     (tmp_path / "s.toml").write_text(
         'rounds = 2\n[network]\ngenerator = "random"\nagents = 1000\n'
         '[rewards]\nkind = "bernoulli"\nmeans = "random"\narms = 20'

@@ -15,7 +15,7 @@ from a2c_ucb.scenario.load import load
 from a2c_ucb.wire.bundle import Bundle
 from tests.helpers import LIVE, PAIR, TRIANGLE, files_in, write_scenario
 from tests.kills import as_released, kills
-from tests.stored_files import STORED, give_keys_and_ports
+from tests.stored_files import copy_of, give_keys_and_ports
 
 PYTHON = 'kind = "python"\nfunction = "pay.py:pay"\narms = ["a", "b"]\nmeans = [0.5, 0.5]'
 QUICK = "--workers", 1, "--no-report"
@@ -233,7 +233,7 @@ def test_earlier_results_outlast_a_kill_while_they_are_put_back(out, cli):
 
 @pytest.mark.long
 def test_a_coordinator_that_is_killed_as_it_writes_the_results_writes_them_again(cli, tmp_path):
-    fleet = shutil.copytree(STORED / "fleet", tmp_path / "fleet")
+    fleet = copy_of("fleet", tmp_path)
     give_keys_and_ports(*(fleet / "bundles").iterdir())
     command = "coordinator", fleet / "bundles/coordinator", "--timeout", 1
     with kills(fleet / "out") as states:

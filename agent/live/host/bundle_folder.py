@@ -76,7 +76,7 @@ class BundleFolder:
         return self._open(manifest)
 
     def bind_of(self, manifest: Manifest) -> Address:
-        return Address.parse(self._bind or manifest.bind, "the address to bind")
+        return manifest.listens_at(self._bind)
 
     def make_state_folder(self) -> None:
         if os.path.isdir(self.state):  # noqa: PTH112 (Path.is_dir raises if it may not look)

@@ -7,6 +7,11 @@ import shutil
 from tests.helpers import free_ports, write_hosts, write_scenario
 
 
+def revision_of(agent):
+    status = agent.status()
+    return status.members[status.name].revision
+
+
 class Operator:
     """The members form a ring that goes both ways. Their hosts are folders in `hosts/`."""
 

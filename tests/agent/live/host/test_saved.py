@@ -33,7 +33,8 @@ class Clocks:
         self.day, self.boot = self.day + seconds, self.boot + seconds
 
     def reboot(self):
-        self._patch.setattr(saved, "boot_id", lambda: "the next")
+        next_boot = f"after {saved.boot_id()}"
+        self._patch.setattr(saved, "boot_id", lambda: next_boot)
 
 
 @pytest.fixture
@@ -81,7 +82,7 @@ def test_across_a_boot_the_time_of_day_counts_once_it_has_been_set(fleet, clocks
     clocks.day = 0
     clocks.reboot()
     assert total_at_start(fleet[0]) == 64
-    clocks._patch.setattr(saved, "boot_id", lambda: "a third")
+    clocks.reboot()
     clocks.day += HOUR
     assert total_at_start(fleet[0]) == 32
 
