@@ -18,6 +18,7 @@ from ..scenario import model
 from ..scenario.choice import Choice
 from ..scenario.load import under_each
 from ..scenario.spec import ScenarioSpec
+from ..topologies.connectivity import require_strongly_connected
 from ..topologies.digraph import Digraph, digraph_from
 from .labels import plain, read_access, read_means
 
@@ -98,6 +99,7 @@ def scenario_on(graph: Any, means: Any, access: Any, arms: Any) -> Scenario:
         raise InputError("graph must be a NetworkX graph. For a matrix, use nx.from_numpy_array")
     agents = distinct_names(list(graph), "graph")
     digraph = _digraph(graph, agents)
+    require_strongly_connected(digraph, "graph", cures=False)
     by_arm = read_means(means, arms, access, agents)
     check_size(len(agents), len(by_arm))
     ends = zip(digraph.senders.tolist(), digraph.receivers.tolist(), strict=True)

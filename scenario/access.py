@@ -1,6 +1,6 @@
 """Who may pull what: a table in the scenario, a density, or a file."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,15 @@ from .schema import AccessChanges, AccessSource, RandomAccess
 
 
 def read_access(
-    given: Any, path: Path, agents: Sequence[str], arms: Sequence[str], seed: int
+    given: Any,
+    path: Path,
+    agents: Sequence[str],
+    arms: Sequence[str],
+    seed: int,
+    strays: Collection[str],
 ) -> tuple[Flags, Switches | None, ReadingNotes | None]:
     """Every pair of agent and arm that is ever allowed, when it is, and how a file was read."""
-    grants, changes = Grants(agents, arms), []
+    grants, changes = Grants(agents, arms, strays), []
     if isinstance(given, dict) and _has_changes(given, grants):
         changes = AccessChanges.checked({"changes": given["changes"]}, f"{path}: access").changes
         given = {key: value for key, value in given.items() if key != "changes"} or None
@@ -54,7 +59,7 @@ def _grant(given: Any, path: Path, grants: Grants, seed: int) -> ReadingNotes | 
         grants.matrix = random_access(len(grants.agents), len(grants.arms), wanted.density, seed)
         return None
     elif "file" in grants.agents or not isinstance(given.get("file"), str):
-        for agent, own in given.items():
+        for agent, own in (item for item in given.items() if item[0] not in grants.strays):
             where = f"{path}: access.{agent}"
             row = grants.agents.find(as_name(agent, where), where)
             grants.matrix[row] |= grants.arms_in(own, where)

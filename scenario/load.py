@@ -14,7 +14,8 @@ from ..base.checks.limits import check_size
 from ..base.checks.names import Names, as_name, check_name, natural_order
 from ..base.switches import Switches
 from ..base.tables.notes import ReadingNotes
-from ..topologies.digraph import Digraph, digraph_from, require_strongly_connected
+from ..topologies.connectivity import largest_part, require_strongly_connected
+from ..topologies.digraph import Digraph, digraph_from
 from ..topologies.generators import Redraw, generate
 from ..topologies.moving import Shuffle
 from ..topologies.readers.files import read_network
@@ -87,11 +88,13 @@ def _read(
     graph, of_network = _network(file.network, seed, path)
     if file.network.changes:
         graph = changed_graph(graph, file.network, path)
-        require_strongly_connected(graph, f"{path}: network")
+    notes, everyone = of_network or ReadingNotes(f"{path}: network"), set(graph.agents)
+    graph = largest_part(graph, notes) if file.network.keep else graph
+    require_strongly_connected(graph, notes.source)
     links = _links(file.network, graph)
     listed_arms, rewards, of_rewards = read_rewards(file.rewards, path, graph.agents)
     allowed, switches, of_access = read_access(
-        file.access, path, graph.agents, listed_arms, file.seed
+        file.access, path, graph.agents, listed_arms, file.seed, everyone - set(graph.agents)
     )
     if file.rewards.access_from_rows:
         allowed &= np.reshape(rewards.sample_counts, allowed.shape) > 0
@@ -186,8 +189,7 @@ def _network(source: NetworkSource, seed: int, path: Path) -> tuple[Digraph, Rea
         return read_network(path.parent / source.file, source)
     where = f"{path}: network.edges"
     edges = [(as_name(a, where), as_name(b, where)) for a, b in source.edges or ()]
-    notes, whole = ReadingNotes(where), not source.changes
-    return digraph_from(edges, notes, undirected=source.undirected, whole=whole), None
+    return digraph_from(edges, ReadingNotes(where), undirected=source.undirected), None
 
 
 def _dynamics(

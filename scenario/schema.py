@@ -13,13 +13,23 @@ from .model import Settings
 from .rewards import LARGEST, Kind, Number
 
 _MEANS_KEYS = {"means", "agents", "changes", "arms"}
-_TABLE_KEYS = {*FileSource.model_fields, "layout", "agent_column", "arm_column", "value_column"}
+_TABLE_KEYS = {
+    *FileSource.model_fields,
+    "layout",
+    "arms",
+    "agent_column",
+    "arm_column",
+    "value_column",
+}
 # For each kind of reward: the keys it needs, and the others it takes.
 _KEYS: dict[str, tuple[set[str], set[str]]] = {
     "bernoulli": ({"means"}, _MEANS_KEYS | {"between"}),
     "beta": ({"means"}, _MEANS_KEYS | {"between", "concentration"}),
     "gaussian": ({"means"}, _MEANS_KEYS | {"between", "sigma"}),
-    "replay": ({"file"}, _TABLE_KEYS | {"arms", "worst", "best", "failed", "access_from_rows"}),
+    "replay": (
+        {"file"},
+        _TABLE_KEYS | {"failed", "succeeded", "worst", "best", "access_from_rows"},
+    ),
     "python": ({"function", "arms"}, _MEANS_KEYS | {"worst", "best", "call_timeout"}),
     "live": ({"arms"}, {"worst", "best", "half_life", "timeout"}),
 }
@@ -57,6 +67,7 @@ class RewardSection(FileSource):
     arm_column: Column | None = None
     value_column: Column | None = None
     failed: dict[str, Values] | Values | None = None
+    succeeded: dict[str, Values] = Field(default_factory=dict)
     access_from_rows: StrictBool = False
     worst: float | None = None
     best: float | None = None
@@ -69,6 +80,11 @@ class RewardSection(FileSource):
     def stated_arms(self) -> int:
         """Their number, or 0 if only a file or the agents' own means give it."""
         return len(self.arms or (self.means if isinstance(self.means, list | dict) else ()))
+
+    @property
+    def less_is_better(self) -> bool:
+        """And nothing is below 0, as with times."""
+        return self.worst is not None and 0 <= (self.best or 0) < self.worst
 
     @field_validator("arms", mode="before")
     @classmethod

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.arrays import Flags, Floats, Ints, ranks_of
 from ..base.checks import limits
-from ..base.checks.errors import InputError, some
+from ..base.checks.errors import InputError
 from ..base.checks.names import look_alikes, natural_order
 from ..base.switches import Switches
 from ..base.tables.notes import ReadingNotes
@@ -86,12 +86,10 @@ def digraph_from(
     undirected: bool | Flags = False,
     delivery: Floats | None = None,
     spans: Ints | None = None,
-    whole: bool = True,
 ) -> Digraph:
-    """Check a list of (sender, receiver) against the paper's assumptions.
+    """From a list of (sender, receiver), which need not be strongly connected.
 
-    `undirected` is for all of them, or for each, and `spans` says when each exists. A list that is
-    not `whole` need not be strongly connected.
+    `undirected` is for all of them, or for each, and `spans` says when each exists.
     """
     where = notes.source
     limits.check_limit(f"edges in {where}", len(edges), limits.EDGES)
@@ -122,12 +120,9 @@ def digraph_from(
     switches = None
     if spans is not None:
         switches = Switches.of_spans(one_way, np.vstack([spans[~loops], spans[~loops][two_way]]))
-    graph = Digraph(
+    return Digraph(
         names, codes // size, codes % size, fractions, switches and switches.among(codes)
     )
-    if whole:
-        require_strongly_connected(graph, where)
-    return graph
 
 
 def _distinct(codes: Ints) -> Ints:
@@ -157,32 +152,3 @@ def _reaches_all(neighbours: Sequence[Ints]) -> bool:
         reached |= found
         frontier += found
     return len(reached) == len(neighbours)
-
-
-def require_strongly_connected(graph: Digraph, where: str) -> None:
-    if graph.strongly_connected:
-        return
-    from scipy.sparse.csgraph import connected_components
-
-    cure = "Add edges"
-    if connected_components(graph.adjacency(), connection="weak")[0] == 1:
-        cure += ", or set undirected = true if each link works both ways"
-    what = "the union of all rounds' edges" if graph.switches else "the digraph"
-    raise InputError(f"{where}: {what} is not strongly connected: {cut_off(graph)}. {cure}")
-
-
-def cut_off(graph: Digraph) -> str:
-    """For a message: why it is not strongly connected."""
-    # Loading this takes longer than a short run, so it serves only to name the fault.
-    from scipy.sparse.csgraph import breadth_first_order, connected_components
-
-    adjacency = graph.adjacency()
-    _, component = connected_components(adjacency, connection="strong")
-    # Seen from the largest component, the lists name the few agents that are cut off.
-    root = int(np.argmax(np.bincount(component)[component]))
-    faults = []
-    for matrix, fault in ((adjacency, "cannot be reached from"), (adjacency.T, "cannot reach")):
-        reached = set(breadth_first_order(matrix, root, return_predecessors=False).tolist())
-        if cut := [f"'{name}'" for i, name in enumerate(graph.agents) if i not in reached]:
-            faults.append(f"{some(cut, most=20)} {fault} agent '{graph.agents[root]}'")
-    return "; ".join(faults)

@@ -33,6 +33,7 @@ class NetworkSource(PairSource):
     seed: Seed | None = None
     redraw: StrictBool = False
     undirected: StrictBool = False
+    keep: Literal["largest"] | None = None
     layout: Literal["edges", "matrix", "adjacency"] | None = None
     senders: Literal["rows", "columns"] | None = None
     source_column: Column | None = None

@@ -1,6 +1,7 @@
 """Expected failures. The message gives the cause and, where there is one, the cure."""
 
 import difflib
+import json
 from collections.abc import Iterable
 
 HOW_TO_RESUME = ". To resume, start every role again with the same command"
@@ -28,6 +29,11 @@ def some(items: Iterable[object], most: int = 10, separator: str = ", ") -> str:
     words = [str(item) for item in items]
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return separator.join(words[:most]) + rest
+
+
+def quoted(text: str) -> str:
+    """As it is written in a scenario."""
+    return json.dumps(text, ensure_ascii=False)
 
 
 def describe_os_error(error: OSError) -> str:

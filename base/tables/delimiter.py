@@ -5,6 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+from .headings import is_numbering
+
 SPACES = " "
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _QUOTED = re.compile(r'(?<![^\s,;|])"[^"]*"')
@@ -63,6 +65,10 @@ def _is_within_names(sign: str, spaced: Sequence[Sequence[str]], divided: Sequen
     firsts = {row[0] for row in spaced if row and sign in row[0]}
     lasts = {word for row in spaced for word in row[1:] if sign in word}
     alike = len({len(row) for row in spaced}) == 1 < len(spaced[0])
+    # Where every line has the sign, whole names must come again, and not by way of row numbers.
+    again = [word for word in firsts & lasts if sign in word.strip(sign)]
+    if alike and 2 * len(again) > len(firsts):
+        return not is_numbering([row[0].partition(sign)[0] for row in spaced])
     return (alike and not all(divided[1:])) or bool(firsts & lasts and not all(divided))
 
 

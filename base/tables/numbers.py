@@ -20,6 +20,7 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’\xa0\u202f]\d{3})+(,\d+)?"),
 }
 _EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+_WITH_UNIT = re.compile(r"[<>~]?\s*[+-]?\d[\d.,]*\s*[^\W\d_]{1,7}(/s)?|[\d.,]+\s*%")
 
 
 def as_cell(value: object) -> str:
@@ -36,7 +37,7 @@ def to_number(cell: str) -> float:
     except ValueError:
         marks = (mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(cell))
         mark = next(marks, None) if cell[-1:].isdecimal() else None
-        value = float(re.sub(rf"[^\d{mark}+-]", "", cell).replace(",", ".")) if mark else math.nan
+        value = float(ungrouped(cell, mark).replace(",", ".")) if mark else math.nan
     return value if math.isfinite(value) and "_" not in cell else math.nan
 
 
@@ -65,6 +66,10 @@ def is_number(cell: str) -> bool:
     return not math.isnan(to_number(cell))
 
 
+def has_unit(cell: str) -> bool:
+    return _WITH_UNIT.fullmatch(cell) is not None
+
+
 def is_whole(cell: str) -> bool:
     return to_number(cell).is_integer()
 
@@ -81,10 +86,15 @@ def is_flag(cell: str) -> bool:
     return is_missing(cell) or to_amount(cell) in (0, 1)
 
 
+def ungrouped(cell: str, decimal: str) -> str:
+    """Without the marks of thousands."""
+    return re.sub(rf"[^\d{decimal}+-]", "", cell) if _GROUPED[decimal].fullmatch(cell) else cell
+
+
 def ambiguous_number(cells: Cells, delimiter: str) -> str | None:
     """A number such as 1,234, unless the other numbers show what its mark means."""
     text = "\n".join(cells.flat)
-    if "," not in text:
+    if "," not in text and delimiter != ";":
         return None
 
     def is_decimal(mark: str, other: str) -> bool:
@@ -92,9 +102,12 @@ def ambiguous_number(cells: Cells, delimiter: str) -> str | None:
         beside_groups = rf"[+-]?\d+([{other}]\d{{3}}){{2,}}"
         return re.search(rf"^({last}|{beside_groups})$", text, re.MULTILINE) is not None
 
+    # Where some numbers are whole and none has one or two decimals, three may well be thousands.
+    semicolons = delimiter == ";"
+    beside_whole = semicolons and re.search(r"^[1-9]\d{0,2}$", text, re.MULTILINE)
     for mark, other in ".,", ",.":
         if doubtful := re.search(rf"^(?={_EITHER}).*[{mark}].*", text, re.MULTILINE):
-            usual = mark == "." or delimiter == ";"
+            usual = (mark == "." or semicolons) and not beside_whole
             if is_decimal(other, mark) or not (usual or is_decimal(mark, other)):
                 return doubtful[0]
     return None

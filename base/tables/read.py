@@ -20,7 +20,8 @@ def read_table(
 ) -> Table:
     """`names` are those of the agents and arms. `parsed` is the JSON or matrix, if it is read."""
     table = _moved_left(_as_written(file, source, names, parsed))
-    return table if source.header is None else replace(table, headed=source.header)
+    headed = table.headed if source.header is None else source.header
+    return replace(table, headed=headed, decimal=source.decimal)
 
 
 def _as_written(file: File, source: FileSource, names: Collection[str], parsed: Any) -> Table:

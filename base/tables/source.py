@@ -1,6 +1,6 @@
 """The keys of a scenario that say how a file is read."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
@@ -37,6 +37,7 @@ class FileSource(Record):
     file: str | None = None
     encoding: str | None = None
     delimiter: str | None = Field(None, min_length=1, max_length=1)
+    decimal: Literal[".", ","] | None = None
     sheet: str | None = None
     header: StrictBool | None = None
     where: dict[str, Values] = Field(default_factory=dict)

@@ -46,7 +46,7 @@ def without_summary_rows(table: Table, names: Collection[str]) -> Table:
         above = table.take(slice(gone[0] if gone else row))
         if _is_summary(table, row, above, names, after_one=bool(gone)):
             gone.append(row)
-    more = f" ({table.notes.places(table.lines[gone])}). If one is an arm, list it in arms"
+    more = f" ({table.notes.places(table.lines[gone])}). If one is an arm, list all arms in arms"
     table.notes.dropped("rows that sum up the others", len(gone), more)
     return table.take(np.delete(np.arange(len(table)), gone)) if gone else table
 

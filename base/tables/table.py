@@ -10,11 +10,11 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Ints
 from ..checks import limits
-from ..checks.errors import InputError, some, suggest
+from ..checks.errors import InputError, quoted, some, suggest
 from ..checks.names import check_name
 from .headings import find_column, is_index
 from .notes import ReadingNotes
-from .numbers import Cells, ambiguous_number, is_missing, to_amount, to_amounts
+from .numbers import Cells, ambiguous_number, is_missing, to_amount, to_amounts, ungrouped
 
 # The rows that are looked at where all of them would be slow.
 HEAD = 200
@@ -45,6 +45,8 @@ class Table:
     # Whether the first row is a header, if the format or the scenario says.
     headed: bool | None = None
     delimiter: str = ""
+    # The decimal mark, if the scenario says.
+    decimal: str | None = None
     # The comments above the first row.
     remarks: Sequence[Row] = ()
     # Once it is taken from among the rows.
@@ -110,7 +112,7 @@ class Table:
 
     def key(self, column: int) -> str:
         """How a scenario names the column."""
-        return f'"{title}"' if (title := self.title(column)) else str(column + 1)
+        return quoted(title) if (title := self.title(column)) else str(column + 1)
 
     def has_index_name(self, column: int) -> bool:
         return self.header is not None and is_index(self.title(column))
@@ -199,11 +201,14 @@ class Table:
     def amounts(self, columns: Sequence[int]) -> Floats:
         """Their numbers, with 1 for a yes, 0 for a no, and NaN for anything else."""
         cells = self.cells[:, columns]
-        if cell := ambiguous_number(cells, self.delimiter):
+        if self.decimal:
+            cells = np.vectorize(ungrouped, [object])(cells, self.decimal)
+        elif cell := ambiguous_number(cells, self.delimiter):
+            mark, other = (",", ".") if cell[-4] == "," else (".", ",")
             raise self.error(
                 np.argwhere(cells == cell)[0, 0],
-                f"'{cell}' is ambiguous: '{cell[-4]}' may mark decimals or thousands. "
-                "Save the numbers without thousands separators",
+                f"'{cell}' is ambiguous. If '{mark}' marks thousands, set decimal = \"{other}\" "
+                f'beside the key file; if it marks decimals, set decimal = "{mark}"',
             )
         return to_amounts(cells)
 

@@ -15,12 +15,18 @@ from .table import Table
 
 # Under any other name, such as delay or loss, a 0 may mark the best link there is.
 _WEIGHT = re.compile(
-    "(can|may|has).*|.*(weights?|pdr|prr|quality|strength|capacity|bandwidth|prob(ability)?"
-    "|delivery(ratio|rate)?|(?<!un)(?<!dis)(?<!not)(connected|allowed|enabled|available|reachable"
-    "|permitted|granted|authori[sz]ed)|received|delivered|access|permission)"
+    ".*(weights?|pdr|prr|quality|strength|capacity|bandwidth|delivery(ratio|rate)?)"
+    "|.*(?<!un)(?<!dis)(?<!not)(?<!no)(?<!non)(connected|allowed|enabled|available|reachable"
+    "|permitted|granted|authori[sz]ed|received|delivered|access|permission)"
+    "|(link|edge|delivery|success|reception|connection)?prob(ability)?"
     "|(is|link)?(up|on|ok|open|active|alive|linked|adjacent|present|exists?|usable|valid)"
-    "|w|value|flag|link|edge|allow|count|freq(uency)?|packets|success(rate|ratio)?"
+    "|(can|may)(pull|use|reach)|(has)?(link|edge)"
+    "|w|value|flag|allow|count|freq(uency)?|packets|success(rate|ratio)?"
 )
+# These two see the name as it is written, so that `cancelled` and `hash` are single words.
+_PERMITS = re.compile(r"(?i:can|may)([\W_]|(?=[A-Z][a-z]))(?i:(?!not|fail|drop|lose).+)")
+# Such a name may go either way, as in has_signal and has_failed.
+_MAY_BE_WEIGHT = re.compile(r"(?i:can|may|has)([\W_]|[A-Z][a-z]).*|(?i:.*prob(ability)?)")
 # What pandas and R call a column that has no name.
 _UNNAMED = re.compile("([vx]?[0-9]+)?")
 _WORDS = dict.fromkeys(["y", "t", "up", "allow", "allowed"], 1.0)
@@ -79,6 +85,8 @@ def _weights(table: Table, column: int) -> Floats:
 def _to_weight(cell: str) -> float:
     if (word := cell.lower()) in _WORDS:
         return _WORDS[word]
+    if word.lstrip("+") in ("inf", "infinity"):
+        return math.inf
     return to_amount(cell[:-1]) / 100 if cell.endswith("%") else to_amount(cell)
 
 
@@ -95,11 +103,15 @@ def _weight_columns(
         if _holds_weights(table, column, zeros, follows_pair=column == max(used) + 1):
             found.append(column)
         elif zeros.any() and source.min_weight is None and _may_hold_weights(table, column):
-            table.notes.guessed(
-                f"{table.label(column)} is ignored, and is 0 or false in rows: {zeros.sum():,}. "
-                f"To drop those {what}, set weight_column = {table.key(column)}; to keep only "
-                f"those, where = {{ {table.key(column)} = 0 }}"
+            key, label = table.key(column), table.label(column)
+            doubt = (
+                f"is 0 or false in rows: {zeros.sum():,}. To drop those {what}, set weight_column "
+                f"= {key}; to keep only those, where = {{ {key} = 0 }}"
             )
+            if _MAY_BE_WEIGHT.fullmatch(table.title(column)) and not zeros.all():
+                cure = "to keep all, set both weight_column and min_weight = 0"
+                raise table.header_error(f"{label} {doubt}; {cure}")
+            table.notes.guessed(f"{label} is ignored, and {doubt}")
     if source.min_weight is not None and len(found) != 1:
         raise table.header_error("min_weight needs one column of weights. Set weight_column")
     return found
@@ -112,7 +124,7 @@ def _holds_weights(table: Table, column: int, zeros: Flags, follows_pair: bool) 
         plain = not is_sorted(table, column) and not any(cell.startswith("-") for cell in cells)
         telling = not zeros.all() and (plain or all(map(is_flag, cells)) or not zeros.any())
         return follows_pair and telling and not any(map(_is_other_word, cells))
-    if _WEIGHT.fullmatch(name):
+    if _WEIGHT.fullmatch(name) or _PERMITS.fullmatch(table.title(column)):
         return not all(map(_is_other_word, cells)) and not (zeros.all() and name == "weight")
     # Words such as `down` or `deny` say what they mean under any name.
     return all(len(cell) > 1 and cell.lower() in _WORDS for cell in cells) and not zeros.all()

@@ -12,7 +12,7 @@ from ...base.checks.errors import some
 from ...scenario.model import Scenario
 from ...scenario.world import Dynamics
 from ...topologies import diagnostics
-from ...topologies.digraph import cut_off
+from ...topologies.connectivity import cut_off
 
 log = logging.getLogger(__name__)
 

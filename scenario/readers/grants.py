@@ -1,6 +1,6 @@
 """The access matrix as it is filled in, by name."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,10 @@ from ...base.switches import Switches
 
 
 class Grants:
-    def __init__(self, agents: Sequence[str], arms: Sequence[str]) -> None:
+    def __init__(self, agents: Sequence[str], arms: Sequence[str], strays: Collection[str]) -> None:
         self.agents, self.arms = Names.of_agents(agents), Names.of_arms(natural_order(arms))
+        # Agents that `keep` has dropped from the network.
+        self.strays = strays
         self.listed_in_order = list(arms) == list(self.arms)
         self.matrix: Flags = np.zeros((len(agents), len(arms)), bool)
         # From a file with times. The matrix then has every pair that is ever allowed.

@@ -116,6 +116,13 @@ UPDATES = "time,source,target,state\n1,a,b,up\n2,b,a,up\n4,a,b,down\n6,a,b,up\n"
             ["ab", "ab ba", "ba"],
             "",
         ),
+        (
+            '<gexf><graph><edges><edge source="a" target="b"><spells><spell start="1" end="1"/>'
+            '<spell start="3"/></spells></edge></edges></graph></gexf>',
+            'round_column = "start"\nend_column = "end"',
+            ["ab ba", "", "ab ba"],
+            "",
+        ),
     ],
 )
 def test_a_log_of_contacts_gives_each_rounds_edges(text, keys, rounds, warning, tmp_path, caplog):

@@ -105,7 +105,6 @@ def digraph_of(edges: Edges, source: NetworkSource) -> Digraph:
         undirected=two_way[kept],
         delivery=None if delivery is None else delivery[kept],
         spans=spans,
-        whole=not source.changes,
     )
     notes.used(f"{len(pairs):,} links, for {len(graph.senders):,} one-way edges")
     return graph

@@ -16,6 +16,7 @@ from .edge_list import read_edge_list
 from .edges import Edges, digraph_of
 from .json_graphs import read_json_graph
 from .matrix import read_adjacency_matrix, read_sparse_matrix
+from .other_lists import require_no_metis
 
 _GRAPH_READERS = {
     Format.GRAPHML: graph_files.read_xml,
@@ -35,6 +36,8 @@ def _edges(file: File, source: NetworkSource) -> Edges:
     if file.format in _GRAPH_READERS:
         with file.parsing():
             return _GRAPH_READERS[file.format](file)
+    if file.format in (Format.TABLE, Format.ADJACENCY):
+        require_no_metis(file, source.layout)
     if file.format is Format.NETWORKX:
         return networkx_lists.read_attributed_edges(file, source)
     if file.format is Format.MULTILINE:

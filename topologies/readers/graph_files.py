@@ -14,8 +14,11 @@ from ...base.tables.numbers import is_number
 from .edges import TWO_WAY, Edge, Edges
 
 _PAJEK_LABEL = re.compile(r'\s*\S+\s+"(.*?)"(?=\s+[-\d.]|\s*$)')
-
 _GEXF_ATTRIBUTES = "weight", "start", "end", "timestamp"
+# Numbers that igraph writes and NetworkX misreads. Text and comments match, to be passed over.
+_GML_NUMBER = re.compile(
+    r'"[^"]*"|#.*|\b([a-z]\w*\s+)([+-]?(?:\d+e[+-]?\d+|inf(?:inity)?|nan))(?=[\s\]])', re.IGNORECASE
+)
 
 
 def read_xml(file: File) -> Edges:
@@ -29,22 +32,33 @@ def read_xml(file: File) -> Edges:
     if (graph := graphs[0]).find(".//{*}hyperedge") is not None:
         raise file.notes.error(0, "it has hyperedges. Save each as edges between two nodes")
     names, defaults = _attributes(root)
+    if graph.find(".//{*}edge[@weight]") is not None and file.format is Format.GEXF:
+        defaults.setdefault(names.get("weight", "weight"), 1)
     usual = graph.get("edgedefault") or graph.get("defaultedgetype")
+    inner = graph.iterfind(".//{*}graph[@edgedefault]")
+    kinds = {edge: one.get("edgedefault") for one in inner for edge in one.iterfind("{*}edge")}
 
-    def edge(element: ElementTree.Element) -> Edge:
+    def edge(element: ElementTree.Element, spell: ElementTree.Element) -> Edge:
         own = {"true": "directed", "1": "directed", "false": "undirected", "0": "undirected"}
-        kind = element.get("type") or own.get(element.get("directed", "")) or usual
+        kind = element.get("type") or own.get(
+            element.get("directed", ""), kinds.get(element, usual)
+        )
         data = {one.get("key"): one.text for one in element.iterfind("{*}data")}
         data |= {one.get("for"): one.get("value") for one in element.iterfind(".//{*}attvalue")}
         if file.format is Format.GEXF:
-            data |= {key: value for key, value in element.items() if key in _GEXF_ATTRIBUTES}
+            given = element.attrib | spell.attrib
+            data |= {key: value for key, value in given.items() if key in _GEXF_ATTRIBUTES}
         attributes = defaults | {names.get(key, str(key)): value for key, value in data.items()}
         ends = element.attrib["source"], element.attrib["target"]
         return *ends, attributes | ({} if kind == "directed" else TWO_WAY)
 
-    edges = [edge(element) for element in graph.iterfind(".//{*}edge")]
+    elements = graph.iterfind(".//{*}edge")
+    edges = [edge(one, spell) for one in elements for spell in one.findall(".//{*}spell") or [one]]
     ends, nodes = {end for one in edges for end in one[:2]}, graph.findall(".//{*}node")
-    groups = {node.get("id") for node in nodes if node.find(".//{*}node") is not None} - ends
+    parents = {node.get("pid") for node in nodes}
+    parents |= {parent.get("for") for parent in graph.iterfind(".//{*}parent")}
+    parents |= {node.get("id") for node in nodes if node.find(".//{*}node") is not None}
+    groups = {node.get("id") for node in nodes} & parents - ends
     file.notes.dropped("nodes that only group others", len(groups))
     file.notes.unit = "edge"
     listed = dict.fromkeys(node.attrib["id"] for node in nodes if node.get("id") not in groups)
@@ -68,6 +82,7 @@ def read_gml(file: File) -> Edges:
     # NetworkX would refuse a repeated edge, which many published files have.
     text = re.sub(r"\bmultigraph\s+\d", "", file.text.open().read(), count=1)
     text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
+    text = _GML_NUMBER.sub(lambda found: f'{found[1]}"{found[2]}"' if found[1] else found[0], text)
     graph = nx.parse_gml(text, label="id")
     names = _names({node: data.get("label", node) for node, data in graph.nodes(data=True)}, file)
     edges = ((names[a], names[b], data) for a, b, data in graph.edges(data=True))
@@ -79,12 +94,15 @@ def read_pajek(file: File) -> Edges:
     """NetworkX's reader takes every section of links to be of the same kind as the first."""
     labels: dict[int, object] = {}
     edges: list[tuple[int, Edge]] = []
-    section, size, row = "", 0, 0
+    section, size, first_mode, row = "", 0, 0, 0
     for line, text, (first, *rest) in _pajek_lines(file):
         if first.startswith("*"):
             section, row = first.lower(), 0
             if section == "*vertices" and not size:
-                size = int(rest[0])
+                size, first_mode = (
+                    int(rest[0]),
+                    int(rest[1]) if rest[1:] and rest[1].isdecimal() else 0,
+                )
                 limits.check_limit(f"agents in {file.notes.source}", size, limits.AGENTS)
             elif size and not re.fullmatch(r"\*((arcs|edges)(list)?|matrix)", section):
                 file.notes.dropped("further parts", 1, f" (from '{first}' in line {line})")
@@ -95,8 +113,12 @@ def read_pajek(file: File) -> Edges:
             quoted = _PAJEK_LABEL.match(text)
             labels[int(first)] = quoted[1] if quoted else (rest or [first])[0]
         elif section == "*matrix":
-            row, weights = row + 1, enumerate([first, *rest], 1)
-            edges += [(line, (row, i, {"weight": one})) for i, one in weights if float(one)]
+            # A two-mode matrix has one kind of vertex in its rows and the other in its columns.
+            skipped, kind = (
+                (first_mode, TWO_WAY) if first_mode and len(rest) + 1 < size else (0, {})
+            )
+            row, weights = row + 1, enumerate([first, *rest], 1 + skipped)
+            edges += [(line, (row, i, kind | {"weight": one})) for i, one in weights if float(one)]
         elif section.endswith("list"):
             edges += [(line, (int(first), int(other), kind)) for other in rest]
         else:

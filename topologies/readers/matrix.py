@@ -1,6 +1,7 @@
 """Adjacency matrices, with or without labels along either side."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from ...base.checks import limits
 from ...base.checks.names import respeller
 from ...base.tables.formats import File
 from ...base.tables.headers import count_titles, trimmed, untitled
-from ...base.tables.headings import are_plain_pair, is_numbering
+from ...base.tables.headings import are_plain_pair, is_index, is_numbering
 from ...base.tables.matrix import read_matrix, without_margins
 from ...base.tables.numbers import (
     Cells,
@@ -30,6 +31,12 @@ def read_adjacency_matrix(table: Table, source: NetworkSource, file: File) -> Ed
     """None if the table is an edge list."""
     told = source.layout == "matrix" or source.senders is not None
     square = trimmed(table.take(slice(count_titles(table), None)))
+    # pandas and R save their row numbers before a column of labels.
+    if 3 < square.width == len(square) + 1 and is_index(square.cells[0, 0]):
+        labelled = replace(square, cells=square.cells[:, 1:], widths=square.widths - 1)
+        if not is_number(labelled.cells[0, 0]) and _labels_agree(labelled):
+            table.notes.dropped("columns of row numbers", 1, aloud=False)
+            table = square = labelled
     labels = _labels(square, told, source.undirected) if len(square) > 1 else None
     if labels is None:
         if told:

@@ -11,6 +11,7 @@ from ...base.checks.errors import some
 from ...base.tables.delimited import Splitter
 from ...base.tables.delimiter import SPACES
 from ...base.tables.formats import ATTRIBUTES, File
+from ...base.tables.numbers import as_cell
 from ...base.tables.table import HEAD
 from ..source import NetworkSource
 from .edges import Edge, Edges
@@ -97,6 +98,15 @@ def read_adjacency_lists(file: File, source: NetworkSource) -> Edges | None:
 
 
 def edges_of_lists(rows: list[tuple[int, list[str]]], file: File) -> Edges:
+    lists = [names for _, names in rows[1:]]
+    size, links = (
+        len({name for names in lists for name in names}),
+        sum(map(len, lists)) - len(lists),
+    )
+    counts = [str(size), str(links)], [str(size), as_cell(links / 2)]
+    # If it were the list of agent N, that agent would have no other line.
+    if rows and rows[0][1] in counts and len({names[0] for names in lists}) == size:
+        file.notes.dropped("lines that count the agents and edges", 1, f" (line {rows.pop(0)[0]})")
     edges: Iterator[tuple[int, Edge]] = (
         (line, (first, other, {})) for line, (first, *others) in rows for other in others
     )

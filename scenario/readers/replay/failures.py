@@ -1,136 +1,182 @@
 """Which measurements are failures. Those pay the worst reward, however quick they were."""
 
 import re
-from collections.abc import Collection
-from http import HTTPStatus
+from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
 from ....base.arrays import Flags, Floats
-from ....base.checks.errors import some
+from ....base.checks.errors import quoted, some
+from ....base.tables.clocks import is_clock
 from ....base.tables.headings import plain_heading
-from ....base.tables.numbers import is_amount, is_flag, is_missing, is_number, to_amount, to_number
+from ....base.tables.numbers import is_flag, is_missing, is_number, is_whole, to_amount
 from ....base.tables.table import HEAD, Table
 from ...schema import RewardSection
+from . import outcomes
+from .outcomes import SAYS_FAILURE, SAYS_STATUS, SAYS_SUCCESS, is_failure
 
-_FAILURE = re.compile(
-    r"(?!#).*(time[d _-]*out|fail|error|lost|unreach|refused|dropped|no (reply|answer|response)).*"
-    r"|ko|err|loss|drop|down|\*",
-    re.IGNORECASE,
-)
 _NO_TIME = re.compile(r"\+?(inf(inity)?|∞)|false|no", re.IGNORECASE)
-_SUCCESS = re.compile("ok|success(ful)?|succeeded|pass(ed)?|up|done|no error", re.IGNORECASE)
-# The names of columns.
-_SAYS_SUCCESS = re.compile(
-    "(is|was)?(ok|up|success(ful)?|succeeded|passed|reachable|alive|delivered|expectedresponse)"
-)
-_SAYS_FAILURE = re.compile(
-    "(is|has|was)?(fail(ed|ure)?|err(or)?|exception|timed?out|lost|dropped)(message|msg|type)?"
-)
-_ERROR_CODE = re.compile("(err(or)?|exit|return)(code|status)|errno")
-_STATUS = re.compile(".*(status(code)?|(response|resp|http)code)|code|response|result|outcome")
+_LOSS = re.compile("loss|lost|drop|fail|timeout")
+# Such a column may be about the request, or about some part of it.
+_PREFIXED = re.compile(r"[\W_](ok|success|succeeded|fail(ed|ure)|error|timed_?out)$", re.IGNORECASE)
 
 
-def is_failure(cell: str) -> bool:
-    """A word such as `timeout`."""
-    return _FAILURE.fullmatch(cell) is not None and not _SUCCESS.fullmatch(cell)
+@dataclass(frozen=True)
+class _Outcomes:
+    """A column that may say how each request went."""
+
+    column: int
+    name: str
+    verdicts: outcomes.Verdicts
+    # Whether its name says that it does, and whether its values do.
+    named: bool
+    worded: bool
+
+    @property
+    def is_clear(self) -> bool:
+        given = set(self.verdicts.values())
+        return None not in given and (self.named or (self.worded and False in given))
+
+    def is_doubtful(self, alone: bool) -> bool:
+        """Beside a column that is clear, it takes more to stop the reading."""
+        if alone:
+            return self.named or self.worded
+        return self.name in ("status", "result", "outcome") or (self.named and self.worded)
 
 
-def is_value(cell: str) -> bool:
-    return is_amount(cell) or is_failure(cell)
-
-
-def failed_cells(table: Table, columns: list[int], values: Floats, source: RewardSection) -> Flags:
-    """By the cells themselves, of which `values` has the numbers."""
-    cells, failed = table.cells[:, columns], np.zeros(values.shape, bool)
-    # Where less is better and nothing is below 0, the values are times.
-    times = source.worst is not None and 0 <= (source.best or 0) < source.worst
-    words = np.isnan(values)
-    if times:
-        failed |= values < 0
-        words |= (values == 0) & ~np.isin(values[~words], (0, 1)).all()
-    failures = {
-        word
-        for word in set(cells[words])
-        if is_failure(word) or (times and _NO_TIME.fullmatch(word))
-    }
+def find_failures(
+    table: Table, columns: list[int], values: Floats, source: RewardSection, used: list[int | None]
+) -> Flags:
+    """For each of the `values` in these columns. The columns that tell failures join `used`."""
+    times = source.less_is_better
+    times_of_zero = (values == 0) & (times and not np.isin(values[values >= 0], (0, 1)).all())
+    cells, words = table.cells[:, columns], np.isnan(values) | times_of_zero
+    failures = {x for x in set(cells[words]) if is_failure(x) or (times and _NO_TIME.fullmatch(x))}
+    failed = (values < 0) & times
     failed[words] = [word in failures for word in cells[words]]
     if isinstance(source.failed, list):
         failed |= np.column_stack([table.holding(column, source.failed) for column in columns])
+    failed |= _as_told(table, source, used)[:, None]
+    unnamed = [] if isinstance(source.failed, dict) else table.others(used)
+    found = [one for column in unnamed if (one := _outcomes(table, column))]
+    # A tool's own verdict goes before a status, since it may have expected that 404.
+    found = [one for one in found if one.is_clear and SAYS_SUCCESS.fullmatch(one.name)] or found
+    alone = not source.succeeded and not any(one.is_clear for one in found)
+    telling = [one for one in found if one.is_clear or one.is_doubtful(alone)]
+    for one in telling:
+        failing = sorted(cell for cell, verdict in one.verdicts.items() if verdict is False)
+        failed |= _use(table, one.column, failing, used)[:, None]
+    if times:
+        failed |= _lost(table, words & ~failed, used)
+    for one in telling:
+        _require_known(table, one, ~failed, values, only=len(telling) == 1 and not source.failed)
+    if alone and source.failed is None:
+        _question_zeros(table, times_of_zero & ~failed, values, table.others(used))
+    for one in found:
+        if alone and one.column not in used and len(one.verdicts) > 1:
+            table.notes.guessed(
+                f"{table.label(one.column)} is ignored, and holds {some(sorted(one.verdicts))}. If "
+                f"some mark failures, list them all: failed = {{ {table.key(one.column)} = […] }}"
+            )
     return failed
 
 
-def failed_rows(table: Table, source: RewardSection, used: list[int | None]) -> Flags:
-    """By the scenario's `failed`, or else by the columns that say so, which join `used`."""
-    if isinstance(source.failed, dict):
-        failing = {table.column(name, "failed"): cells for name, cells in source.failed.items()}
-    else:
-        failing = _guessed(table, used)
+def _as_told(table: Table, source: RewardSection, used: list[int | None]) -> Flags:
     failed = np.zeros(len(table), bool)
-    for column, cells in failing.items():
-        rows = table.holding(column, cells)
+    for name, cells in source.succeeded.items():
+        used.append(column := table.column(name, "succeeded"))
+        failed |= ~table.having(column, cells, "succeeded")
+        table.notes.used(f"{table.label(column)} to tell failures: all but {some(cells)}")
+    for name, cells in source.failed.items() if isinstance(source.failed, dict) else ():
+        failed |= (rows := _use(table, column := table.column(name, "failed"), cells, used))
         if cells and not rows.any():
             held = some(dict.fromkeys(table.cells[:, column]))
             table.notes.guessed(f"no row has failed by {table.label(column)}, which holds {held}")
-        failed |= rows
-        used.append(column)
-        table.notes.used(f"{table.label(column)} to tell failures: {some(cells) or 'none'}")
     return failed
 
 
-def _guessed(table: Table, used: Collection[int | None]) -> dict[int, list[str]]:
-    found, unclear = {}, {}
-    for column in table.others(used):
-        name = plain_heading(table.title(column))
-        if not _may_tell(name, set(table.cells[:HEAD, column])):
-            continue
-        cells = set(table.cells[:, column])
-        failing = _failing(name, cells)
-        # If every row had failed, the column is something else, such as a setting.
-        if failing is not None and failing != cells:
-            found[column] = sorted(failing)
-        elif len(cells) > 1 and not any(cell.startswith("(") for cell in cells):
-            unclear[column] = some(sorted(cells))
-    for column, held in unclear.items() if not found else ():
-        table.notes.guessed(
-            f"{table.label(column)} is ignored, and holds {held}. If some of those mark failures, "
-            f"list them: failed = {{ {table.key(column)} = […] }}"
-        )
-    # A tool's own verdict goes before a status, since it may have expected that 404.
-    own = {i: found[i] for i in found if _SAYS_SUCCESS.fullmatch(plain_heading(table.title(i)))}
-    return own or found
+def _use(table: Table, column: int, failing: list[str], used: list[int | None]) -> Flags:
+    used.append(column)
+    table.notes.used(f"{table.label(column)} to tell failures: {some(failing) or 'none'}")
+    return table.holding(column, set(failing))
 
 
-def _may_tell(name: str, cells: set[str]) -> bool:
-    """By its name, or by its first cells."""
-    if any(one.fullmatch(name) for one in (_SAYS_SUCCESS, _SAYS_FAILURE, _ERROR_CODE, _STATUS)):
-        return True
-    if is_failure(name) or any(_SUCCESS.fullmatch(cell) or is_failure(cell) for cell in cells):
-        return True
-    return _are_http_codes(cells) or (not name and all(map(is_flag, cells)))
-
-
-def _are_http_codes(cells: set[str]) -> bool:
-    """Clients write 0 where no answer came."""
-    codes = {to_number(cell) for cell in cells if not is_missing(cell)}
-    return 200 in codes and codes <= {0, *HTTPStatus}
-
-
-def _failing(name: str, cells: set[str]) -> set[str] | None:
-    """The cells that mark a failure, or None if they do not bear the column's name out."""
-    said = {cell for cell in cells if not is_missing(cell)}
-    good, bad = set(filter(_SUCCESS.fullmatch, said)), set(filter(is_failure, said))
-    numbers = {cell: to_number(cell) for cell in said if is_number(cell)}
-    if _SAYS_SUCCESS.fullmatch(name) and all(map(is_flag, said)):
-        return {cell for cell in cells if to_amount(cell) != 1}
-    if _ERROR_CODE.fullmatch(name) or (
-        _SAYS_FAILURE.fullmatch(name) and all(map(is_flag, numbers))
+def _outcomes(table: Table, column: int) -> _Outcomes | None:
+    """None unless its name or its first cells suggest it."""
+    name, head = plain_heading(table.title(column)), set(table.cells[:HEAD, column])
+    status, errors = SAYS_STATUS.fullmatch(name), SAYS_FAILURE.fullmatch(name)
+    prefixed = _PREFIXED.search(table.title(column)) and len(set(table.cells[:, column])) > 1
+    hinted = SAYS_SUCCESS.fullmatch(name) or errors or prefixed
+    worded = any(outcomes.is_outcome(cell) or is_failure(cell) for cell in head)
+    worded = worded or bool(outcomes.http_codes(head))
+    if not (
+        status or hinted or worded or is_failure(name) or (not name and all(map(is_flag, head)))
     ):
-        return {cell for cell in said - good if to_amount(cell) != 0}
-    # A column that is named for it may also have a sentence, or a code of a vendor's own.
-    codes = numbers.values()
-    in_range = all(code <= 0 or code in range(100, 600) for code in codes)
-    status = _STATUS.fullmatch(name) and in_range and any(200 <= code < 300 for code in codes)
-    if status or (not name and _are_http_codes(cells)):
-        return {cell for cell in cells - good if not 100 <= numbers.get(cell, 0) < 400}
-    return bad if said == good | bad or (bad and _STATUS.fullmatch(name)) else None
+        return None
+    cells = set(table.cells[:, column])
+    said = {cell for cell in cells if not is_missing(cell)}
+    if not said or any(cell.startswith("(") for cell in said):  # A list, in JSON.
+        return None
+    verdicts, numbers = outcomes.verdicts(name, cells), set(filter(is_number, said))
+    # Other numbers are counts or measurements, such as the packets lost or a margin of error.
+    coded = status or name in ("err", "error") or (errors and errors["code"])
+    named = bool(status or hinted) and all(map(is_whole if coded else is_flag, numbers))
+    # Sizes and settings are round numbers too.
+    codes = [code for code in outcomes.http_codes(cells) if code % 100 or not name]
+    worded = bool(codes) or any(map(outcomes.is_outcome, said))
+    worded = worded or (not numbers and None not in verdicts.values() and cells != said)
+    if set(verdicts.values()) == {False}:
+        # If every row had failed, it may be something else, such as a setting.
+        if name == "timeout" or not named:
+            return None
+        if errors and not all(map(is_flag, said)):
+            verdicts = dict.fromkeys(cells)
+    return _Outcomes(column, name, verdicts, named, worded)
+
+
+def _lost(table: Table, timeless: Flags, used: list[int | None]) -> Flags:
+    """Where packets were lost and no time was taken, or one of 0, none came back."""
+    lost = np.zeros_like(timeless)
+    for column in table.others(used) if timeless.any() else ():
+        if _LOSS.search(plain_heading(table.title(column))):
+            rows = table.matches(column, lambda cell: to_amount(cell.rstrip("% ")) > 0)
+            if not rows.all() and (found := timeless & rows[:, None]).any():
+                lost |= found
+                used.append(column)
+                table.notes.used(f"{table.label(column)} to tell failures among rows with no time")
+    return lost
+
+
+def _require_known(
+    table: Table, one: _Outcomes, unfailed: Flags, values: Floats, only: bool
+) -> None:
+    unknown = {cell for cell, verdict in one.verdicts.items() if verdict is None}
+    if not unknown:
+        return
+    measured = (unfailed & ~np.isnan(values)).any(axis=1)
+    rows = table.matches(one.column, unknown.__contains__) & unfailed.any(axis=1)
+    rows &= measured | ~table.matches(one.column, is_missing)
+    if rows.any():
+        counts = Counter(table.cells[rows, one.column]).most_common()
+        listed = some((f"{quoted(cell):.60} ({count:,})" for cell, count in counts), most=30)
+        known = [quoted(cell) for cell in sorted(one.verdicts) if one.verdicts[cell]]
+        raise table.error(
+            int(np.argmax(rows)),
+            f"{table.label(one.column)} has outcomes that may or may not have failed: {listed}. "
+            f"List every one that is a success in [rewards], as in succeeded = "
+            f"{{ {table.key(one.column)} = [{', '.join([*known, '…'])}] }}. The others then count "
+            "as failures" + ". If the column holds no outcomes, set failed = {}" * only,
+        )
+
+
+def _question_zeros(table: Table, zeros: Flags, values: Floats, columns: list[int]) -> None:
+    """A time of 0 beside another 0, as of packets received, that no real time has beside it."""
+    for column in columns if zeros.any() else ():
+        rows = table.holding(column, ["0"])
+        if zeros[rows].any() and not (values[rows] > 0).any() and not is_clock(table, column):
+            raise table.error(
+                int(np.argmax(rows & zeros.any(axis=1))),
+                f"the time is 0 wherever {table.label(column)} is. If those requests failed, set "
+                "failed = [0] in [rewards]; if they took no time, failed = []",
+            )

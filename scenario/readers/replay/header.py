@@ -10,7 +10,7 @@ from ....base.tables.headers import under, under_first
 from ....base.tables.numbers import Cells, is_amount, is_missing, is_number, to_amounts
 from ....base.tables.table import HEAD, Table
 from ...schema import RewardSection
-from .failures import is_failure, is_value
+from .outcomes import is_failure, is_value
 
 
 def is_long_header(cells: Sequence[str], table: Table, source: RewardSection) -> bool:

@@ -1,5 +1,6 @@
 """Where a table has its measurements: one in each row, or an arm's in a column or in a row."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -42,6 +43,20 @@ def find_layout(
     told_long = header or source.arm_column or source.value_column or source.layout == "long"
     if told_long or (not table.header and not source.layout and is_bare_long(table, source, agent)):
         arm, value = long_columns(table, source, agent)
-        return Layout(table, agent, [value], arm)
+        return Layout(_with_one_arm(table, arm, arms), agent, [value], arm)
     columns = wide_columns(table, arms, agents, agent, sure=source.layout == "wide" or bool(arms))
     return Layout(table, agent, list(columns), list(columns.values()))
+
+
+def _with_one_arm(table: Table, column: int, arms: Sequence[str]) -> Table:
+    """A proxy logs no server for a request that it answered itself, and several for one it retried.
+
+    In a sheet or CSV an empty cell may be a merged one, so it is left to be refused.
+    """
+    names = set(table.cells[:, column])
+    none = {"-", ""} if arms or table.notes.format.startswith("JSON") else {"-"}
+    several = {x for x in names if (parts := re.split(", | : ", x))[1:] and {*parts} <= names}
+    rows = table.matches(column, ((none | several) - {*arms}).__contains__)
+    where = f" ({table.notes.places(table.lines[rows])})"
+    table.notes.dropped(f"rows with no arm or several in {table.label(column)}", rows.sum(), where)
+    return table.take(~rows)

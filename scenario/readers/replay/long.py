@@ -1,23 +1,25 @@
 """Long form: which column names each row's arm, and which holds its value."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
-from ....base.checks.errors import InputError
+from ....base.checks.errors import InputError, some
 from ....base.tables import headings
 from ....base.tables.clocks import is_clock, is_named_clock, without_clocks
 from ....base.tables.headers import under_first
 from ....base.tables.numbers import is_number, is_whole, to_numbers
 from ....base.tables.table import HEAD, Table
 from ...schema import RewardSection
-from .failures import is_value
+from .outcomes import is_value
 
 AMBIGUOUS = (
     "cannot tell which columns hold arms and values. If each row has an arm and its value, set "
     'arm_column and value_column in [rewards]. If each arm has a column, set layout = "wide", and '
     'list the arms in arms if there are other columns. If each has a row, set layout = "rows"'
 )
+_DURATION = re.compile(".*(elapsed|duration|(response|request|total)time|timetaken)([mun]?s|sec)?")
 
 
 def long_columns(table: Table, source: RewardSection, agent: int | None) -> tuple[int, int]:
@@ -32,14 +34,39 @@ def long_columns(table: Table, source: RewardSection, agent: int | None) -> tupl
     if arm is None or value is None:
         rest = _left_over(table, [agent, arm, value], wanted=[arm, value].count(None))
         arm, value = rest[0] if arm is None else arm, rest[-1] if value is None else value
-    rivals = [i for i in table.others([agent, arm, value]) if names[i] in headings.VALUE]
-    if rivals and not source.value_column:
-        raise table.header_error("several columns may hold the values. Set value_column")
+    others = table.others([agent, arm, value])
+    if not source.value_column:
+        rivals = [i for i in others if names[i] in headings.VALUE or _is_duration(table, i, source)]
+        _require_no_rival(table, value, rivals, "value")
+    if not source.arm_column and names[arm] != "arm":
+        rivals = [i for i in others if names[i] in headings.ARM and _splits(table, i, arm)]
+        _require_no_rival(table, arm, rivals, "arm")
     guessed_by_name = table.header and not source.arm_column
     if len({agent, arm, value}) < 3 or (guessed_by_name and _holds_measurements(table, arm)):
         raise table.header_error(AMBIGUOUS)
     table.notes.used(f"{table.label(arm)} as the arm, {table.label(value)} as the value")
     return arm, value
+
+
+def _require_no_rival(table: Table, column: int, rivals: list[int], what: str) -> None:
+    if rivals:
+        listed = some(map(table.label, sorted([column, *rivals])))
+        raise table.header_error(
+            f"several columns may hold the {what}s: {listed}. Set {what}_column"
+        )
+
+
+def _is_duration(table: Table, column: int, source: RewardSection) -> bool:
+    """It can be the value only if the scenario has a scale for times."""
+    named = _DURATION.fullmatch(headings.plain_heading(table.title(column)))
+    return bool(named) and source.less_is_better and not is_named_clock(table, column)
+
+
+def _splits(table: Table, column: int, arm: int) -> bool:
+    """Whether it groups the rows in another way than the arms do."""
+    own, arms = table.cells[:, column], table.cells[:, arm]
+    pairs = set(zip(own, arms, strict=True))
+    return len(set(own)) > 1 and not len(pairs) == len(set(own)) == len(set(arms))
 
 
 def _left_over(table: Table, used: list[int | None], wanted: int) -> list[int]:

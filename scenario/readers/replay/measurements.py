@@ -8,15 +8,15 @@ import numpy as np
 from ....bandit.scale import rescale
 from ....base.arrays import Flags, Floats, Ints
 from ....base.checks import limits
-from ....base.checks.errors import InputError, some
+from ....base.checks.errors import InputError, quoted, some
 from ....base.checks.names import look_alikes
 from ....base.tables.formats import open_file
 from ....base.tables.notes import FIRST_ROWS, ReadingNotes
-from ....base.tables.numbers import is_missing
+from ....base.tables.numbers import has_unit, is_missing
 from ....base.tables.read import read_table
 from ....base.tables.table import Table
 from ...schema import RewardSection
-from .failures import failed_cells, failed_rows
+from .failures import find_failures
 from .layout import Layout, find_layout
 from .pooling import notice_mixed_values, notice_pooled_agents, owners
 
@@ -31,11 +31,8 @@ def read_measurements(
     table = read_table(open_file(path, source), source, {*arms, *agents})
     layout, notes = find_layout(table, source, arms, agents), table.notes
     table, used = layout.table, layout.used
-    failed = failed_rows(table, source, used)
-    table.drop_others(used)
-    unused = table.others(used)
     if layout.agent is None:
-        notice_pooled_agents(table, unused, () if arms else layout.values, agents)
+        notice_pooled_agents(table, table.others(used), () if arms else layout.values, agents)
         whose, agents = np.zeros(len(table), np.int64), [""]
     else:
         whose = owners(table, layout.agent, agents)
@@ -46,14 +43,15 @@ def read_measurements(
     limits.check_size(len(agents), len(names))
     if alike := look_alikes(names):
         notes.guessed(f"read as separate arms, though only the spelling differs: {alike}")
-    rewards = _rewards(table, layout.values, failed[kept], source)
+    if not len(table) and not names:
+        raise InputError(f"{path} has no measurements")
+    rewards = _rewards(table, layout.values, source, used)
+    table.drop_others(used)
     if isinstance(layout.arms, int):
-        notice_mixed_values(table, unused, layout.values[0], arm_of[:, 0])
+        notice_mixed_values(table, table.others(used), layout.values[0], arm_of[:, 0])
     found = _grouped(rewards, arm_of, whose, names, agents)
     if bare := [f"'{arm}'" for arm, own in found.items() if not own]:
         raise InputError(f"{path} has no value for arm {some(bare)}")
-    if not found:
-        raise InputError(f"{path} has no measurements")
     notes.used(f"{np.isfinite(rewards).sum():,} values of {len(names):,} arms")
     shown = table.take(slice(FIRST_ROWS))
     rows = (
@@ -83,19 +81,22 @@ def _arms(layout: Layout, listed: Sequence[str], wanted: Flags) -> tuple[list[st
     return names, places
 
 
-def _rewards(table: Table, columns: list[int], failed_row: Flags, source: RewardSection) -> Floats:
+def _rewards(
+    table: Table, columns: list[int], source: RewardSection, used: list[int | None]
+) -> Floats:
     """Rows × columns, with NaN for an empty cell."""
     notes, cells, values = table.notes, table.cells[:, columns], table.amounts(columns)
     worst, best = (0.0, 1.0) if source.worst is None else (source.worst, source.best or 0.0)
-    failed = failed_row[:, None] | failed_cells(table, columns, values, source)
+    failed = find_failures(table, columns, values, source, used)
     empty = np.isnan(values) & ~failed
     for row, column in np.argwhere(empty):
         if not is_missing(cell := cells[row, column]):
-            raise table.error(
-                row,
-                f"'{cell}' is not a finite number. Leave out units and signs; or, if it marks a "
-                f'failure, set failed = ["{cell}"] in [rewards]',
-            )
+            cure = f"If it marks a failure, set failed = [{quoted(cell)}] in [rewards]"
+            if has_unit(cell):
+                cure = (
+                    "Convert all values to the unit of worst and best, and save them without units"
+                )
+            raise table.error(row, f"'{cell}' is not a finite number. {cure}")
     outside = np.argwhere(~failed & ((values < 0) | (values > 1)))
     if source.worst is None and len(outside):
         raise table.error(

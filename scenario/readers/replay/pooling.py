@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....base.arrays import Ints
-from ....base.checks.errors import some
+from ....base.checks.errors import quoted, some
 from ....base.checks.names import Names
 from ....base.tables.clocks import is_clock
 from ....base.tables.headings import AGENT, find_column, heading
@@ -61,7 +61,7 @@ def notice_mixed_values(table: Table, unused: Sequence[int], value: int, arms: I
         if _KIND_OF_VALUE.fullmatch(heading(name)) or _sets_scale(table, column, value, arms):
             table.notes.guessed(
                 f"values are pooled, though {table.label(column)} seems to tell different things "
-                f'apart: {some(kinds)}. To keep one, set where = {{ "{name}" = "…" }} in [rewards]'
+                f'apart: {some(kinds)}. To keep one, set where = {{ {quoted(name)} = "…" }}'
             )
 
 

@@ -9,11 +9,11 @@ from ....base.checks.names import respeller
 from ....base.tables import headings
 from ....base.tables.clocks import may_be_clock, without_clocks
 from ....base.tables.delimiter import SPACES
-from ....base.tables.numbers import is_missing, is_whole, to_amounts
+from ....base.tables.numbers import has_unit, is_missing, is_whole, to_amounts
 from ....base.tables.summaries import without_summary_columns
 from ....base.tables.table import HEAD, Table, as_name_of
-from .failures import is_value
 from .long import AMBIGUOUS
+from .outcomes import is_value
 
 
 def wide_columns(
@@ -82,7 +82,7 @@ def _looks_long(table: Table, columns: list[int]) -> bool:
     if headings.find_column(titles, headings.VALUE) is not None:
         return True
     filled = [[cell for cell in table.cells[:HEAD, i] if not is_missing(cell)] for i in columns]
-    if any(cells and not any(map(is_value, cells)) for cells in filled):
+    if any(cells and not any(is_value(x) or has_unit(x) for x in cells) for cells in filled):
         return True
     # Whole numbers that repeat may name arms, unless every cell could be a reward as it stands.
     if len(columns) > 3 or not (to_amounts(table.cells[:HEAD, columns]) > 1).any():

@@ -49,12 +49,31 @@ READ = {
     "jsonl": ({"eu": 0.79, "us": 0.7}, ""),
     "slashes": ({"//nas1/share": 0.85, "eu": 0.5, "us": 0.4}, "a name starts like a comment"),
     "per-device-latency": ({"eu": 0.5, "us": 0.5}, 'agent_column = "device"'),
+    "status-words": ({"eu": 0.675, "us": 0.215}, "count as the worst: 4"),
+    "success-word": ({"near": 0.97, "far": 0.395}, "count as the worst: 2"),
+    "total-loss": ({"eu": 0.9, "us": 0.2667}, "count as the worst: 2"),
+    "k6-expected": ({"eu": 0.9, "us": 0.9}, "dropped columns"),
+    "no-upstream": ({"192.0.2.1:80": 0.94, "192.0.2.2:80": 0.78}, "'upstream_addr': 1 (line 2)"),
+    "cancelled-column": (both_ways("a>b b>c c>a"), "'cancelled' is ignored"),
+    "gexf-default-weight": (both_ways("p>q q>r r>s s>p p>r"), ""),
+    "gml-exponent": ("0>1 1>2 2>0", "the links lose messages"),
+    "graphml-nested": ("a>b b>c c>a a>d d>a", "nodes that only group others: 1"),
+    "comma-in-names": (
+        both_ways("Red+Hill,+XA11>Oakton,+XB12 Oakton,+XB12>Elm+Park,+XC13"),
+        "weights in column 3 are ignored",
+    ),
+    "indexed-matrix": (both_ways("oslo>rome oslo>bern"), "are ignored unless they are 0"),
+    "disconnected": ("a>b b>c c>a", "strongly connected part: 3 of 6 (d, x, y)"),
     "temporal-edges": ("a>b b>c c>a b>a", 'set round_column = "time"'),
 }
 REFUSED = {
     "dot": "Graphviz (DOT) file, and is not read. Save it as CSV",
     "names-with-spaces": "If names hold spaces",
     "edge-as-header": "line 1: this may be a header or an edge",
+    "jmeter-latency": "may hold the values: 'elapsed', 'Latency'. Set value_column",
+    "thousands": "'1,204' is ambiguous. If ',' marks thousands, set decimal = \".\"",
+    "units": "'40 ms' is not a finite number. Convert all values to the unit of worst and best",
+    "metis": "is a METIS file, and is not read",
 }
 # What is put in the scenario before which of its lines, and the reading then.
 CURED = {
@@ -63,6 +82,7 @@ CURED = {
         "[rewards]",
         "sink>source source>ash ash>birch birch>sink sink>ash birch>source",
     ),
+    "thousands": ('decimal = "."', "worst", {"eu": 0.4174, "us": 0.695}),
     "pandas-default-header": ("header = true", "[rewards]", "0>2 2>1 1>3 3>0"),
     "k6-mixed-metrics": (
         'where = { metric_name = "http_req_duration" }',

@@ -82,6 +82,18 @@ NETWORKS = {
     "a loss of 0": ("n.csv", "src,dst,loss\na,b,0\nb,c,0\nc,a,0\nb,a,1\n", 'where = { "loss" = 0 }', RING, None),
     "arrows": ("n.txt", "a -> b\nb -> c\nc -> a\n", "", RING, ""),
     "weights within objects": ("n.json", '{"a": {"b": 2}, "b": {"c": 1}, "c": {"a": 1, "b": 0}}', "", RING, "in 'weight' are ignored"),
+    "a permission": ("n.csv", "src,dst,canOffload\na,b,1\nb,c,1\nc,a,1\nb,a,0\n", "", RING, "in 'canOffload': 1"),
+    "a name that begins like a permission": ("n.csv", "src,dst,hash\na,b,0\nb,c,1\nc,a,1\n", "", RING, "'hash' is ignored"),
+    "a weight's name, denied": ("n.csv", "src,dst,undelivered\na,b,0\nb,c,4\nc,a,0\n", "", RING, "'undelivered' is ignored"),
+    "a doubtful flag, kept on request": ("n.csv", "src,dst,has_tls\na,b,0\nb,c,1\nc,a,1\n", 'weight_column = "has_tls"\nmin_weight = 0', RING, ""),
+    "GML's infinity": ("n.gml", 'graph [ directed 1 node [ id 1 label "a" x NaN ] node [ id 1e+05 label "b" note "by 1e5 or so" inf 3 ] edge [ source 1 target 1e+05 capacity Inf ] edge [ source 1e+05 target 1 capacity 2E3 ] ]', "min_weight = 1000", "a>b b>a", ""),
+    "GEXF's parents": ("n.gexf", '<gexf><graph><nodes><node id="site"/><node id="rack"/><node id="a" pid="site"/><node id="b" pid="a"><parents><parent for="rack"/></parents></node></nodes><edges><edge source="a" target="b"/></edges></graph></gexf>', "", "a>b b>a", "only group others: 2"),
+    "GEXF with no weights but a column": ("n.gexf", xml("gexf", 'defaultedgetype="directed"', "".join(f'<edge source="{a}" target="{b}"><attvalue for="pdr" value="{q}"/></edge>' for a, b, q in ("ab1", "bc1", "ca1", "ba0"))), "min_weight = 0.5", RING, "in 'pdr': 1"),
+    "Pajek's two-mode matrix": ("n.net", "*Vertices 5 2\n*Matrix\n1 1 0\n0 1 1\n", "", both_ways("1>3 1>4 2>4 2>5"), ""),
+    "R's row numbers before a matrix": ("n.csv", '"","id","a","b","c"\n"3","c",1,0,0\n"1","a",0,1,0\n"2","b",0,0,1\n', 'senders = "rows"', RING, ""),
+    "places on a grid": ("n.txt", "0,0 0,1\n0,1 1,1\n1,1 0,0\n", "", "0,0>0,1 0,1>1,1 1,1>0,0", ""),
+    "edges that are also sound METIS": ("n.txt", "3 3\n2 3\n3 1\n1 2\n", 'layout = "edges"', NUMBERED, "count the agents"),
+    "the first of two largest parts": ("n.txt", "y x\nx y\nb a\na b\nb x\n", 'keep = "largest"', "a>b b>a", "2 of 4 (x, y)"),
     "a delay of 0 is a link": ("n.csv", "src,dst,delay\na,b,0\nb,c,4\nc,a,2\n", "", RING, 'set weight_column = "delay"'),
     "zeros kept on request": ("n.txt", "a b 0\nb c 4\nc a 2\n", "min_weight = 0", RING, ""),
     "times that start at 0": ("n.txt", "a b 0\nb c 20\nc a 20\n", "", RING, "dropped columns: 1 (column 3)"),
@@ -111,6 +123,8 @@ NETWORKS = {
     "a pivot table's margins": ("n.csv", "src,a,b,c,All\na,0,1,0,1\nb,0,0,1,1\nc,1,0,0,1\nAll,1,1,1,3\n", 'senders = "rows"', RING, "sum up"),
     "weights that NumPy wrote": ("n.txt", "a b {}\nb c {'weight': np.float64(0.5)}\nc a {}\na c {'x': 1, 'weight': np.float64(0.0)}\n", "", RING, "in 'weight': 1"),
     "lists with colons": ("n.txt", "a: b\nb: c, a\nc: a\n", 'layout = "adjacency"', RING + " b>a", ""),
+    "lists below their counts": ("n.txt", "3 4\n1 2 3\n2 3\n3 1\n", 'layout = "adjacency"', NUMBERED + " 1>3", "count the agents and edges: 1"),
+    "a list like counts": ("n.txt", "3 2\n2 1\n1 3\n", 'layout = "adjacency"', "3>2 2>1 1>3", ""),
     "lists in a sheet": ("n.xlsx", workbook(s=[[*"ab"], [*"bca"], [*"ca"]]), 'layout = "adjacency"', RING + " b>a", ""),
     "a matrix named .adj": ("n.adj", "0 1 0\n0 0 1\n1 0 0\n", 'senders = "rows"', NUMBERED, ""),
     "GraphML of both kinds": ("n.txt", xml("graphml", 'edgedefault="directed"', '<edge source="a" target="b"/><edge source="b" target="c" directed="false"/><edge source="c" target="a"/>'), "", RING + " c>b", ""),
@@ -154,7 +168,13 @@ LOGS = {
     "a flag for failure": ("l.csv", "server,ms,failed\neu,20,0\nus,1,1\n", MS, {"eu": 0.8, "us": 0}, "worst: 1"),
     "an error that is a number": ("l.csv", "server,ms,error\neu,20,0.5\nus,40,0\n", MS, {"eu": 0.8, "us": 0.6}, "'error' is ignored"),
     "a time-out that is a setting": ("l.csv", "server,ms,timeout\neu,20,1\nus,40,1\n", MS, {"eu": 0.8, "us": 0.6}, ""),
-    "a status of unknown meaning": ("l.csv", "server,ms,status\neu,20,0\nus,1,14\n", MS, {"eu": 0.8, "us": 0.99}, 'failed = { "status"'),
+    "a retry by a proxy": ("l.csv", 'server,ms\neu,20\nus,40\n"eu, us",90\n"eu, west",50\n', MS, {"eu": 0.8, "us": 0.6, "eu, west": 0.5}, "no arm or several in 'server': 1 (line 4)"),
+    "no server in JSON": ("l.jsonl", '{"server": "eu", "ms": 20}\n{"server": null, "ms": 0}\n{"ms": 0}\n', MS, {"eu": 0.8}, "'server': 2"),
+    "other times beside the value": ("l.csv", "elapsed,server,rtt,jitter_ms,connect_time\n0.5,eu,20,3,1\n1.5,us,40,1,2\n", MS, {"eu": 0.8, "us": 0.6}, "dropped columns: 3"),
+    "a second name for each arm": ("l.csv", "server,server_id,option,ms\neu,7,1,20\nus,8,1,40\n", MS, {"eu": 0.8, "us": 0.6}, "dropped columns: 2"),
+    "three decimals throughout": ("l.csv", "server;ms\neu;20,000\nus;40,000\nus;-1\n", MS, {"eu": 0.8, "us": 0.3}, "worst: 1"),
+    "thousands after a point": ("l.csv", "server;ms\neu;1.200\nus;600\n", 'worst = 2000\nbest = 0\ndecimal = ","', {"eu": 0.4, "us": 0.7}, ""),
+    "decimals on request": ("l.csv", "server;ms\neu;1,200\nus;60\n", MS + 'decimal = ","', {"eu": 0.988, "us": 0.4}, ""),
     "failures by column": ("l.csv", "server,ms,status\neu,20,0\nus,1,14\n", MS + "failed = { status = 14 }", {"eu": 0.8, "us": 0}, "worst: 1"),
     "failures by value": ("l.csv", "eu,us\n20,0\n20,\n20,40\n", MS + 'failed = [0, ""]', {"eu": 0.8, "us": 0.2}, "worst: 2"),
     "no failures on request": ("l.csv", "server,ms,ok\neu,20,true\nus,40,false\n", MS + "failed = {}", {"eu": 0.8, "us": 0.6}, "dropped columns: 1 ('ok')"),
@@ -219,6 +239,21 @@ def test_access_is_read_rightly(case, tmp_path):
     assert load(str(scenario_with(tmp_path, "access", *ACCESS[case]))).access == ("10", "01", "10")
 
 
+def test_the_largest_part_equals_a_file_that_has_no_more(tmp_path):
+    """With its deliveries, its times, and an access table that names the others too."""
+
+    def loaded(links, access, keys):
+        (tmp_path / "n.csv").write_text("time,src,dst,q\n" + links)
+        (tmp_path / "a.csv").write_text("agent,arm\n" + access)
+        network = f'file = "n.csv"\nround_column = "time"\ndelivery_column = "q"\n{keys}'
+        means = 'kind = "bernoulli"\nmeans = [0.9, 0.5]'
+        return load(str(write_scenario(tmp_path, network, means, access="a.csv")))
+
+    links, access = "1,b,d,0.5\n1,d,b,0.6\n5,d,e,0.7\n9,e,b,0.8\n", "b,1\nd,2\ne,all\n"
+    whole = loaded(links + "1,a,b,0.1\n5,d,c,0.2\n", access + "a,1\nc,2\n", 'keep = "largest"')
+    assert whole.dynamics.edges and whole.model_dump() == loaded(links, access, "").model_dump()
+
+
 def test_the_corner_says_which_way_a_square_access_matrix_is(tmp_path):
     (tmp_path / "a.csv").write_text("arm,1,2\n1,1,1\n2,0,1\n")
     source = write_scenario(tmp_path, PAIR, 'kind = "beta"\nmeans = [1, 0]', access="a.csv")
@@ -236,6 +271,12 @@ def far_cells():
     return written(book.save)
 
 
+METIS = [
+    "% a path\n3 2\n2\n1 3\n2\n",
+    "4 2\n2\n1 4\n\n2\n",
+    "3 2 1\n2 7\n1 7 3 9\n2 9\n",
+    "3 2 011 2\n5 5 2 7\n1 1 1 7 3 9\n4 4 2 9\n",
+]
 REFUSED = [
     ("network", "n.csv", "x,y,start,end\na,b,1,5\nb,a,2,9\n", "undirected = true", "'x' and 'y' look more like the ends"),
     ("network", "n.txt", "a b c\nb c a\nc a b\n", "", 'set layout = "adjacency"'),
@@ -281,6 +322,16 @@ REFUSED = [
     ("log", "l.csv", "server,ms\neu,1\n", "where = { server = {} }", "give text, a number"),
     ("log", "l.csv", "seq,rtt\n1,20\n2,40\n", MS + 'value_column = "rtt"', "cannot tell which columns"),
     ("log", "l.csv", "server,cloud\n31.5,80\n30.1,70\n29.3,75\n33.3,71\n", MS, "cannot tell which columns"),
+    ("network", "n.csv", "src,dst,has_failed\na,b,0\nb,a,0\na,a,1\n", "", "'has_failed' is 0 or false in rows: 2"),
+    ("network", "n.csv", "src,dst,loss_prob\na,b,0\nb,a,0.1\n", "", "'loss_prob' is 0 or false in rows: 1"),
+    ("network", "n.txt", "a b\nb a\nb c\n", "", 'only the 2 agents that all reach each other, set keep = "largest"'),
+    ("network", "n.txt", "a b\nb c\n", 'keep = "largest"', "not strongly connected"),
+    *(("network", "n.txt", metis, keys, "is a METIS file") for metis in METIS for keys in ("", 'layout = "adjacency"', 'layout = "edges"')),
+    ("network", "n.txt", "3 3\n2 3\n3 1\n1 2\n", "", 'If each line is an edge after all, set layout = "edges"'),
+    ("log", "l.csv", "action,server,ms\nGET,eu,1\nPUT,eu,2\nGET,us,3\n", MS, "may hold the arms: 'action', 'server'. Set arm_column"),
+    ("log", "l.csv", "server,latency,response_time_ms\neu,1,9\nus,3,4\n", MS, "'latency', 'response_time_ms'. Set value_column"),
+    ("log", "l.csv", "server;ms\neu;1.200\nus;600\n", MS, "If '.' marks thousands, set decimal = \",\""),
+    ("log", "l.csv", "server,ms\neu,1.2 s\nus,850 µs\n", MS, "without units"),
     ("log", "l.csv", "10,80\n35,95\n29,77\n", MS, "Set header = true"),
     ("log", "l.csv", 'arm,value\neu,"1,234,567"\nus,"1,234"\n', "worst = 0\nbest = 1e7", "'1,234' is ambiguous"),
 ]  # fmt: skip
