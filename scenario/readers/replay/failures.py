@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +35,10 @@ class _Outcomes:
     worded: bool
 
     @property
+    def failing(self) -> list[str]:
+        return sorted(cell for cell, verdict in self.verdicts.items() if verdict is False)
+
+    @property
     def is_clear(self) -> bool:
         given = set(self.verdicts.values())
         return None not in given and (self.named or (self.worded and False in given))
@@ -57,7 +62,8 @@ def find_failures(
     failed[words] = [word in failures for word in cells[words]]
     if isinstance(source.failed, list):
         failed |= np.column_stack([table.holding(column, source.failed) for column in columns])
-    failed |= _as_told(table, source, used)[:, None]
+    for column, rows in _as_told(table, source, used):
+        failed |= _spread(table, column, rows, columns)
     unnamed = [] if isinstance(source.failed, dict) else table.others(used)
     found = [one for column in unnamed if (one := _outcomes(table, column))]
     # A tool's own verdict goes before a status, since it may have expected that 404.
@@ -65,35 +71,45 @@ def find_failures(
     alone = not source.succeeded and not any(one.is_clear for one in found)
     telling = [one for one in found if one.is_clear or one.is_doubtful(alone)]
     for one in telling:
-        failing = sorted(cell for cell, verdict in one.verdicts.items() if verdict is False)
-        failed |= _use(table, one.column, failing, used)[:, None]
+        failed |= _spread(table, one.column, _use(table, one.column, one.failing, used), columns)
     if times:
-        failed |= _lost(table, words & ~failed, used)
+        failed |= _lost(table, columns, words & ~failed, used)
     for one in telling:
         _require_known(table, one, ~failed, values, only=len(telling) == 1 and not source.failed)
     if alone and source.failed is None:
         _question_zeros(table, times_of_zero & ~failed, values, table.others(used))
     for one in found:
-        if alone and one.column not in used and len(one.verdicts) > 1:
+        hides_failures = table.holding(one.column, one.failing) & ~failed.all(axis=1)
+        if one.column not in used and len(one.verdicts) > 1 and (alone or hides_failures.any()):
+            key, column = "failed" if alone else "succeeded", table.key(one.column)
             table.notes.guessed(
                 f"{table.label(one.column)} is ignored, and holds {some(sorted(one.verdicts))}. If "
-                f"some mark failures, list them all: failed = {{ {table.key(one.column)} = […] }}"
+                f"it gives outcomes, list all that {key}: {key} = {{ {column} = […] }}"
             )
     return failed
 
 
-def _as_told(table: Table, source: RewardSection, used: list[int | None]) -> Flags:
-    failed = np.zeros(len(table), bool)
+def _as_told(
+    table: Table, source: RewardSection, used: list[int | None]
+) -> Iterator[tuple[int, Flags]]:
+    """Each column that the scenario names, and the rows that have failed by it."""
     for name, cells in source.succeeded.items():
         used.append(column := table.column(name, "succeeded"))
-        failed |= ~table.having(column, cells, "succeeded")
         table.notes.used(f"{table.label(column)} to tell failures: all but {some(cells)}")
+        yield column, ~table.having(column, cells, "succeeded")
     for name, cells in source.failed.items() if isinstance(source.failed, dict) else ():
-        failed |= (rows := _use(table, column := table.column(name, "failed"), cells, used))
+        rows = _use(table, column := table.column(name, "failed"), cells, used)
         if cells and not rows.any():
             held = some(dict.fromkeys(table.cells[:, column]))
             table.notes.guessed(f"no row has failed by {table.label(column)}, which holds {held}")
-    return failed
+        yield column, rows
+
+
+def _spread(table: Table, column: int, rows: Flags, columns: list[int]) -> Flags:
+    """To all values of these rows; but `eu_status` speaks only for the column `eu`."""
+    starts = (re.match(rf"{re.escape(table.title(i))}[\W_]", table.title(column)) for i in columns)
+    own = np.array([start is not None for start in starts])
+    return rows[:, None] & (own | ~own.any())
 
 
 def _use(table: Table, column: int, failing: list[str], used: list[int | None]) -> Flags:
@@ -116,7 +132,7 @@ def _outcomes(table: Table, column: int) -> _Outcomes | None:
         return None
     cells = set(table.cells[:, column])
     said = {cell for cell in cells if not is_missing(cell)}
-    if not said or any(cell.startswith("(") for cell in said):  # A list, in JSON.
+    if not said or (not errors and any(cell.startswith("(") for cell in said)):  # JSON's lists.
         return None
     verdicts, numbers = outcomes.verdicts(name, cells), set(filter(is_number, said))
     # Other numbers are counts or measurements, such as the packets lost or a margin of error.
@@ -126,6 +142,8 @@ def _outcomes(table: Table, column: int) -> _Outcomes | None:
     codes = [code for code in outcomes.http_codes(cells) if code % 100 or not name]
     worded = bool(codes) or any(map(outcomes.is_outcome, said))
     worded = worded or (not numbers and None not in verdicts.values() and cells != said)
+    if codes and name and numbers and not named:  # They may still be sizes, so it is asked.
+        verdicts = dict.fromkeys(cells)
     if set(verdicts.values()) == {False}:
         # If every row had failed, it may be something else, such as a setting.
         if name == "timeout" or not named:
@@ -135,13 +153,13 @@ def _outcomes(table: Table, column: int) -> _Outcomes | None:
     return _Outcomes(column, name, verdicts, named, worded)
 
 
-def _lost(table: Table, timeless: Flags, used: list[int | None]) -> Flags:
+def _lost(table: Table, columns: list[int], timeless: Flags, used: list[int | None]) -> Flags:
     """Where packets were lost and no time was taken, or one of 0, none came back."""
     lost = np.zeros_like(timeless)
     for column in table.others(used) if timeless.any() else ():
         if _LOSS.search(plain_heading(table.title(column))):
             rows = table.matches(column, lambda cell: to_amount(cell.rstrip("% ")) > 0)
-            if not rows.all() and (found := timeless & rows[:, None]).any():
+            if not rows.all() and (found := timeless & _spread(table, column, rows, columns)).any():
                 lost |= found
                 used.append(column)
                 table.notes.used(f"{table.label(column)} to tell failures among rows with no time")

@@ -36,7 +36,7 @@ SAYS_SUCCESS = re.compile(
     "|.*(?<!un)expectedresponse"
 )
 SAYS_FAILURE = re.compile(
-    "(is|has|was)?(fail(ed|ure)?|err(or)?|exception|timed?out|lost|dropped)(message|msg|type)?"
+    "(is|has|was)?(fail(ed|ure)?|err(ors?)?|exception|timed?out|lost|dropped)(message|msg|type)?"
     "|(?P<code>(err(or)?|exit|return)(code|status)|errno)"
 )
 _ZERO_IS_SUCCESS = re.compile(".*grpc(status|code|statuscode)|(dns)?rcode")
@@ -75,7 +75,7 @@ def verdicts(name: str, cells: set[str]) -> Verdicts:
         return {cell: to_amount(cell) == 1 for cell in cells}
     if (errors := SAYS_FAILURE.fullmatch(name)) and (errors["code"] or numbers <= {0, 1}):
         fine = {cell for cell in said if to_amount(cell) == 0 or _SUCCESS.fullmatch(cell)}
-        return {cell: cell in fine or cell not in said for cell in cells}
+        return {cell: cell in fine or cell not in said or cell == "()" for cell in cells}
     are_codes = all(number <= 0 or number in range(100, 600) for number in numbers)
     if are_codes and any(_code(cell).startswith("2") for cell in said):
         # Among HTTP's codes, anything else stands where no answer came.

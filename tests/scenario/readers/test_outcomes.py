@@ -37,7 +37,8 @@ KNOWN = [
     ("status", [], [502, 503]),
     ("status", [0], []),
     ("status", [""], ["timeout", "UNAVAILABLE"]),
-    ("rc", [200], [503]),
+    ("rc", ["200 OK"], ["503 Service Unavailable"]),
+    ("errors", ["()"], ["(boom)"]),
     ("code", ["OK"], ["Canceled", "DeadlineExceeded", "INTERNAL", "UNKNOWN"]),
     ("code", ["StatusCode.OK"], ["StatusCode.UNAVAILABLE"]),
     ("grpc.status_code", [0], [4, 14]),
@@ -76,6 +77,7 @@ UNKNOWN = [
     ("error", ["<nil>", "EOF"]),
     ("error", ["EOF"]),
     ("last_error", ["", "EOF"]),
+    ("rc", [200, 503]),
     ("return_code", [200, 503]),
 ]
 
@@ -97,7 +99,11 @@ def test_other_outcomes_are_asked_about_and_the_answer_holds(name, cells, tmp_pa
 
 def test_a_column_beside_a_clear_one_is_asked_about_only_if_it_surely_holds_outcomes(tmp_path):
     codes = {"http_code": [200, 200, 503]}
-    for other in {"cache_status": ["HIT", "MISS", "-"]}, {"text": ["OK", "Fine", "Busy"]}:
+    for other in (
+        {"cache_status": ["HIT", "MISS", "-"]},
+        {"text": ["OK", "Fine", "Busy"]},
+        {"bytes": [200, 404, 200]},
+    ):
         assert rewards_of(tmp_path, codes | other) == [PAID, PAID, FAILED]
     # A word in a row that has failed anyway changes nothing.
     assert rewards_of(tmp_path, codes | {"result": ["ok", "ok", "odd"]}) == [PAID, PAID, FAILED]
@@ -105,6 +111,12 @@ def test_a_column_beside_a_clear_one_is_asked_about_only_if_it_surely_holds_outc
     with pytest.raises(InputError, match=r"count as failures$"):
         rewards_of(tmp_path, doubtful)
     assert rewards_of(tmp_path, doubtful, 'succeeded = { result = "good" }') == [PAID, 0, 0]
+
+
+def test_a_failure_in_a_column_that_is_not_read_is_pointed_out(tmp_path, caplog):
+    columns = {"status": [200, 200], "text": ["served", "connection refused"]}
+    assert rewards_of(tmp_path, columns) == [PAID, PAID]
+    assert 'list all that succeeded: succeeded = { "text"' in caplog.text
 
 
 def test_only_the_rows_that_are_used_need_known_outcomes(tmp_path):

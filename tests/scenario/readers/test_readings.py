@@ -175,6 +175,7 @@ LOGS = {
     "three decimals throughout": ("l.csv", "server;ms\neu;20,000\nus;40,000\nus;-1\n", MS, {"eu": 0.8, "us": 0.3}, "worst: 1"),
     "thousands after a point": ("l.csv", "server;ms\neu;1.200\nus;600\n", 'worst = 2000\nbest = 0\ndecimal = ","', {"eu": 0.4, "us": 0.7}, ""),
     "decimals on request": ("l.csv", "server;ms\neu;1,200\nus;60\n", MS + 'decimal = ","', {"eu": 0.988, "us": 0.4}, ""),
+    "a status for each arm": ("l.csv", "eu,eu_status,us,us_status\n20,503,40,200\n20,200,40,200\n", MS + 'arms = ["eu", "us"]', {"eu": 0.4, "us": 0.6}, "worst: 1"),
     "failures by column": ("l.csv", "server,ms,status\neu,20,0\nus,1,14\n", MS + "failed = { status = 14 }", {"eu": 0.8, "us": 0}, "worst: 1"),
     "failures by value": ("l.csv", "eu,us\n20,0\n20,\n20,40\n", MS + 'failed = [0, ""]', {"eu": 0.8, "us": 0.2}, "worst: 2"),
     "no failures on request": ("l.csv", "server,ms,ok\neu,20,true\nus,40,false\n", MS + "failed = {}", {"eu": 0.8, "us": 0.6}, "dropped columns: 1 ('ok')"),
