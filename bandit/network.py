@@ -118,14 +118,17 @@ class Channel:
     def voices(self, t: int, shares: Floats, stand_in: Floats | None = None) -> Floats:
         """A row for each voice. A silent one has its stand-in, or else the listener's own share."""
         network, hearing = self._network, self._network.hearing
-        rows: Floats = self._line.swap(t, shares)[hearing.speakers]
+        rows: Floats = self._line.swap(t, shares).take(hearing.speakers, axis=0)
         if network.perfect:
             return rows
         rows[hearing.own] = shares
         stand_in = shares[hearing.listeners] if stand_in is None else stand_in
         shape = len(rows), -1, network.runs
         stand_in = np.broadcast_to(stand_in, rows.shape).reshape(shape)
-        return np.where(network.silent, stand_in, rows.reshape(shape)).reshape(rows.shape)
+        # In place, and only where nothing came: in a large network these rows outgrow the cache.
+        voice, run = np.nonzero(network.silent[:, 0])
+        rows.reshape(shape)[voice, :, run] = stand_in[voice, :, run]
+        return rows
 
     def total(self, t: int, shares: Floats, stand_in: Floats | None = None) -> Floats:
         """The sum of each agent's voices."""

@@ -74,7 +74,7 @@ class RunningSums(Steady):
             held = messages.reshape(sent.shape)
             kept = held - degrees * pay_out(held, held[:, -1:], sent, sent[:, -1:], degrees)
             totals = channel.voices(round_, sent.reshape(messages.shape), received)
-            gains, received = totals - received, totals
+            gains, received = np.subtract(totals, received, out=received), totals
             gains[network.hearing.own] = kept.reshape(messages.shape)
             return network.hearing.adder @ gains  # type: ignore[no-any-return]
 

@@ -81,10 +81,10 @@ def find_failures(
     for one in found:
         hides_failures = table.holding(one.column, one.failing) & ~failed.all(axis=1)
         if one.column not in used and len(one.verdicts) > 1 and (alone or hides_failures.any()):
-            key, column = "failed" if alone else "succeeded", table.key(one.column)
+            key, name = "failed" if alone else "succeeded", table.key(one.column)
             table.notes.guessed(
                 f"{table.label(one.column)} is ignored, and holds {some(sorted(one.verdicts))}. If "
-                f"it gives outcomes, list all that {key}: {key} = {{ {column} = […] }}"
+                f"it gives outcomes, list all that {key}: {key} = {{ {name} = […] }}"
             )
     return failed
 
@@ -109,7 +109,7 @@ def _spread(table: Table, column: int, rows: Flags, columns: list[int]) -> Flags
     """To all values of these rows; but `eu_status` speaks only for the column `eu`."""
     starts = (re.match(rf"{re.escape(table.title(i))}[\W_]", table.title(column)) for i in columns)
     own = np.array([start is not None for start in starts])
-    return rows[:, None] & (own | ~own.any())
+    return np.outer(rows, own if own.any() else ~own)
 
 
 def _use(table: Table, column: int, failing: list[str], used: list[int | None]) -> Flags:
