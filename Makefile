@@ -40,7 +40,7 @@ QUICK_TESTS := \
 PYTEST := $(BIN)/pytest --quiet --dist worksteal
 WHEELS := install --quiet --disable-pip-version-check --only-binary :all:
 
-.PHONY: demo install test-quick test test-long test-floors test-newest test-containers lint bench
+.PHONY: demo install test-quick test test-long test-floors test-newest test-containers lint docs bench
 
 demo: install
 	$(BIN)/a2c-ucb run paper-6 --out runs/demo --overwrite
@@ -80,6 +80,9 @@ lint: $(VENV)/.dev
 	ln -s $(addprefix ../../../,$(PACKAGES)) build/lint/a2c_ucb
 	$(BIN)/mypy
 	PYTHONPATH=build/lint $(BIN)/lint-imports
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build
 
 # ONLY="rounds simulator" picks benchmarks. DISROPT needs Open MPI and its headers.
 bench: $(VENV)/.dev

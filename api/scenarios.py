@@ -25,7 +25,7 @@ from .labels import plain, read_access, read_means
 
 @dataclass(frozen=True, repr=False)
 class Scenario:
-    """Made by `load` and `from_graph`."""
+    """A network with its arms, rewards and settings. Made by `load` and `from_graph`."""
 
     _spec: ScenarioSpec
     # The caller's order, if there is one.
@@ -69,12 +69,15 @@ Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
 def load(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """From a built-in name, a file's path, or a dictionary with the keys of a scenario file."""
+    """Make a scenario from a built-in name, a path, or a dictionary of a scenario file's keys."""
     return scenario_of(source).changed(changes or {})
 
 
 def from_graph(graph: Any, means: Any, access: Any = None, *, arms: Any = None) -> Scenario:
-    """Bernoulli arms on a NetworkX graph. Without labels, row i of `access` is its i-th node."""
+    """Make a scenario with Bernoulli arms on a NetworkX graph.
+
+    Without labels, row i of `access` is the graph's i-th node.
+    """
     return load(scenario_on(graph, means, access, arms))
 
 

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Simulation:
-    """Agents are in the order of the graph's nodes, and arms in the order of the means."""
+    """What `simulate` found. Agents and arms are in the order of the graph and the means."""
 
     agents: tuple[str, ...]
     arms: tuple[str, ...]
@@ -44,9 +44,11 @@ class Simulation:
         object.__setattr__(self, "_study", study)
 
     def rows(self, table: str = "runs") -> list[dict[str, Any]]:
+        """The table `runs`, `means`, `curves` or `agents`, with a dictionary for each row."""
         return self._as_study().rows(table)
 
     def to_frame(self, table: str = "runs") -> Any:
+        """A table of `rows` as a pandas DataFrame."""
         return self._as_study().to_frame(table)
 
     def plot(
@@ -59,6 +61,7 @@ class Simulation:
         legend: bool = True,
         quantiles: Sequence[float] | None = None,
     ) -> "Axes":
+        """Draw a figure of the report on `ax`, or on a new pyplot figure."""
         return self._as_study().plot(
             figure, ax, log_x=log_x, log_y=log_y, legend=legend, quantiles=quantiles
         )

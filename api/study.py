@@ -42,7 +42,7 @@ class Study:
         return list(data.rows(self._series, table))
 
     def to_frame(self, table: str = "runs") -> Any:
-        """The same as a pandas DataFrame."""
+        """A table of `rows` as a pandas DataFrame."""
         try:
             import pandas as pd
         except ModuleNotFoundError:

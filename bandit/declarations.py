@@ -42,13 +42,13 @@ class State:
 
 
 class PerArm(State):
-    """One number for each arm, the agent's own or not."""
+    """Declares a policy's state that has a number for each arm, the agent's own or not."""
 
     per_arm = True
 
 
 class PerAgent(State):
-    """One number."""
+    """Declares a policy's state that is one number."""
 
     per_arm = False
 

@@ -1,4 +1,4 @@
-"""The class that every policy is written on. docs/own-policy.md teaches it.
+"""The class that every policy is written on. docs/reference/policy-api.md teaches it.
 
 A policy is written as one agent sees it. Its arrays are agents × arms × runs, with a length of 1
 where an axis does not matter. A process plays one agent and one run, and the simulator all of them;
@@ -35,15 +35,19 @@ class _Player(Protocol):
 
 
 class _Available:
-    """Unlike a property, it gives way to an attribute of that name which a policy sets itself."""
+    """Whether the agent may pull each arm in this round.
+
+    Unlike a property, it gives way to an attribute of that name which a policy sets itself.
+    """
 
     def __get__(self, policy: "Policy | None", _: type) -> Flags:
         return self if policy is None else policy._player.situation.available  # type: ignore[return-value]
 
 
 class Policy:
-    """Declare state, parameters and `sharing` in the class body, and write `scores` and `learn`.
+    """The base class of a bandit algorithm, written from the point of view of one agent.
 
+    Declare state, parameters and `sharing` in the class body, and write `scores` and `learn`.
     Round t calls `scores`, pulls the available arm with the top score, and calls `hear` and then
     `learn`. With `shares_after_pull`, `learn` comes before `hear`.
     """
@@ -86,7 +90,7 @@ class Policy:
         """Take in the reward. `pulled` is 1 at the pulled arm, if there is one, and 0 elsewhere."""
 
     def access_changed(self, t: int, change: Floats) -> None:
-        """Round t begins with other arms: `change` is 1 at a new one, and −1 at a lost one."""
+        """Update the state for other arms: `change` is 1 at a new one, and −1 at a lost one."""
 
     def hear(self, t: int, heard: Sequence[Floats]) -> None:
         """Take in what sharing gave for each state in `sharing`. By default it replaces that."""
@@ -115,22 +119,23 @@ class Policy:
         return self._player.beta(a, b)
 
     def sum_over_arms(self, values: Floats | Flags) -> Floats:
-        """Unlike NumPy's `sum`, this adds in one fixed order, whatever the array's shape."""
+        """The sum over all arms, in one fixed order, which NumPy's `sum` does not keep."""
         return np.cumsum(self._per_arm(values), axis=-2, dtype=np.float64)[..., -1:, :]
 
     def max_over_arms(self, values: Floats) -> Floats:
+        """The largest value over all arms."""
         return self._per_arm(values).max(axis=-2, keepdims=True)  # type: ignore[no-any-return]
 
     def sum_over_neighbours(self, values: Floats | Flags) -> Floats:
-        """For what `Neighbours` gives. Places that hold no neighbour must be 0."""
+        """Add up what `Neighbours` gives. Places that hold no neighbour must be 0."""
         return _sum_over("neighbours", values, "Neighbours")
 
     def sum_over_origins(self, values: Floats | Flags) -> Floats:
-        """For what a `Relay` with `apart` gives."""
+        """Add up what a `Relay` with `apart` gives."""
         return _sum_over("origins", values, "a Relay with apart=True")
 
     def sum_over_agents(self, values: Floats | Flags) -> Floats:
-        """For centralized baselines, which list "all_agents" in `needs`."""
+        """The sum over all agents, for a policy that lists "all_agents" in `needs`."""
         if "all_agents" not in self._player.needs:
             raise ValueError('sum_over_agents is only for a policy with "all_agents" in its needs')
         if np.shape(values)[:-2] != self.agent.shape[:1]:

@@ -60,11 +60,11 @@ def robust_table(_: Path) -> None:
 def _figure(
     name: str, scenario: str, policies: Sequence[str], runs: int, folder: Path, **vary: Any
 ) -> None:
-    """Draws docs/NAME.svg."""
+    """Draws docs/images/NAME.svg."""
     study, (key,) = compare(scenario, policies, vary=vary, runs=runs, out=folder / name), vary
     for row in study.rows("means"):
         print(f"{row['policy']}, {key} {row[key]}: {_regret(row)}")
-    copy(folder / name / "figures/sweep.svg", ROOT / f"docs/{name}.svg")
+    copy(folder / name / "figures/sweep.svg", ROOT / f"docs/images/{name}.svg")
 
 
 loss_figure = partial(_figure, "loss", "paper-6", _ROBUST, 200, delivery=_DELIVERIES)

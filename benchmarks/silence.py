@@ -75,6 +75,6 @@ def worlds(_: Path) -> None:
 
 
 def figure(folder: Path) -> None:
-    """Draws docs/traffic.svg."""
+    """Draws docs/images/traffic.svg."""
     _show("paper-30", list(_DRAWN), 20, vary={"growth": [1, 1.05, 1.2, 2, 5, 20]}, out=folder)
-    copy(folder / "figures/traffic.svg", ROOT / "docs/traffic.svg")
+    copy(folder / "figures/traffic.svg", ROOT / "docs/images/traffic.svg")

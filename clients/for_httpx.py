@@ -21,7 +21,10 @@ _SERVERS_FAULTS = (
 
 
 class HttpxTransport(httpx.BaseTransport):
-    """For `httpx.Client(transport=…)`. The inner `transport` has your TLS and pool settings."""
+    """Sends each request of an `httpx.Client` to the server that the agent picks.
+
+    The inner `transport` has your TLS and pool settings.
+    """
 
     def __init__(self, agent: LiveAgent, transport: httpx.BaseTransport | None = None) -> None:
         self._agent, self._timeout = agent, timeout_of(agent)
@@ -46,7 +49,7 @@ class HttpxTransport(httpx.BaseTransport):
 
 
 class AsyncHttpxTransport(httpx.AsyncBaseTransport):
-    """HttpxTransport, for `httpx.AsyncClient`."""
+    """Sends each request of an `httpx.AsyncClient` to the server that the agent picks."""
 
     def __init__(self, agent: LiveAgent, transport: httpx.AsyncBaseTransport | None = None) -> None:
         self._agent, self._timeout = agent, timeout_of(agent)

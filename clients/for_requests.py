@@ -17,7 +17,10 @@ _SERVERS_FAULTS = requests.ConnectionError, requests.Timeout, requests.exception
 
 
 class RequestsAdapter(BaseAdapter):
-    """For `session.mount`. The inner `adapter` has your TLS and pool settings."""
+    """Sends each request of a `requests.Session` to the server that the agent picks.
+
+    Give it to `session.mount`. The inner `adapter` has your TLS and pool settings.
+    """
 
     def __init__(self, agent: LiveAgent, adapter: BaseAdapter | None = None) -> None:
         super().__init__()

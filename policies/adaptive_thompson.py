@@ -1,6 +1,7 @@
-"""Thompson sampling that trusts the fleet as far as it agrees (docs/adaptive-thompson.md).
+"""Thompson sampling that trusts the fleet as far as it agrees.
 
 The rule itself is `Sums` and `evidence`, which know nothing of rounds or of how totals travel.
+docs/explanation/adaptive-thompson.md has the formulas.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,7 +1,8 @@
 """Thompson sampling that learns the noise from the fleet, and its prior from the agents like it.
 
-docs/kin-thompson.md gives each step with its reason. `hear` puts the agent's own totals before the
-origins', at index 0. Nothing here uses exp or log, whose last bits differ between processors.
+docs/explanation/kin-thompson.md gives each step with its reason. `hear` puts the agent's own totals
+before the origins', at index 0. Nothing here uses exp or log, whose last bits differ between
+processors.
 """
 
 from collections.abc import Sequence

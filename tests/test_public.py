@@ -1,4 +1,4 @@
-"""docs/public.md lists exactly what the code offers."""
+"""docs/reference/public.md lists exactly what the code offers."""
 
 import inspect
 import re
@@ -25,7 +25,7 @@ from tests.helpers import ROOT, free_ports
 
 def listed(heading):
     """The entries of the block under this heading. An indented line goes on from the last."""
-    page = (ROOT / "docs/public.md").read_text()
+    page = (ROOT / "docs/reference/public.md").read_text()
     block = re.search(rf"^#+ {re.escape(heading)}\n.*?```text\n(.*?)```", page, re.M | re.S)[1]
     return sorted(re.sub(r"\n +", " ", block).splitlines())
 

@@ -1,4 +1,4 @@
-"""Every message of the protocol. docs/protocol.md describes them, and a test keeps it true.
+"""Every message of the protocol. docs/reference/protocol.md describes them, as a test checks.
 
 Agents are numbered from 0 in canonical order. `run` and `epoch` tie a message to one attempt.
 A last field that has a default is left off the wire while it is empty.

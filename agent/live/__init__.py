@@ -1,4 +1,4 @@
-"""Live agents, which have no rounds. docs/live-design.md says how the parts fit together."""
+"""Live agents, which have no rounds. docs/explanation/live-design.md has the whole picture."""
 
 from .agent import LiveAgent
 from .choosing.chooser import Choice

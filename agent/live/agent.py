@@ -105,7 +105,7 @@ class LiveAgent:
         state: str | os.PathLike[str] | None = None,
         shared: bool = False,
     ) -> Self:
-        """The member of a deployed fleet whose bundle this is.
+        """Start the member of a deployed fleet whose bundle this is.
 
         `bind` is a host:port to listen at, and `state` a folder to keep the totals in.
         With `shared`, any number of processes on this host are one agent, forked or not.
@@ -150,14 +150,14 @@ class LiveAgent:
             self.report(choice, 1000 * (time.perf_counter() - started))
 
     def choose(self, available: Iterable[str | int] | None = None) -> Choice:
-        """One of this agent's arms, and of `available` if that is given."""
+        """Pick an arm for one request, from among `available` if that is given."""
         names = None if available is None else _names(available)
         choice = self._here().store.with_table(self._pick, names)
         choice._maker = self
         return choice
 
     def report(self, choice: Choice, reward: float) -> None:
-        """Raises InputError, and changes nothing, on a bad reward or a second report."""
+        """Record how a choice went. A bad reward or a second report raises InputError."""
         value = reward if type(reward) is float and math.isfinite(reward) else _number(reward)
         worst, best = self._worst, self._best
         if worst is None or best is None:
@@ -191,18 +191,18 @@ class LiveAgent:
             )
 
     def fail(self, choice: Choice) -> None:
-        """In place of `report`, when the arm did not do its work."""
+        """Record that the arm did not do its work, in place of `report`."""
         self._settle(choice, None)
 
     def cancel(self, choice: Choice) -> None:
-        """In place of `report`, when the request was given up through no fault of the arm's."""
+        """End a choice that was given up through no fault of the arm's, in place of `report`."""
         here = self._here()
         here.store.with_table(
             lambda table: here.chooser.cancel(table, self._claim(choice), uptime())
         )
 
     def estimates(self) -> dict[str, Estimate]:
-        """For every arm of the fleet, this agent's or not."""
+        """What is known of every arm of the fleet, this agent's or not."""
         here = self._here()
 
         def snapshot(table: ArmTable) -> ArmTable:

@@ -1,4 +1,4 @@
-# Devices and servers that can be scaled under traffic. docs/fleets.md says how to run it.
+# Devices and servers that can be scaled under traffic. docs/how-to/fleets.md says how to run it.
 x-image: &image
   image: ${A2C_UCB_IMAGE:-a2c-ucb}
   init: true

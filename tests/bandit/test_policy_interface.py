@@ -303,7 +303,9 @@ def test_parameters_are_checked_and_keep_their_type(parameter, good, bad):
 
 
 def test_the_manual_lists_the_whole_interface():
-    manual = (ROOT / "docs/own-policy.md").read_text() + (ROOT / "docs/python.md").read_text()
+    manual = (ROOT / "docs/reference/policy-api.md").read_text() + (
+        ROOT / "docs/reference/python.md"
+    ).read_text()
     names = [*api.__all__, *vars(Policy), *Policy.__annotations__]
     missing = [n for n in names if n[0] != "_" and f"`{n}" not in manual.replace("`self.", "`")]
     assert not missing

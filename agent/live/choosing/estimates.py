@@ -10,7 +10,7 @@ from .totals import COUNT, SUM, mean_value
 
 @dataclass(frozen=True)
 class Estimate:
-    """One arm. Two estimates are equal if they agree about the fleet's count and mean."""
+    """What is known of one arm. Two are equal if they agree on the fleet's count and mean."""
 
     # The fleet's reports, and their mean reward in 0…1, or 0 if there are none.
     count: float

@@ -2,7 +2,8 @@
 
 A request's time is this device's own distance from the server, its *floor*, plus an *excess* that
 grows with how *busy* the server is. The second part is the same for everyone, so it is shared.
-Times are on the scale from 0 at `best` to 1 at `worst`. docs/least-wait.md has the formulas.
+Times are on the scale from 0 at `best` to 1 at `worst`.
+docs/explanation/least-wait.md has the formulas.
 """
 
 import ctypes

@@ -1,7 +1,8 @@
 """Who is in a fleet that forms by itself, and to whom this member sends. No I/O, no clock.
 
 Presence is by gossiped heartbeats (van Renesse, Minsky and Hayden, Middleware 1998), and the links
-are those of Rapid's K rings (Suresh and others, USENIX ATC 2018). docs/live-design.md has more.
+are those of Rapid's K rings (Suresh and others, USENIX ATC 2018).
+docs/explanation/live-design.md has more.
 """
 
 import random

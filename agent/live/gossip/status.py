@@ -34,7 +34,7 @@ class ArmStatus:
 
 @dataclass(frozen=True)
 class MemberStatus:
-    """A member that has never been heard from has no age and no revision."""
+    """What is known of one member. One that has never been heard from has no age or revision."""
 
     age: float | None
     revision: int | None

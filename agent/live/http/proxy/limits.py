@@ -1,4 +1,4 @@
-"""The proxy's limits, as docs/proxy.md states them. Times are in seconds."""
+"""The proxy's limits, as docs/reference/proxy.md states them. Times are in seconds."""
 
 CONNECTIONS = 4096
 # The longest line of a head, and the most headers.

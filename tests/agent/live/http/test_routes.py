@@ -73,7 +73,9 @@ def test_every_route_and_answer_is_in_the_document_and_the_other_way_round(live_
             (r.method, r.resource.canonical) for r in application(agent, None).router.routes()
         }
     assert operations == {route for route in routes if route[0] != "HEAD"}
-    manual = re.findall(r"^\| `(GET|POST) (\S+)`", (ROOT / "docs/live-http.md").read_text(), re.M)
+    manual = re.findall(
+        r"^\| `(GET|POST) (\S+)`", (ROOT / "docs/reference/http.md").read_text(), re.M
+    )
     assert operations == set(manual)
 
     for outcome in ({"reward": 0.5}, {"failed": True}, {"cancelled": True}):
