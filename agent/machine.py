@@ -137,7 +137,8 @@ class AgentMachine(Member):
             self.expects = CALLERS
         else:
             raise Dropped(UNEXPECTED)
-        if not self._waiting_for():
+        # Counting first spares all but a round's last message the search.
+        if len(self._heard) >= len(self._speakers or ()) and not self._waiting_for():
             sends += self._finish_round()
         return sends
 

@@ -1,4 +1,4 @@
-"""Rounds and the simulator beside an earlier commit: BENCH_COMMIT, or else the first release."""
+"""Rounds and the simulator beside an earlier commit: BENCH_COMMIT, or else release 0.2.0."""
 
 import os
 import subprocess
@@ -14,7 +14,7 @@ from tests.helpers import COMMAND, PATIENCE, ROOT, rounds_in, wait_for_round
 
 from .measure import alternate, judge, output_of, rate_in
 
-COMMIT = os.environ.get("BENCH_COMMIT", "888ea19")
+COMMIT = os.environ.get("BENCH_COMMIT", "e257bbb")
 _SIMULATIONS = (
     "paper-30 --runs 100 --rounds 5000 --workers 1",
     "paper-30 --runs 100 --rounds 800 --workers 1 --policy relay-thompson",
@@ -42,10 +42,10 @@ def speed(folder: Path) -> None:
     for scenario in ("paper-6", "paper-30"):
         runs = {name: [*command, "run", scenario] for name, command in commands.items()}
         played = rounds_by_turns(runs, folder / scenario, 40)
-        judge(f"run {scenario}: time, now / {COMMIT}", played[COMMIT] / played["now"], most=1.1)
+        judge(f"run {scenario}: time, now / {COMMIT}", played[COMMIT] / played["now"], most=1.05)
     for case in _SIMULATIONS:
         rates = alternate({name: partial(rate, name, case) for name in commands}, "rounds/s")
-        judge(f"simulate {case}: time, now / {COMMIT}", rates[COMMIT] / rates["now"], most=1.1)
+        judge(f"simulate {case}: time, now / {COMMIT}", rates[COMMIT] / rates["now"], most=1.05)
 
 
 def rounds_by_turns(commands: dict[str, list[str]], folder: Path, turns: int) -> dict[str, int]:

@@ -90,7 +90,8 @@ class EnvironmentMachine(Member):
             _, _, round_, arm, told = message
             if not self._note_request(sender, round_, arm):
                 return [self._answers[sender]] if sender in self._answers else []
-            self._note_speaker(sender, round_, told)
+            if told:
+                self._note_speaker(sender, round_, told)
             if round_ <= window.through:
                 self._queue.append(sender)
                 return [] if self.busy else self._serve()
@@ -185,7 +186,7 @@ class EnvironmentMachine(Member):
             save = window.save and round_ == window.through
             head = window.run, window.epoch, round_, reward, window.after, save
             view = self._views(round_ + 1)[agent] if self._views else None
-            speakers = self._speakers_to(agent, round_)
+            speakers = self._speakers_to(agent, round_) if self._speakers else ()
             answer = Briefing(*head, *view, speakers) if view else Reward(*head, speakers)
             self._answers[agent] = (agent,), answer
             sends.append(self._answers[agent])

@@ -83,7 +83,7 @@ def decode(data: bytes, sender: int, limit: int) -> Message:
     if items[0] != (ours := LIVE_PROTOCOL if items[1] in _LIVE else PROTOCOL):
         raise OtherProtocol(items[0], ours)
     shape = _SHAPES.get(items[1]) if type(items[1]) is str else None
-    if shape and len(items) >= shape.least:
+    if shape and shape.least <= len(items) < len(shape.types):
         items += ((),) * (len(shape.types) - len(items))
     if shape is None or tuple(map(type, items)) != shape.types:
         raise Dropped(MALFORMED)
