@@ -321,6 +321,7 @@ def test_only_links_that_exist_lose_messages():
     assert row["messages"] == 200 * 90 and row["lost_messages"] == pytest.approx(4500, rel=0.05)
 
 
+@pytest.mark.long
 def test_a_real_run_with_all_four_verifies_after_kills(processes, cli, tmp_path):
     network = f"{TRIANGLE}\nactivity = 0.8\ndelivery = 0.9\ndelay = 1"
     source, out = throttled_scenario(tmp_path, network, 600), tmp_path / "out"
@@ -453,6 +454,7 @@ def test_a_policy_keeps_names_that_it_had_before_the_world_could_change():
     assert set(api.simulate("idle-30", policy=OlderConstant, rounds=20).choices.flat) == {-1, 3}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("command", ["simulate", "run"])
 @pytest.mark.parametrize("since", [2, 77])
 def test_a_policy_whose_scores_are_all_minus_infinity_is_told_of_activity(

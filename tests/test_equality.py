@@ -32,6 +32,7 @@ def test_the_papers_example_equals_the_simulator_and_algorithm_1(processes, cli,
         assert cli("verify", name).code == 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("network", "rewards", "policy", "seed", "window"),
     [
@@ -48,7 +49,7 @@ def test_processes_equal_the_simulator(network, rewards, policy, seed, window, p
     (tmp_path / "log.csv").write_text("server,latency\n" + rows)
     (tmp_path / "world.py").write_text("def pay(agent, arm, t): return (t * ord(arm) % 7) / 7")
     source = write_scenario(tmp_path, network, rewards, rounds=203, seed=seed, policy=policy)
-    processes.start("run", source, "--window", window, "--out", "out").ends_with(0)
+    processes.start("run", source, "--window", window, "--out", "out", "--no-report").ends_with(0)
     summary = assert_equals_simulator(tmp_path / "out", source)
     assert (summary["regret"] is None) == (rewards is PYTHON)
     assert ("state" in summary["agents"]["1"]) == (policy == "a2c-ucb")

@@ -18,7 +18,7 @@ LONG = {"figures", "http_routes", "results", "recovery", "cluster", "hosts", "li
 
 def parts():
     for part in released_program.PARTS:
-        yield pytest.param(FIRST, part.__name__, id=f"0.1-{part.__name__}")
+        yield pytest.param(FIRST, part.__name__, id=f"0.1-{part.__name__}", marks=pytest.mark.long)
     # It imports its sibling as a script does, so it is asked and not imported.
     for part in subprocess.check_output([sys.executable, SECOND], text=True).split():
         marks = [pytest.mark.long] if part in LONG else []

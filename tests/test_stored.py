@@ -149,6 +149,7 @@ def test_stored_bundles_play_a_new_run_under_the_compose_files_commands(processe
     assert len(calls_in(bundles / "environment")) == 15 * 3
 
 
+@pytest.mark.long
 def test_a_finished_journal_rebuilds_a_lost_trace_under_the_stacks_commands(processes, tmp_path):
     fleet = copy_of("fleet", tmp_path)
     (fleet / "out/trace.csv").unlink()
@@ -282,6 +283,7 @@ def test_results_of_format_2_verify(name, cli):
     assert result.code == 0, result.err
 
 
+@pytest.mark.long
 def test_stored_bundles_with_a_users_policy_play_as_they_did(processes, tmp_path):
     bundles = copy_of("format-2/bundles", tmp_path)
     give_keys_and_ports(*bundles.iterdir())

@@ -146,6 +146,7 @@ def test_an_interrupted_sweep_is_finished_by_its_own_command(cli, stored):
     assert not kept.keys() & files_in(out).keys()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "checkpoint"),
     [

@@ -173,6 +173,7 @@ def test_a_scenario_gives_the_commands_numbers_by_every_route(cli, tmp_path):
     assert (scenario.name, scenario.agents) == ("scenario", ("1", "2", "3"))
 
 
+@pytest.mark.long
 def test_a_sweep_from_python_has_the_commands_rows_and_files(cli, tmp_path):
     options = "--vary", "agents=4,6", "--vary", "rounds=10,30", "--runs", 2, "--out", "command"
     assert cli("compare", "random-30", *options).code == 0

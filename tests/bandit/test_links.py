@@ -132,6 +132,7 @@ def test_regret_agrees_with_a_separate_implementation(name, policy, runs, least,
     assert least < play(load(name, {"policy": policy}), range(runs)).regret()[0] < most
 
 
+@pytest.mark.long
 def test_processes_equal_the_simulator_through_a_kill_and_count_the_losses(
     processes, cli, tmp_path
 ):

@@ -293,6 +293,7 @@ class EverythingAfter(Everything):
     shares_after_pull = True
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", [Everything, EverythingAfter])
 @pytest.mark.parametrize("seed", range(12))
 def test_every_way_equals_the_simulator_through_faults_and_counts_what_travels(
@@ -369,6 +370,7 @@ def test_a_request_that_names_nobody_is_as_earlier_releases_sent_it():
     assert encode(3, Pull(7, 1, 2, 0)) == b"\x97\x01\xa4pull\x03\x07\x01\x02\x00"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("policy", "parameters"),
     [
@@ -384,6 +386,7 @@ def test_processes_equal_the_simulator(policy, parameters, processes, cli, tmp_p
     rewards = f'kind = "beta"\nmeans = {[0.1, 0.3, 0.5, 0.7] * 3 + [0.9]}'
     source = write_scenario(tmp_path, network, rewards, rounds=700, policy=policy)
     options = [word for pair in parameters.items() for word in ("--set", "{}={}".format(*pair))]
+    options.append("--no-report")
     run = processes.start("run", source, *options, "--window", 5, "--out", "run")
     assert cli("simulate", source, *options, "--out", "sim").code == 0
     run.ends_with(0, "Shares along the edges")

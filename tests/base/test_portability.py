@@ -36,6 +36,7 @@ print(a2c_ucb.api.simulate(networkx.path_graph(2), [1, 0], rounds=9).regret)
 """
 
 
+@pytest.mark.long
 def test_the_simulator_needs_nothing_of_posix(processes, tmp_path):
     (tmp_path / "site").mkdir()
     (tmp_path / "site/sitecustomize.py").write_text(NO_POSIX)

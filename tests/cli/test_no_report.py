@@ -32,6 +32,7 @@ def without_timing(found):
     return found
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "command",
     [

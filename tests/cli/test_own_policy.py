@@ -99,6 +99,7 @@ def test_an_interrupted_run_resumes_with_the_command_that_it_gives(processes, cl
     assert not (out / "in-progress").exists()
 
 
+@pytest.mark.long
 def test_bundles_carry_the_policy_that_a_scenario_names(processes, cli, tmp_path):
     (tmp_path / "study").mkdir()
     (tmp_path / "mine.py").rename(tmp_path / "study/mine.py")
@@ -141,6 +142,7 @@ def test_a_mistake_in_a_late_round_ends_the_processes_with_its_line(cli, tmp_pat
         )
 
 
+@pytest.mark.long
 def test_two_versions_of_a_file_are_compared_apart(cli, tmp_path):
     (tmp_path / "old").mkdir()
     (tmp_path / "old/mine.py").write_text(CODE.replace("10.0", "1.0"))

@@ -93,6 +93,7 @@ def test_only_a_sound_study_of_this_release_is_extended(cli, tmp_path, monkeypat
             open_study("out")
 
 
+@pytest.mark.long
 def test_a_users_policy_is_run_only_if_it_is_named_again(cli, tmp_path):
     source = (ROOT / "examples/own_policy.py").read_text() + "open('ran', 'w').close()\n"
     (tmp_path / "mine.py").write_text(source)
@@ -116,6 +117,7 @@ def test_a_users_policy_is_run_only_if_it_is_named_again(cli, tmp_path):
     assert len(study.where({"policy": "ε-greedy"}).rows()) == 3
 
 
+@pytest.mark.long
 def test_a_class_is_known_again_by_how_it_plays(tmp_path):
     def defined(period):
         class Periodic(RelayThompson):
@@ -135,6 +137,7 @@ def test_a_class_is_known_again_by_how_it_plays(tmp_path):
     assert tables(extended) == tables(compare("paper-6", defined(2), runs=3, rounds=30))
 
 
+@pytest.mark.long
 def test_an_extension_that_is_killed_at_any_step_loses_nothing(played, cli, tmp_path):
     options = *FIRST, "--policy", "ucb1", "--policy", OWN, "--rounds", 10
     assert cli(*options, "--runs", 2).code == 0

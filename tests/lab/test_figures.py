@@ -121,6 +121,7 @@ def test_no_label_or_legend_is_outside_its_figure_or_over_another(name, saved, t
     assert not any(saved), saved
 
 
+@pytest.mark.long
 def test_long_policy_names_fit_too(saved, cli, tmp_path):
     source, policies = (ROOT / "examples/own_policy.py").read_text(), []
     for i in range(12):
@@ -241,6 +242,7 @@ def test_a_sweeps_points_and_bars_are_its_means_and_their_intervals():
     assert axes.get_xlabel() == "Number of agents N"
 
 
+@pytest.mark.long
 def test_a_report_leaves_out_figures_that_say_nothing(cli, tmp_path):
     def figures(*command):
         assert cli(*command, "--rounds", 20, "--out", "out", "--overwrite").code == 0

@@ -45,6 +45,7 @@ def test_selinux_lets_every_service_reach_its_folders_and_relabels_only_results(
         assert not any(mount.lower().endswith("z") for mount in unlabelled)
 
 
+@pytest.mark.long
 def test_a_large_stack_has_addresses_for_all_its_roles(cli, tmp_path):
     source = write_scenario(tmp_path, 'generator = "ring"\nagents = 300')
     stack = written(cli, tmp_path / "large", source, "--swarm")

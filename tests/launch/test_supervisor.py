@@ -24,6 +24,7 @@ from tests.helpers import (
 )
 
 
+@pytest.mark.long
 def test_twenty_kills_leave_the_trace_unchanged(processes, tmp_path):
     source, out = throttled_scenario(tmp_path, TRIANGLE, 500), tmp_path / "out"
     run = processes.start("run", source, "--out", out, "--checkpoint-seconds", 0.05)
@@ -106,6 +107,7 @@ def test_ctrl_c_during_start_up_leaves_no_process(processes, tmp_path):
         assert not roles_under(out)
 
 
+@pytest.mark.long
 def test_two_runs_at_once_do_not_collide(processes, tmp_path):
     source = write_scenario(tmp_path, PAIR, rounds=200)
     for run in [processes.start("run", source) for _ in range(2)]:
@@ -114,6 +116,7 @@ def test_two_runs_at_once_do_not_collide(processes, tmp_path):
         assert_equals_simulator(tmp_path / "runs" / name, source)
 
 
+@pytest.mark.long
 def test_a_disk_that_is_full_from_the_start_is_no_dead_end(processes, tmp_path):
     source, out = write_scenario(tmp_path, PAIR, rounds=20), tmp_path / "out"
     for size, options, words in [
@@ -127,6 +130,7 @@ def test_a_disk_that_is_full_from_the_start_is_no_dead_end(processes, tmp_path):
     assert_equals_simulator(out, source)
 
 
+@pytest.mark.long
 def test_restarts_have_a_limit_and_a_full_disk_is_resumable(processes, tmp_path):
     source, out = write_scenario(tmp_path, PAIR, rounds=1000), tmp_path / "out"
     run = processes.start("run", source, "--out", out, "--max-restarts", 0)

@@ -116,6 +116,7 @@ def test_a_steady_look_does_not_hide_a_rare_reward(values, tmp_path):
     assert outcome.regret()[0] < outcome_of(source, "relay-thompson", 20).regret()[0]
 
 
+@pytest.mark.long
 def test_one_odd_agent_among_30_finds_its_own_arm_and_misleads_no_one(tmp_path):
     rewards = 'kind = "bernoulli"\nmeans = [0.8, 0.6, 0.3]\nagents = { 7 = [0.3, 0.6, 0.8] }'
     source = write_scenario(tmp_path, FLEET, rewards, rounds=3000)
@@ -139,6 +140,7 @@ def test_an_agent_with_noisy_rewards_in_a_steady_fleet_is_not_sure_too_soon(tmp_
     assert outcome.regrets[:, 0].max() < 600 * 0.25 / 2
 
 
+@pytest.mark.long
 def test_means_near_0_005_are_learnt_as_well_as_by_pooling(tmp_path):
     rewards = 'kind = "bernoulli"\nmeans = [0.008, 0.005, 0.002]'
     source = write_scenario(tmp_path, FLEET, rewards, rounds=2000)

@@ -137,6 +137,7 @@ def world(folder, means, rounds, kind='kind = "bernoulli"'):
     return write_scenario(folder, network, rewards, rounds=rounds)
 
 
+@pytest.mark.long
 def test_agents_in_two_regions_learn_from_their_own(tmp_path):
     source = world(tmp_path, [MEANS, MEANS[::-1]] * 15, 1500)
     ours = regrets(source, 6).mean()
@@ -144,6 +145,7 @@ def test_agents_in_two_regions_learn_from_their_own(tmp_path):
     assert ours < 0.6 * regrets(source, 6, "adaptive-thompson").mean()
 
 
+@pytest.mark.long
 def test_unrelated_agents_do_no_harm_and_still_teach_the_noise(tmp_path):
     draw = np.random.default_rng(3)
     source = world(tmp_path, draw.uniform(0.1, 0.9, (30, 5)), 3000)

@@ -128,6 +128,7 @@ def test_half_of_a_deployment_is_not_updated(out, cli):
     assert result.code == 2 and "Give that command again" in result.err
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("released", [False, pytest.param(True, marks=LONG)])
 @pytest.mark.parametrize(
     "containers",
@@ -167,6 +168,7 @@ def test_an_update_that_was_killed_still_tells_all_that_it_changed(containers, r
         assert {name for name in files_in(state) if "/" not in name} == set(MINE)
 
 
+@pytest.mark.long
 def test_a_later_update_or_a_new_fleet_follows_an_interrupted_update(out, cli):
     live = out.parent / "live"
     assert cli("deploy", write_scenario(live, TRIANGLE, LIVE), "--out", out).code == 0
@@ -248,6 +250,7 @@ def test_a_coordinator_that_is_killed_as_it_writes_the_results_writes_them_again
         assert cli(*again).code == 0 and not any(state.glob("[if]*/**/*.*"))
 
 
+@pytest.mark.long
 def test_the_compose_set_up_keeps_earlier_results_whenever_it_is_killed(out, cli, monkeypatch):
     def set_up(root):
         monkeypatch.setattr(compose_setup, "Path", lambda *parts: root / "/".join(parts)[1:])

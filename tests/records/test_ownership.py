@@ -286,6 +286,7 @@ def test_an_unfinished_run_outlasts_one_that_cannot_start(processes, cli, tmp_pa
     assert [path.name for path in (out / "in-progress").rglob("*.*")] == ["notes.txt"]
 
 
+@pytest.mark.long
 def test_a_run_that_has_started_replaces_the_earlier_results_and_resumes(source, cli, tmp_path):
     assert cli("simulate", source, "--out", "out").code == 0
     (tmp_path / "pay.py").write_text("def pay(agent, arm, t): return 1 / (t < 2)")
@@ -309,6 +310,7 @@ def test_earlier_results_outlast_a_coordinator_that_nobody_joins(source, process
     assert files_in(tmp_path / "out/earlier-1") == before
 
 
+@pytest.mark.long
 def test_a_simulation_that_is_killed_or_overtaken_changes_nothing(source, processes, cli, tmp_path):
     assert cli("simulate", source, "--out", "out").code == 0
     out, before = tmp_path / "out", files_in(tmp_path / "out")

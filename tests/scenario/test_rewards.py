@@ -87,6 +87,7 @@ def test_random_changes_give_the_regret_of_a_plain_count(seed):
     assert outcome.regrets.sum() == pytest.approx(total)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("law", "policy"), [('"beta"', "adaptive-thompson"), ('"gaussian"\nsigma = 2', "a2c-ucb")]
 )
@@ -113,6 +114,7 @@ def test_inspect_shows_each_agents_gaps_as_they_change(cli, tmp_path):
     assert "at round 71" in cli("inspect", tmp_path / "scenario.toml", "--rounds", 70).err
 
 
+@pytest.mark.long
 def test_the_warning_gives_the_loss_that_pooling_then_has(cli, tmp_path):
     rewards = 'kind = "bernoulli"\nmeans = [0.9, 0.3]\nagents = { 3 = [0.4, 0.9] }'
     source = write_scenario(tmp_path, rewards=rewards, rounds=2000, policy="relay-thompson")
@@ -166,6 +168,7 @@ def test_each_agent_replays_its_own_rows(log, tmp_path):
     np.testing.assert_allclose(next(scenario.periods()).gaps()[0], [[0, 0.3], [0.4, 0]])
 
 
+@pytest.mark.long
 def test_missing_rows_are_named_and_access_can_follow_the_rest(processes, cli, tmp_path):
     (tmp_path / "log.csv").write_text(LONG + "3,us,5\n3,eu,NA\nstray,eu,1\n1,ap,60\n")
     keys = OWN_ROWS + 'agent_column = "device"\n'
@@ -271,6 +274,7 @@ def own(agent, arm, t, rng="mine"):
 """
 
 
+@pytest.mark.long
 def test_a_function_may_return_latencies_and_ask_for_a_seeded_generator(processes, tmp_path):
     (tmp_path / "pay.py").write_text(SEEDED)
     rewards = 'kind = "python"\nfunction = "pay.py:pay"\narms = ["a", "b"]\nworst = 200\nbest = 0'

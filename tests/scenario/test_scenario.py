@@ -74,6 +74,7 @@ def test_the_last_of_two_values_for_a_parameter_wins_with_a_warning(cli):
     assert "half_life = 7" in result.out and "half_life two values" in result.err
 
 
+@pytest.mark.long
 def test_run_refuses_what_it_cannot_play(cli, tmp_path):
     (tmp_path / "s.toml").write_text(HUGE.format(100_000, [0.5]))
     for arguments, cause in [
@@ -155,6 +156,7 @@ def test_any_names_have_one_order_and_safe_forms(names):
         assert not re.search("[\x00-\x1f\x7f-\x9f]", printable(name))
 
 
+@pytest.mark.long
 def test_odd_names_come_back_unchanged_and_do_no_harm(processes, cli, tmp_path):
     agents = ['../Zoë, "Z"', "007", "<script>alert(1)</script>\x1b[2J[bold]${HOME}"]
     arms = ["$\\frac$", "東京\n2", "-5"]

@@ -70,6 +70,7 @@ def play_accidents(seed, accidents, pause, arms):
     return [estimate.count for estimate in first]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(6))
 def test_nothing_that_was_heard_is_lost_to_a_crash_a_lost_disk_or_a_backup(seed):
     counts = play_accidents(seed, ["restart", "crash", "lost disk", "backup"], pause=5, arms=2)
@@ -121,6 +122,7 @@ def test_a_member_whose_clock_was_set_back_when_it_lost_its_disk_is_heard_again(
     assert member.counts() == peer.counts() == [20, 1]
 
 
+@pytest.mark.long
 def test_10_000_restarts_cost_at_most_twice_as_much_as_one():
     world, costs = fleet(2, arms=7), []
     member, peer = world.members
