@@ -3,6 +3,7 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
 from packaging.requirements import Requirement
 
 from a2c_ucb.lab.simulator.release import installed_files, release
@@ -17,6 +18,7 @@ from tests.helpers import (
 )
 
 
+@pytest.mark.long
 def test_the_wheel_is_whole_and_runs_an_own_policy_beside_a_users_own_modules(
     processes, tmp_path, monkeypatch
 ):

@@ -29,8 +29,6 @@ COMMANDS = {
     "live": ("deploy", "live/scenario.toml"),
     "sidecars": ("deploy", "live/scenario.toml", "--compose"),
     "live-swarm": ("deploy", "live/scenario.toml", "--swarm"),
-}
-SLOW_COMMANDS = {
     "report": ("simulate", "scenario.toml", "--workers", 1),
     "reproduce": ("reproduce", "--rounds", 4, *QUICK),
 }
@@ -67,17 +65,9 @@ def assert_whole(folder, like):
         Bundle.open(path.parent, path.parent.name.split("-")[0])
 
 
-@pytest.mark.parametrize(
-    "earlier",
-    ["nothing", *(pytest.param(one, marks=LONG) for one in ("this release", "release 0.2.0"))],
-)
-@pytest.mark.parametrize(
-    "command",
-    [
-        *(pytest.param(command, id=name) for name, command in COMMANDS.items()),
-        *(pytest.param(c, id=name, marks=LONG) for name, c in SLOW_COMMANDS.items()),
-    ],
-)
+@pytest.mark.long
+@pytest.mark.parametrize("earlier", ["nothing", "this release", "release 0.2.0"])
+@pytest.mark.parametrize("command", COMMANDS.values(), ids=COMMANDS)
 def test_the_same_command_finishes_what_a_kill_left(command, earlier, out, cli):
     if earlier != "nothing":
         assert cli(*command, "--out", out, "--seed", 7).code == 0
