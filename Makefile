@@ -83,6 +83,7 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build
+	@echo "To read it with search, run: $(BIN)/mkdocs serve"
 
 # ONLY="rounds simulator" picks benchmarks. DISROPT needs Open MPI and its headers.
 bench: $(VENV)/.dev

@@ -4,6 +4,8 @@ theme:
   name: readthedocs
   # It would be loaded from another host.
   highlightjs: false
+# So that links also work when the site is opened from disk.
+use_directory_urls: false
 strict: true
 validation:
   omitted_files: warn

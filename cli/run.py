@@ -108,7 +108,7 @@ def _show(
     traffic = traffic_table(recorded_traffic(scenario, summary))
     show_tables([agent_table(scenario, agents), traffic, regret])
     rate, recoveries = summary["timing"]["rounds_per_second"], summary["recoveries"]
-    log.info("%.0f rounds a second, %d recoveries", rate, recoveries)
+    log.info("%.0f rounds a second; recoveries: %d", rate, recoveries)
     print(f"Results are in {results.path}")
 
 

@@ -99,10 +99,8 @@ def read_pajek(file: File) -> Edges:
         if first.startswith("*"):
             section, row = first.lower(), 0
             if section == "*vertices" and not size:
-                size, first_mode = (
-                    int(rest[0]),
-                    int(rest[1]) if rest[1:] and rest[1].isdecimal() else 0,
-                )
+                size = int(rest[0])
+                first_mode = int(rest[1]) if rest[1:] and rest[1].isdecimal() else 0
                 limits.check_limit(f"agents in {file.notes.source}", size, limits.AGENTS)
             elif size and not re.fullmatch(r"\*((arcs|edges)(list)?|matrix)", section):
                 file.notes.dropped("further parts", 1, f" (from '{first}' in line {line})")
@@ -114,9 +112,8 @@ def read_pajek(file: File) -> Edges:
             labels[int(first)] = quoted[1] if quoted else (rest or [first])[0]
         elif section == "*matrix":
             # A two-mode matrix has one kind of vertex in its rows and the other in its columns.
-            skipped, kind = (
-                (first_mode, TWO_WAY) if first_mode and len(rest) + 1 < size else (0, {})
-            )
+            skipped = first_mode if len(rest) + 1 < size else 0
+            kind = TWO_WAY if skipped else {}
             row, weights = row + 1, enumerate([first, *rest], 1 + skipped)
             edges += [(line, (row, i, kind | {"weight": one})) for i, one in weights if float(one)]
         elif section.endswith("list"):

@@ -99,10 +99,8 @@ def read_adjacency_lists(file: File, source: NetworkSource) -> Edges | None:
 
 def edges_of_lists(rows: list[tuple[int, list[str]]], file: File) -> Edges:
     lists = [names for _, names in rows[1:]]
-    size, links = (
-        len({name for names in lists for name in names}),
-        sum(map(len, lists)) - len(lists),
-    )
+    size = len({name for names in lists for name in names})
+    links = sum(map(len, lists)) - len(lists)
     counts = [str(size), str(links)], [str(size), as_cell(links / 2)]
     # If it were the list of agent N, that agent would have no other line.
     if rows and rows[0][1] in counts and len({names[0] for names in lists}) == size:

@@ -18,7 +18,7 @@ from . import outcomes
 from .outcomes import SAYS_FAILURE, SAYS_STATUS, SAYS_SUCCESS, is_failure
 
 _NO_TIME = re.compile(r"\+?(inf(inity)?|∞)|false|no", re.IGNORECASE)
-_LOSS = re.compile("loss|lost|drop|fail|timeout")
+_LOSS = re.compile("loss|lost|drop|fail")
 # Such a column may be about the request, or about some part of it.
 _PREFIXED = re.compile(r"[\W_](ok|success|succeeded|fail(ed|ure)|error|timed_?out)$", re.IGNORECASE)
 
@@ -159,7 +159,7 @@ def _lost(table: Table, columns: list[int], timeless: Flags, used: list[int | No
     for column in table.others(used) if timeless.any() else ():
         if _LOSS.search(plain_heading(table.title(column))):
             rows = table.matches(column, lambda cell: to_amount(cell.rstrip("% ")) > 0)
-            if not rows.all() and (found := timeless & _spread(table, column, rows, columns)).any():
+            if (found := timeless & _spread(table, column, rows, columns)).any():
                 lost |= found
                 used.append(column)
                 table.notes.used(f"{table.label(column)} to tell failures among rows with no time")

@@ -130,6 +130,10 @@ def test_a_loss_with_no_time_is_a_failure(loss, tmp_path):
     assert rewards_of(tmp_path, loss, times=[0, 25, 0, ""]) == [1, PAID, FAILED, FAILED]
 
 
+def test_a_total_loss_fails_where_every_row_has_some_loss(tmp_path):
+    assert rewards_of(tmp_path, {"loss": [0.1, 1]}, times=[25, 0]) == [PAID, FAILED]
+
+
 def test_a_time_of_0_beside_nothing_received_is_asked_about(tmp_path):
     counts, times = {"sent": [3, 3], "rcvd": [3, 0]}, [25, 0]
     with pytest.raises(InputError, match="line 3: the time is 0 wherever 'rcvd' is"):

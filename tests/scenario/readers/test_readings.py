@@ -333,6 +333,8 @@ REFUSED = [
     ("log", "l.csv", "server,latency,response_time_ms\neu,1,9\nus,3,4\n", MS, "'latency', 'response_time_ms'. Set value_column"),
     ("log", "l.csv", "server;ms\neu;1.200\nus;600\n", MS, "If '.' marks thousands, set decimal = \",\""),
     ("log", "l.csv", "server,ms\neu,1.2 s\nus,850 µs\n", MS, "without units"),
+    ("log", "l.csv", "server,ms,status\n-,1,200\n", MS, "has no measurements"),
+    ("log", "l.csv", "server,ms,status\neu,1,200\n", MS + 'arms = ["us"]', "no value for arm 'us'"),
     ("log", "l.csv", "10,80\n35,95\n29,77\n", MS, "Set header = true"),
     ("log", "l.csv", 'arm,value\neu,"1,234,567"\nus,"1,234"\n', "worst = 0\nbest = 1e7", "'1,234' is ambiguous"),
 ]  # fmt: skip
