@@ -35,7 +35,7 @@ def cluster(address: str) -> Iterator[Workers]:
     except OSError as error:
         raise RunError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
-        # Each job checks too, for a worker that joins later. Asking first names the culprit.
+        # Each job checks too, for a worker that joins later. Asking first fails sooner.
         _ask_release(f"the Dask scheduler at {address}", client.run_on_scheduler)
         for worker in client.nthreads():
             who = f"the Dask worker at {worker}"

@@ -1,6 +1,8 @@
 """A range of runs as bytes, for another process or machine to play. No object is pickled."""
 
 import json
+import sys
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
@@ -23,7 +25,7 @@ def pack_job(scenario: Scenario, runs: range) -> bytes:
 
 def play_job(job: bytes) -> bytes:
     wanted, *rest = msgpack.unpackb(job)
-    require_release(str(wanted)[:100], release(), "a worker")
+    require_release(str(wanted)[:100], release(), _this_worker())
     text, own, start, stop = rest
     scenario = Scenario.checked(json.loads(text) | {"own": own and OwnPolicy(*own)}, "the job")
     return pack_outcome(play(scenario, range(start, stop)))
@@ -44,3 +46,10 @@ def unpack_outcome(data: bytes) -> Outcome:
             shape
         )
     return Outcome(**found)
+
+
+def _this_worker() -> str:
+    if dask := sys.modules.get("distributed"):
+        with suppress(ValueError):  # Dask is loaded, but this is none of its workers.
+            return f"the Dask worker at {dask.get_worker().address}"
+    return "a worker"
