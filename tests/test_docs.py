@@ -75,6 +75,7 @@ def test_the_python_example(capsys):
         assert block.endswith(f"  # {capsys.readouterr().out.splitlines()[-1]}\n")
 
 
+@pytest.mark.long
 def test_the_policies_that_hear_agents_apart_learn_and_one_is_mostly_silent():
     names = {}
     for block in blocks("docs/reference/policy-api.md", "python"):

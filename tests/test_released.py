@@ -13,7 +13,17 @@ from tests.released_program import digest, pick
 
 FIRST = Path(released_program.__file__)
 SECOND = FIRST.with_name("released_program_0_2.py")
-LONG = {"figures", "http_routes", "results", "recovery", "cluster", "hosts", "live_changes"}
+LONG = {
+    "figures",
+    "http_routes",
+    "results",
+    "recovery",
+    "cluster",
+    "hosts",
+    "live_changes",
+    "python_studies",
+    "own_policies",
+}
 
 
 def parts():

@@ -46,6 +46,7 @@ def test_stored_results_still_verify(name, cli):
     assert not scenario.differences(load(str(STORED / name / "scenario.json")))
 
 
+@pytest.mark.long
 def test_a_stored_unfinished_run_resumes_from_its_checkpoints(processes, tmp_path):
     shutil.copytree(STORED / "unfinished", tmp_path / "out")
     # Rounds 1 to 5 were paid 0.25, and must come from the checkpoints and the journal.
@@ -115,6 +116,7 @@ def test_a_stored_comparison_is_played_again_to_the_same_numbers(cli, tmp_path):
     assert refused.code == 1 and "holds a comparison" in refused.err
 
 
+@pytest.mark.long
 def test_a_stored_sweep_is_played_again_to_the_same_numbers(cli, tmp_path):
     out = copy_of("sweep", tmp_path)
     again = "compare", "random-30", "--policy", "robust-ucb", "--policy", "relay-thompson"
@@ -141,6 +143,7 @@ def test_each_way_of_sharing_resumes_from_its_last_checkpoint(policy, processes,
     assert read(out / "summary.json")["recoveries"] == 1
 
 
+@pytest.mark.long
 def test_stored_bundles_play_a_new_run_under_the_compose_files_commands(processes, tmp_path):
     bundles, out = copy_of("fleet/bundles", tmp_path), tmp_path / "out"
     play_services(services_of("compose/docker-compose.yml"), processes, bundles, out)

@@ -85,6 +85,7 @@ def test_a_link_local_address_keeps_its_scope():
     assert Address.parse("[fe80::1%1]:7402").resolve() == [Address("fe80::1%1", 7402)]
 
 
+@pytest.mark.long
 def test_roles_meet_at_link_local_addresses(processes, cli, tmp_path):
     own_network = "unshare", "--map-root-user", "--net", "sh", "-ec"
     prepare = "ip link set lo up; ip address add fe80::1/64 dev lo nodad\n"

@@ -34,6 +34,7 @@ def read(path):
     return json.loads(path.read_text())
 
 
+@pytest.mark.long
 def test_results_keep_the_source_and_run_it_only_when_it_is_named(cli, tmp_path):
     assert (
         cli("simulate", "--policy", MINE, "--set", "c=3", "--rounds", 9, "--out", "out").code == 0
@@ -131,6 +132,7 @@ def test_only_a_policy_that_asks_is_told_of_the_graph(cli, tmp_path):
     assert list(told.values()) == [(1, False, []), (2, True, []), (2, True, ["second_eigenvalue"])]
 
 
+@pytest.mark.long
 def test_a_mistake_in_a_late_round_ends_the_processes_with_its_line(cli, tmp_path):
     (tmp_path / "mine.py").write_text(CODE.replace("self.n += pulled", "assert t != 50"))
     line = CODE.splitlines().index("        self.n += pulled") + 1

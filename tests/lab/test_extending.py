@@ -154,6 +154,7 @@ def test_an_extension_that_is_killed_at_any_step_loses_nothing(played, cli, tmp_
     assert {run for *_, run in played} == {2}
 
 
+@pytest.mark.long
 def test_a_study_of_an_earlier_release_gives_its_tables(cli, tmp_path):
     study = compare("paper-6", vary={"delay": [0, 1]}, rounds=20, runs=2, out=tmp_path / "out")
     (tmp_path / "out/study.bin").unlink()

@@ -200,6 +200,7 @@ def test_a_bad_sweep_is_refused_before_anything_is_played(options, cause, cli, t
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.long
 def test_a_degree_that_cannot_be_had_draws_a_warning(cli):
     result = cli(
         "compare", "random-30", "--vary", "agents=4,8", "--vary", "degree=6", "--rounds", 2

@@ -99,6 +99,7 @@ def priors_of(table, me, seen):
     return np.array(flips), np.array(priors)[:, 0], a, b
 
 
+@pytest.mark.long
 def test_a_plain_transcription_agrees(monkeypatch):
     shapes, seen, beta = [], Counter(), Player.beta
     monkeypatch.setattr(Player, "beta", lambda p, a, b: shapes.append((a, b)) or beta(p, a, b))

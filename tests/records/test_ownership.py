@@ -347,6 +347,7 @@ def test_a_deployment_outlasts_one_that_cannot_be_written(source, processes, cli
     assert files_in(tmp_path / "fleet") == before
 
 
+@pytest.mark.long
 def test_roles_leave_a_users_files_in_their_state_folder(source, processes, cli, tmp_path):
     assert cli("deploy", source).code == 0
     state = tmp_path / "fleet/environment/state"

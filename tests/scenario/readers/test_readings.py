@@ -422,6 +422,7 @@ def test_a_file_name_need_not_be_utf_8(command, processes, tmp_path):
     processes.start(command, source, "--rounds", 3).ends_with(0)
 
 
+@pytest.mark.long
 def test_a_noncharacter_in_a_name_leaves_the_figures_sound(cli, tmp_path):
     rewards = 'kind = "bernoulli"\nmeans = { "e\\uFFFFu" = 0.5, us = 0.4 }'
     source = write_scenario(tmp_path, PAIR.replace("1", '"a\\uFFFF"'), rewards, rounds=5)

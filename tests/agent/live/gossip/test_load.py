@@ -124,6 +124,7 @@ def test_an_outage_that_no_one_member_saw_whole_is_over_for_all_at_the_first_suc
     assert wait() < 70
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("budget", [1_000, 20_000])
 def test_load_and_totals_together_keep_to_the_budget_and_both_arrive(budget):
     world, draw = fleet(30, arms=8, budget=budget, timeout=600.0), random.Random(1)

@@ -23,6 +23,7 @@ print(reports, *agent.estimates(), agent.status().members["a"].revision)
 """
 
 
+@pytest.mark.long
 def test_all_processes_of_a_shared_agent_change_together_and_lose_nothing(
     operator, opened, processes
 ):
