@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..checks import limits
 from ..switches import NEVER
-from .numbers import is_missing, to_number
+from .numbers import is_missing, to_number, to_numbers
 from .source import PairSource
 from .table import Table
 
@@ -69,7 +69,9 @@ def _counted(table: Table, column: int, times: Floats, source: PairSource) -> Fl
 def _times(table: Table, column: int, *, may_be_empty: bool) -> Floats:
     """Numbers as they are, or else dates as seconds. An empty cell is ∞."""
     cells = table.cells[:, column]
-    times, empty = table.amounts([column])[:, 0], table.matches(column, is_missing) & may_be_empty
+    # Only `amounts` knows the decimal mark, but it takes a yes for 1.
+    times = np.where(np.isnan(to_numbers(cells)), np.nan, table.amounts([column])[:, 0])
+    empty = table.matches(column, is_missing) & may_be_empty
     if np.isnan(times[np.argmin(empty)]):
         seconds = {cell: _seconds(cell) for cell in set(cells)}
         times = np.array([seconds[cell] for cell in cells])

@@ -95,7 +95,8 @@ def _read_unnamed_pairs(table: Table, source: AccessSource, grants: Grants) -> N
 
 def _read_pairs(table: Table, source: AccessSource, grants: Grants, agent: int, arm: int) -> None:
     table = table.picked(source.where)
-    table = table.take(~table.matches(agent, grants.strays.__contains__))
+    if grants.strays and agent < table.width:
+        table = table.take(~table.matches(agent, grants.strays.__contains__))
     if not len(table):
         return
     # Without a header, a third cell can only be a weight or a flag.

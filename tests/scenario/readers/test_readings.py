@@ -335,6 +335,8 @@ REFUSED = [
     ("log", "l.csv", "server,ms\neu,1.2 s\nus,850 µs\n", MS, "without units"),
     ("log", "l.csv", "server,ms,status\n-,1,200\n", MS, "has no measurements"),
     ("log", "l.csv", "server,ms,status\neu,1,200\n", MS + 'arms = ["us"]', "no value for arm 'us'"),
+    ("network", "n.csv", "time,src,dst\n1,a,b\nyes,b,a\n", 'round_column = "time"', "'time' must hold numbers"),
+    ("access", "a.csv", "1\n2\n", "round_column = 1\nheader = false", "column 2 should hold a name"),
     ("log", "l.csv", "10,80\n35,95\n29,77\n", MS, "Set header = true"),
     ("log", "l.csv", 'arm,value\neu,"1,234,567"\nus,"1,234"\n', "worst = 0\nbest = 1e7", "'1,234' is ambiguous"),
 ]  # fmt: skip
