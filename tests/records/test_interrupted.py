@@ -32,7 +32,6 @@ COMMANDS = {
     "report": ("simulate", "scenario.toml", "--workers", 1),
     "reproduce": ("reproduce", "--rounds", 4, *QUICK),
 }
-LONG = pytest.mark.long
 MINE = {"notes.txt": b"mine"}
 
 
@@ -119,10 +118,10 @@ def test_half_of_a_deployment_is_not_updated(out, cli):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("released", [False, pytest.param(True, marks=LONG)])
+@pytest.mark.parametrize("released", [False, True])
 @pytest.mark.parametrize(
     "containers",
-    [(), *(pytest.param([one], marks=LONG) for one in ("--compose", "--swarm"))],
+    [(), ["--compose"], ["--swarm"]],
     ids=str,
 )
 def test_an_update_that_was_killed_still_tells_all_that_it_changed(containers, released, out, cli):

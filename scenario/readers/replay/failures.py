@@ -78,9 +78,8 @@ def find_failures(
         _require_known(table, one, ~failed, values, only=len(telling) == 1 and not source.failed)
     if alone and source.failed is None:
         _question_zeros(table, times_of_zero & ~failed, values, table.others(used))
-    for one in found:
-        hides_failures = table.holding(one.column, one.failing) & ~failed.all(axis=1)
-        if one.column not in used and len(one.verdicts) > 1 and (alone or hides_failures.any()):
+    for one in (one for one in found if one.column not in used and len(one.verdicts) > 1):
+        if alone or (table.holding(one.column, one.failing) & ~failed.all(axis=1)).any():
             key, name = "failed" if alone else "succeeded", table.key(one.column)
             table.notes.guessed(
                 f"{table.label(one.column)} is ignored, and holds {some(sorted(one.verdicts))}. If "

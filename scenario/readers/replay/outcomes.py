@@ -61,7 +61,7 @@ def is_outcome(cell: str) -> bool:
 
 
 def http_codes(cells: set[str]) -> set[float]:
-    """None unless 200 is there, and all are codes. Clients write 0 where no answer came."""
+    """Empty unless 200 is there, and all are codes. Clients write 0 where no answer came."""
     codes = {to_number(_code(cell) or cell) for cell in cells if not is_missing(cell)}
     return codes if 200 in codes and codes <= {0, *HTTPStatus} else set()
 
@@ -70,12 +70,12 @@ def verdicts(name: str, cells: set[str]) -> Verdicts:
     """For a column with this name and these values."""
     said = {cell for cell in cells if not is_missing(cell)}
     numbers = set(map(to_number, filter(is_number, said)))
-    words = {cell: _verdict(cell) for cell in cells}
     if SAYS_SUCCESS.fullmatch(name) and all(map(is_flag, said)):
         return {cell: to_amount(cell) == 1 for cell in cells}
     if (errors := SAYS_FAILURE.fullmatch(name)) and (errors["code"] or numbers <= {0, 1}):
         fine = {cell for cell in said if to_amount(cell) == 0 or _SUCCESS.fullmatch(cell)}
         return {cell: cell in fine or cell not in said or cell == "()" for cell in cells}
+    words = {cell: _verdict(cell) for cell in cells}
     are_codes = all(number <= 0 or number in range(100, 600) for number in numbers)
     if are_codes and any(_code(cell).startswith("2") for cell in said):
         # Among HTTP's codes, anything else stands where no answer came.
